@@ -1,0 +1,61 @@
+"""What every policy is: a map from a batch of observations and masks to actions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env import Scenario
+from uas_env.actions import ACTION_COUNT
+from uas_env.scenarios.loading import vary
+
+Observations = NDArray[np.float32]
+Masks = NDArray[np.int8]
+Actions = NDArray[np.integer[Any]]
+
+
+class Policy(ABC):
+    """Subclasses implement `__call__`; `act` and `predict` adapt it to PettingZoo and SB3."""
+
+    name: str = "policy"
+    required_mask: Literal["rules", "graph"] | None = None
+    """The mask that `run` and `evaluate` must fly it under, if it cannot do with either."""
+
+    @abstractmethod
+    def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
+        """One action for each row of `observations` (n, features) and `action_masks` (n, 4)."""
+
+    def act(self, observations: Mapping[str, Mapping[str, Any]]) -> dict[str, int]:
+        """Actions by agent, for the observations of a PettingZoo parallel environment."""
+        if not observations:
+            return {}
+        actions = self(
+            np.array([each["observation"] for each in observations.values()]),
+            np.array([each["action_mask"] for each in observations.values()]),
+        )
+        return dict(zip(observations, np.asarray(actions).tolist(), strict=True))
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Actions, None]:
+        """Stable-Baselines3's call, for one observation or a batch. No mask means all is legal."""
+        if isinstance(observation, Mapping):
+            observation, action_masks = observation["observation"], observation["action_mask"]
+        rows = np.atleast_2d(np.asarray(observation, np.float32))
+        shape = (len(rows), ACTION_COUNT)
+        masks = np.ones(shape) if action_masks is None else np.reshape(action_masks, shape)
+        actions = np.asarray(self(rows, masks.astype(np.int8)), np.int64)
+        return actions.reshape(np.shape(observation)[:-1]), None
+
+    def adapt(self, scenario: Scenario) -> Scenario:
+        """The scenario as this policy flies it. Raises `InputError` if it cannot."""
+        if self.required_mask in (None, scenario.mask):
+            return scenario
+        return vary(scenario, mask=self.required_mask)

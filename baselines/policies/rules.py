@@ -1,0 +1,64 @@
+"""The reference policy: the paper's strategy, decided from one UAS's observation alone.
+
+The paper is "Congestion-Aware Path Re-routing Strategy for Dense Urban Airspace". The lots of
+Rules 8 and 9 come in the observation, so the policy itself draws nothing.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.policies.policy import Actions, Masks, Observations, Policy
+from uas_env import observation_layout
+from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
+
+Flags = NDArray[np.bool_]
+
+_AT = {name: at.start for name, at in observation_layout().items()}
+_Z_UP = 1
+"""Among three zones side by side, the one in the UAS's own stream."""
+
+
+class View:
+    """What the rules ask of each UAS in a batch, read as flags."""
+
+    def __init__(self, observations: Observations) -> None:
+        self._observations = observations
+
+    def __call__(self, feature: str, entry: int = 0) -> Flags:
+        return self._observations[:, _AT[feature] + entry] > 0
+
+    def may_descend(self) -> Flags:
+        """Rule 5, after Rule 9 has settled any tie."""
+        return self("descend_condition")
+
+    def has_way_outward(self) -> Flags:
+        """False in service, on the exit row, and where the next cell is in a closed zone."""
+        return self("outward_open") | self("outward_open", 1)
+
+    def goes_upstream(self) -> Flags:
+        """For a UAS that does not descend."""
+        uncongested = ~self("congested", _Z_UP) | self("walled")  # Rules 1 and 7
+        its_turn = self("priority") & ~self("row_held")  # Rule 3
+        return (
+            (uncongested & its_turn)  # Rule 4
+            | self("node_conflict")  # Rule 6
+            | ~self.has_way_outward()
+        )
+
+    def outward_move(self) -> Actions:
+        """Rule 2. From the nominal node, Rule 8's lot picks the side, if both are open."""
+        right, left = self("outward_open"), self("outward_open", 1)
+        return np.where(left & ~(right & self("right_lot")), OUTWARD_LEFT, OUTWARD)
+
+
+class RulesPolicy(Policy):
+    """Descend, else go upstream, else go outward. It flies the same under either mask."""
+
+    name = "rules"
+
+    def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
+        view = View(observations)
+        actions = view.outward_move()
+        actions[view.goes_upstream()] = UPSTREAM
+        actions[view.may_descend()] = DESCEND
+        return actions

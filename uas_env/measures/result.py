@@ -1,0 +1,211 @@
+"""Everything that is measured over one episode."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env.errors import InputError
+from uas_env.files import read_text
+from uas_env.measures.spread import ZONE_MEASURES, Band, narrowest_band, spread_by_level, zone_rows
+from uas_env.scenarios.scenario import Scenario
+from uas_env.simulator.layout import as_grid
+from uas_env.simulator.records import FIRST_FINISH, LAST_DEPLOYMENT
+from uas_env.simulator.sky import Sky
+from uas_env.version import __version__
+
+FORMAT_VERSION = 1
+_MAX_FILE_BYTES = 256 * 2**20
+_SCALARS = (
+    "seed",
+    "flights",
+    "unfinished",
+    "slots",
+    "delay",
+    "diagonal",
+    "offset",
+    "cost",
+    "forced_entries",
+    "masked_actions",
+    "throughput",
+    "measured_slots",
+    "steady",
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The measures of one episode. Zone arrays are indexed `[level - 1, stream + side_streams]`.
+
+    Attributes:
+        flights: how many finished. `delay`, `diagonal`, `offset` and `cost` are means over them,
+            and NaN if there are none.
+        unfinished: how many were still in the air.
+        slots: the length of the episode.
+        steady: whether the zone means and `throughput` run from the first finish to the last
+            deployment. If the run is too short for that they cover all of it.
+        measured_slots: how many slots they cover.
+        throughput: flights finished in a slot.
+        flight_time: slots flown in each zone over the whole episode, the exit level's included.
+        delay_counts: how many flights had a delay of 0, 1, 2, ... slots.
+    """
+
+    scenario: Scenario
+    seed: int
+    flights: int
+    unfinished: int
+    slots: int
+    delay: float
+    diagonal: float
+    offset: float
+    cost: float
+    internal_conflicts: int
+    exogenous_conflicts: int
+    forced_entries: int
+    masked_actions: int
+    throughput: float
+    measured_slots: int
+    steady: bool
+    congested: NDArray[np.float64]
+    in_service: NDArray[np.float64]
+    in_queue: NDArray[np.float64]
+    overflow: NDArray[np.float64]
+    flight_time: NDArray[np.int64]
+    delay_counts: NDArray[np.int64]
+
+    @property
+    def spread(self) -> list[Band | None]:
+        """The paper's spread on each level: the outermost streams with `in_service` ≥ 1."""
+        return spread_by_level(self.in_service)
+
+    def band(self, share: float = 0.99) -> Band | None:
+        """The narrowest run of streams that holds `share` of all flight time."""
+        return narrowest_band(self.flight_time.sum(axis=0), share)
+
+    def level_bands(self, share: float = 0.99) -> list[Band | None]:
+        """The same for each level by itself, the exit level last."""
+        return [narrowest_band(level, share) for level in self.flight_time]
+
+    def delay_percentile(self, percent: float) -> float:
+        """The least delay, in slots, that `percent` of flights stayed within."""
+        if not self.flights:
+            return float("nan")
+        needed = max(self.flights * percent / 100, 1)
+        return float(np.searchsorted(self.delay_counts.cumsum(), needed))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `uas-env run` prints and saves."""
+        scalars = {name: getattr(self, name) for name in _SCALARS}
+        return {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "scenario": self.scenario.to_dict(),
+            **{name: None if value != value else value for name, value in scalars.items()},
+            "conflicts": {
+                "internal": self.internal_conflicts,
+                "exogenous": self.exogenous_conflicts,
+            },
+            "spread": [_listed(band) for band in self.spread],
+            "band": _listed(self.band()),
+            "level_bands": [_listed(band) for band in self.level_bands()],
+            "zones": zone_rows({name: getattr(self, name) for name in ZONE_MEASURES}),
+            "flight_time": self.flight_time.tolist(),
+            "delay_counts": self.delay_counts.tolist(),
+        }
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> "Result":
+        """The inverse of `to_dict`."""
+        if document["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"result format {document['format_version']} needs a later uas-env; "
+                f"this one reads format {FORMAT_VERSION}"
+            )
+        scenario = Scenario.model_validate(document["scenario"])
+        fields: dict[str, Any] = {
+            name: float("nan") if document[name] is None else document[name] for name in _SCALARS
+        }
+        for name in ZONE_MEASURES:
+            values = [zone[name] for zone in document["zones"]]
+            fields[name] = np.reshape(values, (scenario.levels, -1))
+        return cls(
+            scenario=scenario,
+            internal_conflicts=document["conflicts"]["internal"],
+            exogenous_conflicts=document["conflicts"]["exogenous"],
+            flight_time=np.array(document["flight_time"], np.int64),
+            delay_counts=np.array(document["delay_counts"], np.int64),
+            **fields,
+        )
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open the `result.json` that `uas-env run --out` wrote."""
+    text = read_text(Path(path), _MAX_FILE_BYTES)
+    try:
+        return Result.from_dict(json.loads(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path}: not a whole result file of uas-env run") from None
+
+
+def _listed(band: Band | None) -> list[int] | None:
+    return list(band) if band else None
+
+
+def measure(sky: Sky, airspace: int) -> Result:
+    """The result of an airspace's episode so far."""
+    scenario, air = sky.scenarios[airspace], sky.arrays.airspaces[airspace]
+    zones = as_grid(sky.arrays.zones[airspace], scenario)
+    running = as_grid(sky.arrays.tallies[airspace], scenario).copy()
+    unsettled = air["surveyed_slots"] - zones["settled"]
+    running["congested_slots"] += unsettled * zones["congested"]
+    running["in_service_slots"] += unsettled * zones["in_service"]
+    first, last = (as_grid(marks, scenario) for marks in sky.arrays.marks[airspace])
+    start, end = air["slots_at_mark"]
+    finished_by_end = air["finished_at_mark"][LAST_DEPLOYMENT]
+    if end == 0:
+        last, end, finished_by_end = running, air["surveyed_slots"], air["finished"]
+    steady = bool(0 < start < end)
+    slots = int(end - start if steady else air["surveyed_slots"])
+    finished_within = (
+        finished_by_end - air["finished_at_mark"][FIRST_FINISH] if steady else air["finished"]
+    )
+
+    def mean(field: str) -> NDArray[np.float64]:
+        return (last[field] - first[field] if steady else running[field]) / slots
+
+    def per_flight(field: str) -> float:
+        return float(air[field] / air["finished"]) if air["finished"] else float("nan")
+
+    return Result(
+        scenario=scenario,
+        seed=int(air["seed"]),
+        flights=int(air["finished"]),
+        unfinished=int(air["airborne"]),
+        slots=int(air["slot"]),
+        delay=per_flight("delay"),
+        diagonal=per_flight("diagonal"),
+        offset=per_flight("offset_sum") / scenario.levels,
+        cost=per_flight("cost"),
+        internal_conflicts=int(air["internal_conflicts"]),
+        exogenous_conflicts=int(air["exogenous_conflicts"]),
+        forced_entries=int(air["forced_entries"]),
+        masked_actions=int(air["masked_actions"]),
+        throughput=float(finished_within / slots),
+        measured_slots=slots,
+        steady=steady,
+        # The paper's system of zone (X, Y) is its own row and the service towards its Z_UP.
+        congested=mean("congested_slots")[1:],
+        in_service=mean("in_service_slots")[1:],
+        in_queue=mean("in_queue_slots")[:-1],
+        overflow=mean("overflows")[:-1],
+        flight_time=as_grid(sky.arrays.flight_slots[airspace], scenario).copy(),
+        delay_counts=np.trim_zeros(
+            sky.arrays.delays[airspace, : scenario.longest_delay + 1], "b"
+        ).copy(),
+    )

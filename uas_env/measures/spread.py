@@ -1,0 +1,44 @@
+"""Two ways to say how wide traffic is, and the table of zones that results and estimates share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Band = tuple[int, int]
+"""The least and the greatest stream."""
+
+ZONE_MEASURES = ("congested", "in_service", "in_queue", "overflow")
+
+
+def spread_by_level(in_service: NDArray[np.float64]) -> list[Band | None]:
+    """The paper's spread: on each level, the outermost streams with `in_service` of 1 or more."""
+    centre = in_service.shape[1] // 2
+    # An exact 1 must not be lost to rounding.
+    streams = (np.flatnonzero(level >= 1 - 1e-9) - centre for level in in_service)
+    return [(int(each[0]), int(each[-1])) if len(each) else None for each in streams]
+
+
+def narrowest_band(weights: NDArray[Any], share: float = 0.99) -> Band | None:
+    """The fewest adjacent streams that hold `share` of `weights`; of those, the fullest."""
+    running = np.concatenate([[0], np.cumsum(weights)])
+    if running[-1] <= 0:
+        return None
+    for width in range(1, len(running)):
+        held = running[width:] - running[:-width]
+        if held.max() >= share * running[-1] * (1 - 1e-12):
+            break
+    least = int(held.argmax()) - len(weights) // 2
+    return least, least + width - 1
+
+
+def zone_rows(measures: Mapping[str, NDArray[np.float64]]) -> list[dict[str, Any]]:
+    """One row for each zone, from arrays indexed `[level - 1, stream + side_streams]`."""
+    levels, streams = next(iter(measures.values())).shape
+    return [
+        {"stream": column - streams // 2, "level": row + 1}
+        | {name: float(values[row, column]) for name, values in measures.items()}
+        for row in range(levels)
+        for column in range(streams)
+    ]

@@ -1,0 +1,1 @@
+"""What is to be flown: its keys, their limits, its grid, and how it is read from TOML."""

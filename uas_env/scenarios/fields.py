@@ -1,0 +1,78 @@
+"""Field types whose errors say what is allowed, and the base of every table in a scenario."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from annotated_types import GroupedMetadata, Interval
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Strict,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from uas_env.errors import suggestion
+
+_LONGEST_QUOTE = 40
+
+
+def allowing(allowed: str) -> WrapValidator:
+    """Replace whatever pydantic finds wrong with a value by the whole of what is allowed."""
+
+    def check(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+        except ValidationError:
+            quote = repr(value)
+            if len(quote) > _LONGEST_QUOTE:
+                quote = quote[:_LONGEST_QUOTE] + "..."
+            raise ValueError(f"must be {allowed}, not {quote}") from None
+
+    return WrapValidator(check)
+
+
+@dataclass(frozen=True)
+class Between(GroupedMetadata):
+    """Annotation for a number from `low` to `high`. Text and booleans are not numbers."""
+
+    low: float
+    high: float
+    kind: str = "a number"
+
+    def __iter__(self) -> Iterator[object]:
+        yield Strict()
+        yield Interval(ge=self.low, le=self.high)
+        yield allowing(f"{self.kind} from {self.low:,} to {self.high:,}")
+
+
+@dataclass(frozen=True)
+class Whole(Between):
+    """Annotation for a whole number from `low` to `high`."""
+
+    kind: str = "a whole number"
+
+
+Probability = Annotated[float, Between(0, 1)]
+Flag = Annotated[bool, Strict(), allowing("true or false")]
+
+
+class Table(BaseModel):
+    """A frozen TOML table that refuses a misspelt key and suggests the nearest."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(
+                        f"unknown key '{key}'; {suggestion(str(key), cls.model_fields)}"
+                    )
+        return given

@@ -1,0 +1,105 @@
+"""The map of zones: which are closed or walled, and how far round the way to the exit leads."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+NO_WAY = 1_000_000
+"""The detour from a closed zone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Read-only maps, indexed `[level - 1, stream + side_streams]`. The last row is the exit's.
+
+    Attributes:
+        no_fly: the zones that the scenario lists.
+        open: neither no-fly nor a dead end.
+        walled: open, below the exit level, and with no open outward neighbour.
+        reachable: open, and on some path of the heading graph from the source.
+        detour: the fewest sideways moves between zones on the way from there to the end.
+    """
+
+    no_fly: NDArray[np.bool_]
+    open: NDArray[np.bool_]
+    walled: NDArray[np.bool_]
+    reachable: NDArray[np.bool_]
+    detour: NDArray[np.int64]
+
+
+@lru_cache(maxsize=64)
+def map_grid(
+    side_streams: int, levels: int, no_fly: tuple[tuple[int, int], ...], to_destination: bool
+) -> Grid:
+    """Work out the maps. It makes no checks, so that it can also explain a blocked source."""
+    listed = np.zeros((levels + 1, 2 * side_streams + 1), bool)
+    for stream, level in no_fly:
+        listed[level - 1, stream + side_streams] = True
+    detour = _detours(listed, to_destination)
+    is_open = detour < NO_WAY
+    walled = is_open.copy()
+    walled[-1] = False
+    for column in range(listed.shape[1]):
+        for outer in _outward_columns(column, side_streams):
+            walled[:, column] &= ~is_open[:, outer]
+    maps = (listed, is_open, walled, reach(is_open), detour)
+    for array in maps:
+        array.flags.writeable = False
+    return Grid(*maps)
+
+
+def reach(free: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The zones that the heading graph leads to from the source, through `free` zones only."""
+    centre = free.shape[1] // 2
+    reached = np.zeros_like(free)
+    reached[0, centre] = free[0, centre]
+    for row in range(len(free) - 1):
+        arrivals = reached[row].copy()
+        for column in reversed(_outside_in(centre)):
+            if not reached[row, column]:
+                continue
+            for outer in _outward_columns(column, centre):
+                reached[row, outer] |= free[row, outer]
+            reached[row + 1, column] |= free[row + 1, column]
+            inner = _inward_column(column, centre)
+            if arrivals[column] and free[row, inner]:
+                reached[row + 1, inner] |= free[row + 1, inner]
+    return reached
+
+
+def _detours(no_fly: NDArray[np.bool_], to_destination: bool) -> NDArray[np.int64]:
+    centre = no_fly.shape[1] // 2
+    detour = np.full(no_fly.shape, NO_WAY)
+    for column in range(no_fly.shape[1]):
+        first, last = sorted((column, centre)) if to_destination else (column, column)
+        if not no_fly[-1, first : last + 1].any():
+            detour[-1, column] = last - first
+    for row in reversed(range(len(no_fly) - 1)):
+        # A descent never makes a zone open, as only nodal arrivals may take it, so the open zones
+        # are settled first.
+        for with_descents in (False, True):
+            for column in _outside_in(centre):
+                if no_fly[row, column]:
+                    continue
+                ways = [detour[row + 1, column], NO_WAY]
+                ways += [detour[row, outer] + 1 for outer in _outward_columns(column, centre)]
+                inner = _inward_column(column, centre)
+                if with_descents and max(detour[row, column], detour[row, inner]) < NO_WAY:
+                    ways.append(detour[row + 1, inner])
+                detour[row, column] = min(ways)
+    return detour
+
+
+def _outside_in(centre: int) -> list[int]:
+    return sorted(range(2 * centre + 1), key=lambda column: -abs(column - centre))
+
+
+def _outward_columns(column: int, centre: int) -> list[int]:
+    beside = (column - 1, column + 1)
+    return [other for other in beside if abs(column - centre) < abs(other - centre) <= centre]
+
+
+def _inward_column(column: int, centre: int) -> int:
+    return column - (column > centre) + (column < centre)

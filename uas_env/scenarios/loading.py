@@ -1,0 +1,131 @@
+"""From a name, a file or a table, and overrides, to a scenario or a short error."""
+
+import os
+import tomllib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from uas_env.errors import InputError, ScenarioWarning, suggestion
+from uas_env.files import read_text
+from uas_env.scenarios.overload import overloads
+from uas_env.scenarios.scenario import Scenario
+
+ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
+
+MAX_FILE_BYTES = 16 * 2**20
+_BUILT_IN = Path(__file__).with_name("builtin")
+_WORDING = {
+    "missing": "is required",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table of keys",
+    "too_short": "must not be empty",
+    "too_long": "must have at most {max_length:,} entries",
+}
+
+
+def scenario_names() -> list[str]:
+    """The names of the built-in scenarios."""
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_scenario(source: ScenarioSource = "corridor", /, **overrides: Any) -> Scenario:
+    """Read and check a scenario, and warn if it overloads its airspace.
+
+    Args:
+        source: a built-in name, the path of a TOML file, a table of keys or a `Scenario`.
+        overrides: keys to replace. A dotted key such as `crossings.0.rate` reaches inside.
+
+    Raises:
+        InputError: naming the file, the key and what is allowed.
+    """
+    origin, scenario = _resolve(source, overrides)
+    for message in overloads(scenario):
+        warnings.warn(f"{origin}: {message}", ScenarioWarning, stacklevel=2)
+    return scenario
+
+
+def as_scenario(source: ScenarioSource) -> Scenario:
+    """Like `load_scenario`, but a `Scenario` passes through without being warned about again."""
+    return source if isinstance(source, Scenario) else load_scenario(source)
+
+
+def vary(scenario: Scenario, /, **overrides: Any) -> Scenario:
+    """A checked variant, without warnings: for searches that mean to try overloaded settings."""
+    return _resolve(scenario, overrides)[1]
+
+
+def _resolve(source: ScenarioSource, overrides: Mapping[str, Any]) -> tuple[str, Scenario]:
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source.name, source
+        origin, keys = source.name, source.to_dict()
+    elif isinstance(source, Mapping):
+        origin, keys = str(source.get("name", "scenario")), dict(source)
+    elif isinstance(source, str | os.PathLike):
+        origin, keys = os.fspath(source), _read(source)
+    else:
+        raise InputError(f"a scenario must be a name, a path or a Scenario, not {source!r}")
+    try:
+        for key, value in overrides.items():
+            keys = _replaced(keys, key.split("."), value, key)
+        return origin, Scenario.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{origin}: {_explain(error.errors()[0])}") from None
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
+    path = Path(source)
+    if source in scenario_names():
+        path = _BUILT_IN / f"{source}.toml"
+    elif isinstance(source, str) and path.name == source and not (path.suffix or path.exists()):
+        hint = suggestion(source, scenario_names())
+        raise InputError(f"'{source}' is neither a built-in scenario nor a file; {hint}")
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        keys = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"{source}: not valid TOML: {error}{_quoted_line(text, error)}") from None
+    except RecursionError:
+        raise InputError(f"{source}: lists or tables are nested too deeply") from None
+    # A later format may have keys unknown here, and its version is then the cause to name.
+    version = keys.get("format_version", 1)
+    return {"name": path.stem, **keys} if version == 1 else {"format_version": version}
+
+
+def _quoted_line(text: str, error: ValueError) -> str:
+    """The line that tomllib's message points to, so that the user sees the key."""
+    _, found, rest = str(error).rpartition("(at line ")
+    line = text.split("\n")[int(rest.split(",")[0]) - 1] if found else text.rstrip().split("\n")[-1]
+    return f": {line.strip()[:60]!r}"
+
+
+def _replaced(container: Any, path: list[str], value: Any, key: str) -> Any:
+    if not path:
+        return value
+    head, *rest = path
+    if isinstance(container, Mapping):
+        return {**container, head: _replaced(container.get(head, {}), rest, value, key)}
+    if not isinstance(container, list | tuple):
+        raise InputError(f"{key}: there is no '{head}' inside the single value {container!r}")
+    if not head.isdecimal() or int(head) >= len(container):
+        raise InputError(f"{key}: '{head}' must be an index below {len(container)}, counted from 0")
+    items = list(container)
+    items[int(head)] = _replaced(items[int(head)], rest, value, key)
+    return items
+
+
+def _explain(error: ErrorDetails) -> str:
+    # Parts in angle brackets are the tags of unions, which the user never wrote.
+    key = ".".join(str(part) for part in error["loc"] if not str(part).startswith("<"))
+    if error["type"] in _WORDING:
+        problem = _WORDING[error["type"]].format(**error.get("ctx", {}))
+    else:
+        problem = error["msg"].removeprefix("Value error, ")
+    return f"{key}: {problem}" if key else problem

@@ -1,0 +1,221 @@
+"""The scenario: every parameter of one airspace, checked once and then frozen."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import tomli_w
+from pydantic import Discriminator, Field, Strict, Tag, model_validator
+
+from uas_env.scenarios.fields import Between, Probability, Table, Whole, allowing
+from uas_env.scenarios.grid import Grid, map_grid, reach
+from uas_env.scenarios.parts import (
+    MAX_LEVELS,
+    MAX_LOOK_AHEAD,
+    MAX_SIDE_STREAMS,
+    Capacity,
+    Costs,
+    Crossing,
+    Schedule,
+    Timetable,
+    Wind,
+)
+
+FORMAT_VERSION = 1
+MAX_FLIGHTS = 100_000_000
+MAX_CROSSINGS = 256
+_BLOCKERS_NAMED = 8
+
+
+def _demand_form(value: Any) -> str:
+    if isinstance(value, Timetable) or (isinstance(value, Mapping) and "slots" in value):
+        return "<timetable>"
+    return "<schedule>" if isinstance(value, Schedule | Mapping) else "<constant>"
+
+
+def _capacity_form(value: Any) -> str:
+    if isinstance(value, Wind | Mapping):
+        return "<wind>"
+    return "<per level>" if isinstance(value, list | tuple | np.ndarray) else "<constant>"
+
+
+Demand = Annotated[
+    Annotated[Probability, Tag("<constant>")]
+    | Annotated[Schedule, Tag("<schedule>")]
+    | Annotated[Timetable, Tag("<timetable>")],
+    Discriminator(_demand_form),
+]
+Capacities = Annotated[
+    Annotated[Capacity, Tag("<constant>")]
+    | Annotated[tuple[Capacity, ...], Tag("<per level>")]
+    | Annotated[Wind, Tag("<wind>")],
+    Discriminator(_capacity_form),
+]
+_Index = Annotated[int, Strict(), allowing("a whole number")]
+Zone = Annotated[tuple[_Index, _Index], allowing("two whole numbers, [stream, level]")]
+Text = Annotated[str, Field(strict=True, max_length=500), allowing("text of up to 500 characters")]
+
+
+class Scenario(Table):
+    """One airspace and its demand. The defaults are the paper's open corridor."""
+
+    format_version: Annotated[
+        Literal[1], allowing(f"{FORMAT_VERSION} (a later format needs a later uas-env)")
+    ] = Field(default=1, description="Version of the file format.")
+    name: Text = Field(default="custom", description="Shown in tables and pictures.")
+    description: Text = Field(default="", description="One line about it.")
+    arrival_rate: Demand = Field(
+        default=0.8, description="λ, the chance of a deployment in a slot; or a table, over time."
+    )
+    capacity: Capacities = Field(
+        default=2, description="M, the count at which a zone is congested; or by level, or by wind."
+    )
+    right_bias: Probability = Field(
+        default=0.5, description="η, the chance that the right side wins in Rules 8 and 9."
+    )
+    look_ahead: Annotated[int, Whole(1, MAX_LOOK_AHEAD)] = Field(
+        default=5, description="L, in slots. A zone is S = 2L + 1 cells across."
+    )
+    side_streams: Annotated[int, Whole(0, MAX_SIDE_STREAMS)] = Field(
+        default=5, description="X_e, the streams on each side of the nominal one."
+    )
+    levels: Annotated[int, Whole(1, MAX_LEVELS)] = Field(
+        default=10, description="Y_e, the levels on which UAS decide."
+    )
+    flights: Annotated[int, Whole(1, MAX_FLIGHTS)] = Field(
+        default=1200, description="UAS deployed in an episode, which ends when the last finishes."
+    )
+    no_fly: tuple[Zone, ...] = Field(default=(), description="Zones, each as [stream, level].")
+    exit: Annotated[Literal["open", "destination"], allowing("'open' or 'destination'")] = Field(
+        default="open", description="End anywhere on the exit row, or fly along it to x = 0."
+    )
+    mask: Annotated[Literal["rules", "graph"], allowing("'rules' or 'graph'")] = Field(
+        default="rules", description="Legal moves: those that respect M, or any on the graph."
+    )
+    max_slots: Annotated[int, Whole(1, 10**12)] | None = Field(
+        default=None, description="Truncate the episode after this many slots."
+    )
+    cell_metres: Annotated[float, Between(0.01, 1_000)] = Field(
+        default=5.0, description="d, the edge of a cell."
+    )
+    slot_seconds: Annotated[float, Between(0.001, 3_600)] = Field(
+        default=2.5, description="ΔT, the length of a slot."
+    )
+    costs: Costs = Field(default=Costs(), description="Weights of the reward.")
+    crossings: tuple[Crossing, ...] = Field(
+        default=(), max_length=MAX_CROSSINGS, description="Tracks of exogenous traffic."
+    )
+
+    @property
+    def zone_size(self) -> int:
+        """S: the cells across a zone, and the slots that a service takes."""
+        return 2 * self.look_ahead + 1
+
+    @property
+    def grid(self) -> Grid:
+        """Which zones are no-fly, open, walled and reachable."""
+        return map_grid(self.side_streams, self.levels, self.no_fly, self.exit == "destination")
+
+    @property
+    def capacities(self) -> tuple[tuple[int, ...], ...]:
+        """M by wind state, then by level. Without wind there is one state."""
+        if isinstance(self.capacity, tuple):
+            return (self.capacity,)
+        by_state = self.capacity.by_wind if isinstance(self.capacity, Wind) else (self.capacity,)
+        return tuple((capacity,) * self.levels for capacity in by_state)
+
+    @property
+    def peak_rate(self) -> float:
+        """The highest λ; for a timetable, the most requests a slot over any ten service times."""
+        if isinstance(self.arrival_rate, Schedule):
+            return max(self.arrival_rate.rates)
+        if isinstance(self.arrival_rate, Timetable):
+            slots, window = np.array(self.arrival_rate.slots), 10 * self.zone_size
+            busiest = (np.searchsorted(slots, slots + window) - np.arange(len(slots))).max()
+            return min(1.0, float(busiest) / window)
+        return self.arrival_rate
+
+    @property
+    def longest_delay(self) -> int:
+        """A bound on one flight's lateral transitions, under any policy.
+
+        Each takes it one cell outward, and each service brings it at most S cells back.
+        """
+        crossings_of_the_side = 2 if self.exit == "destination" else 1
+        return (self.levels + crossings_of_the_side * self.side_streams) * self.zone_size
+
+    @property
+    def most_airborne(self) -> int:
+        """A bound on the UAS in the air at once, under any policy: one for each slot of flight."""
+        return min(self.flights, self.levels * self.zone_size + self.longest_delay)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys as plain data, which `load_scenario` takes back."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def to_toml(self) -> str:
+        """The text of a scenario file."""
+        return tomli_w.dumps(self.to_dict())
+
+    @model_validator(mode="after")
+    def _check_keys_together(self) -> Self:
+        self._check_capacity()
+        for index, zone in enumerate(self.no_fly):
+            self._check_on_grid(f"no_fly.{index}", *zone)
+        for index, crossing in enumerate(self.crossings):
+            self._check_crossing(f"crossings.{index}", crossing)
+        self._check_source()
+        return self
+
+    def _check_capacity(self) -> None:
+        if isinstance(self.capacity, tuple) and len(self.capacity) != self.levels:
+            raise ValueError(
+                f"capacity: a list must have one value for each of the {self.levels} levels, "
+                f"not {len(self.capacity)}"
+            )
+        highest = max(map(max, self.capacities))
+        if highest > 2 * self.zone_size:
+            raise ValueError(
+                f"capacity: must be from 1 to 2S = {2 * self.zone_size} "
+                f"with look_ahead = {self.look_ahead}, not {highest}"
+            )
+
+    def _check_on_grid(self, key: str, stream: int, level: int) -> None:
+        if abs(stream) > self.side_streams or not 1 <= level <= self.levels + 1:
+            raise ValueError(
+                f"{key}: zone [{stream}, {level}] is off the grid; streams run from "
+                f"{-self.side_streams} to {self.side_streams}, levels from 1 to {self.levels + 1}"
+            )
+
+    def _check_crossing(self, key: str, crossing: Crossing) -> None:
+        self._check_on_grid(key, crossing.stream, crossing.level)
+        for name, cells in (("offset", crossing.offset), ("shift", crossing.shift)):
+            if cells is not None and abs(cells) > self.look_ahead:
+                raise ValueError(
+                    f"{key}.{name}: must be from {-self.look_ahead} to {self.look_ahead} "
+                    f"(look_ahead), not {cells}"
+                )
+        if crossing.offset == 0 and crossing.heading in ("right", "left"):
+            raise ValueError(
+                f"{key}.offset: must not be 0, where the track would run along the row; "
+                f"use 1 to {self.look_ahead} cells either way"
+            )
+
+    def _check_source(self) -> None:
+        grid = self.grid
+        if grid.open[0, self.side_streams]:
+            return
+        if grid.no_fly[0, self.side_streams]:
+            raise ValueError("no_fly: the source is blocked: its own zone [0, 1] is no-fly")
+        reached = reach(~grid.no_fly)
+        level = min(int(reached.any(axis=1).sum()) + 1, self.levels + 1)
+        blockers = sorted(
+            (zone for zone in set(self.no_fly) if level - 1 <= zone[1] <= level),
+            key=lambda zone: (-zone[1], abs(zone[0]), zone[0]),
+        ) or sorted(set(self.no_fly))
+        named = ", ".join(str(list(zone)) for zone in blockers[:_BLOCKERS_NAMED])
+        more = " and more" if len(blockers) > _BLOCKERS_NAMED else ""
+        raise ValueError(
+            f"no_fly: the source is blocked: every way is a dead end by level {level}, "
+            f"because of {named}{more}; free a zone or raise side_streams"
+        )

@@ -1,0 +1,91 @@
+"""Conflicts: two UAS in one cell, or passing through each other.
+
+As each UAS moves it is compared with those that have moved before it, found through a hash
+table of their cells. `buckets` holds the latest UAS of each bucket, and `next_in_bucket` the rest.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env.simulator.compiling import kernel
+from uas_env.simulator.costs import charge
+from uas_env.simulator.exogenous import exogenous_met
+from uas_env.simulator.records import NOBODY, Record, Records
+
+BUCKETS_PER_UAS = 4
+
+
+@kernel
+def _bucket(air: Record, x: int, y: int) -> int:
+    return (x * 293 + y) & (BUCKETS_PER_UAS * (air.fleet_mask + 1) - 1)
+
+
+@kernel
+def clear_buckets(air: Record, buckets: NDArray[np.int32]) -> None:
+    for bucket in range(BUCKETS_PER_UAS * (air.fleet_mask + 1)):
+        buckets[bucket] = NOBODY
+
+
+@kernel
+def _count_internal(air: Record, fleet: Records, ledgers: Records, one: int, other: int) -> None:
+    air.internal_conflicts += 1
+    for index in (np.int64(one), np.int64(other)):
+        fleet[index].in_conflict = True
+        ledgers[index].internal_conflicts += 1
+        charge(ledgers[index], air.conflict_cost)
+
+
+@kernel
+def _meet_in_cell(air: Record, fleet: Records, ledgers: Records, mover: int) -> None:
+    uas = fleet[mover]
+    index = uas.next_in_bucket
+    while index != NOBODY:
+        other = fleet[index]
+        were_together = other.step_x == uas.step_x and other.step_y == uas.step_y
+        if other.x == uas.x and other.y == uas.y and not were_together:
+            _count_internal(air, fleet, ledgers, mover, index)
+        index = other.next_in_bucket
+
+
+@kernel
+def _meet_half_way(
+    air: Record, fleet: Records, ledgers: Records, buckets: NDArray[np.int32], mover: int
+) -> None:
+    """Crossing diagonals, or a swap along a row: the other ends where this one's x began."""
+    uas = fleet[mover]
+    x = uas.x - uas.step_x
+    index = buckets[_bucket(air, x, uas.y)]
+    while index != NOBODY:
+        other = fleet[index]
+        mirrored = other.step_x == -uas.step_x and other.step_y == uas.step_y
+        if other.x == x and other.y == uas.y and mirrored:
+            _count_internal(air, fleet, ledgers, mover, index)
+        index = other.next_in_bucket
+
+
+@kernel
+def count_conflicts(
+    air: Record,
+    fleet: Records,
+    ledgers: Records,
+    tracks: Records,
+    buckets: NDArray[np.int32],
+    mover: int,
+) -> None:
+    """Count and charge the new conflicts of a UAS that has just moved."""
+    uas = fleet[mover]
+    uas.in_conflict = False
+    at_destination = air.to_destination and uas.y == air.exit_y and uas.x == 0
+    bucket = _bucket(air, uas.x, uas.y)
+    uas.next_in_bucket = buckets[bucket]
+    buckets[bucket] = mover
+    if not at_destination:
+        _meet_in_cell(air, fleet, ledgers, mover)
+    if uas.step_x != 0:
+        _meet_half_way(air, fleet, ledgers, buckets, mover)
+    met = exogenous_met(air, tracks, uas, not at_destination)
+    if met:
+        uas.in_conflict = True
+        air.exogenous_conflicts += met
+        ledgers[mover].exogenous_conflicts += met
+        charge(ledgers[mover], met * air.conflict_cost)

@@ -1,0 +1,87 @@
+"""The one table of what a UAS observes. The kernel, the policies and the docs all read it."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+OBSERVATION_VERSION = 1
+
+STREAM_SCALE = 5
+LEVELS_IN_SIGHT = 10
+CLOSED_LEVELS = 5
+LONGEST_DETOUR = 4
+HIGHEST_COUNT = 2.0
+
+
+class Feature(NamedTuple):
+    name: str
+    meaning: str
+    fixed_length: int = 1
+    length_per_cell: int = 0
+    """Added to the length for each of the S cells across a zone."""
+    low: float = 0.0
+    high: float = 1.0
+
+
+# Three zones side by side are always in the order inward, own, outward.
+FEATURES = (
+    Feature("preference", "ψ / L on a row: 1 innermost, 0 at the node, -1 outermost", low=-1),
+    Feature("stream", "its distance from the nominal stream, in streams, over 5", high=10),
+    Feature("side", "1 right of the nominal segment, -1 left of it, 0 on it", low=-1),
+    Feature("levels_to_go", "levels to the exit row, up to 10, over 10"),
+    Feature("nodal_arrival", "it has just ended a service, or been deployed"),
+    Feature("at_nominal_node", "it is on a row at x = 0, where it can choose a side"),
+    Feature("service_left", "transitions left in its service, over S"),
+    Feature("on_exit_row", "it has no more decisions to make"),
+    Feature("to_destination", "the scenario's exit is the destination"),
+    Feature("capacity", "M on its level, over S", high=HIGHEST_COUNT),
+    Feature("right_bias", "η"),
+    Feature("walled", "its zone has no open outward neighbour (Rule 7)"),
+    Feature("priority", "it has the highest preference on its row (Rule 3)"),
+    Feature("descend_condition", "it may descend (Rules 5 and 9)"),
+    Feature("node_conflict", "Rule 6 sends it upstream"),
+    Feature("row_held", "somebody on its row may descend, or is sent upstream by Rule 6"),
+    Feature("right_lot", "at the nominal node, Rule 8's lot fell to the right"),
+    Feature("outward_open", "OUTWARD, then OUTWARD_LEFT, would stay in open zones", 2),
+    Feature("meets_exogenous", "each of the four actions would meet an exogenous UAS in sight", 4),
+    Feature("meets_arrival", "flying on outward, it would reach the next node with an arrival"),
+    Feature("nodes_ahead", "a UAS is at the node of each zone one level on", 3),
+    Feature("congested", "each zone one level on is congested (Rule 1): Z_ID, Z_UP, outer", 3),
+    Feature(
+        "counts",
+        "look-ahead counts over S, up to 2: the level behind, its own, the one ahead",
+        9,
+        high=HIGHEST_COUNT,
+    ),
+    Feature("detour", "zones to sidestep from there on, up to 4, over 4: own level, next", 6),
+    Feature("closed", "closed zones of each stream, from its level to four on", 3 * CLOSED_LEVELS),
+    Feature("rows", "occupied cells of the three rows on its level, inward to outward", 0, 3),
+    Feature("arriving", "a UAS reaches each of its level's nodes in 1 to S - 1 slots", -3, 3),
+    Feature("leaving", "the same for the three nodes one level on", -3, 3),
+)
+
+
+@cache
+def _slices(look_ahead: int) -> tuple[slice, ...]:
+    size = 2 * look_ahead + 1
+    ends = np.cumsum([each.fixed_length + each.length_per_cell * size for each in FEATURES])
+    return tuple(slice(int(start), int(end)) for start, end in zip([0, *ends], ends, strict=False))
+
+
+def observation_layout(look_ahead: int = 5) -> Mapping[str, slice]:
+    """Where each named feature lies in an observation. Only the last three move with L."""
+    return {each.name: at for each, at in zip(FEATURES, _slices(look_ahead), strict=True)}
+
+
+def observation_length(look_ahead: int) -> int:
+    return _slices(look_ahead)[-1].stop
+
+
+def observation_bounds(look_ahead: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    lengths = [at.stop - at.start for at in _slices(look_ahead)]
+    low = np.repeat([each.low for each in FEATURES], lengths)
+    high = np.repeat([each.high for each in FEATURES], lengths)
+    return low.astype(np.float32), high.astype(np.float32)

@@ -1,0 +1,29 @@
+"""Random draws, each a pure function of the seed, what it is for, and when.
+
+Nothing is consumed, so no draw depends on another: two policies on one seed meet the same
+traffic, and an airspace flies the same anywhere in a batch.
+"""
+
+import numpy as np
+
+from uas_env.simulator.compiling import kernel
+
+DEMAND, WIND, EXOGENOUS, RULE_8, RULE_9 = range(1, 6)
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel
+def _scramble(word: np.uint64) -> np.uint64:
+    """The output function of SplitMix64."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@kernel
+def draw(seed: np.uint64, purpose: int, place: int, index: int) -> float:
+    """Number `index`, uniform on [0, 1), of the stream for `purpose` at a level or a track."""
+    stream = _scramble(_scramble(seed) + np.uint64(purpose + 8 * place) * _GOLDEN)
+    word = _scramble(stream + np.uint64(index) * _GOLDEN)
+    return np.int64(word >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]

@@ -1,0 +1,71 @@
+"""The transitions of a UAS: into service, along it, and along a row."""
+
+from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
+from uas_env.simulator.compiling import kernel
+from uas_env.simulator.costs import charge
+from uas_env.simulator.counts import change_count
+from uas_env.simulator.records import Record, Records
+from uas_env.simulator.rules import outward_of
+
+
+@kernel
+def enter_service(air: Record, zones: Records, tallies: Records, uas: Record) -> None:
+    """Commit to S transitions that end at the node of Z_UP or, descending, of Z_ID."""
+    index = uas.zone + air.up - (outward_of(uas.x) if uas.action == DESCEND else 0)
+    target = zones[index]
+    uas.target_x = target.stream * air.zone_size
+    uas.service_left = air.zone_size
+    uas.legal = 1 << UPSTREAM
+    uas.nodal_arrival = False
+    change_count(air, zones, tallies, index, +1)
+    target.in_service += 1
+    target.timing |= 1 << (air.zone_size - 1)
+    if uas.entry_forced and uas.action == UPSTREAM and target.count > target.capacity:
+        air.forced_entries += 1
+
+
+@kernel
+def fly_rule_4_path(air: Record, uas: Record, ledger: Record) -> None:
+    """One transition of a service: diagonal until over the target's stream, then straight."""
+    uas.step_x = 0
+    uas.step_y = 1
+    uas.y += 1
+    if uas.x != uas.target_x:
+        uas.step_x = 1 if uas.x < uas.target_x else -1
+        uas.x += uas.step_x
+        ledger.diagonal += 1
+        charge(ledger, air.diagonal_cost)
+    uas.service_left -= 1
+    # It crosses into the next level with L to go, by when only a descent is still diagonal.
+    uas.zone += (uas.service_left == air.look_ahead) * (air.up + uas.step_x)
+
+
+@kernel
+def arrive_at_node(
+    air: Record, zones: Records, tallies: Records, uas: Record, ledger: Record
+) -> None:
+    zone = zones[uas.zone]
+    change_count(air, zones, tallies, uas.zone, -1)
+    zone.in_service -= 1
+    uas.nodal_arrival = True
+    ledger.offset_sum += abs(zone.stream)
+    charge(ledger, air.offset_cost * abs(zone.stream))
+
+
+@kernel
+def fly_along_row(
+    air: Record, zones: Records, tallies: Records, uas: Record, ledger: Record
+) -> None:
+    """One lateral transition: outward, or on the exit row inward to the destination."""
+    if uas.y == air.exit_y:
+        uas.step_x = -outward_of(uas.x)
+    else:
+        uas.step_x = -1 if uas.action == OUTWARD_LEFT else outward_of(uas.x)
+    uas.step_y = 0
+    uas.x += uas.step_x
+    uas.nodal_arrival = False
+    ledger.delay += 1
+    charge(ledger, air.lateral_cost)
+    if abs(uas.x - zones[uas.zone].stream * air.zone_size) > air.look_ahead:
+        tallies[uas.zone].overflows += 1
+        uas.zone += uas.step_x

@@ -1,0 +1,184 @@
+"""Rules 1 to 9 of "Congestion-Aware Path Re-routing Strategy for Dense Urban Airspace".
+
+`apply_rules` finds, for every UAS on a row, the move that the rules make and the moves that the
+mask allows. Zones and UAS are passed as indices: `here + air.up` is Z_UP, `here - outward` is
+Z_IN, `here - outward + air.up` is Z_ID and `here + outward` is Z_ON. Rule 4's path is flown in
+`motion`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
+from uas_env.simulator.compiling import kernel
+from uas_env.simulator.lots import RULE_8, RULE_9, draw
+from uas_env.simulator.records import NOBODY, NOWHERE, Record, Records
+
+
+@kernel
+def outward_of(x: int) -> int:
+    """The outward direction at a cell or a stream: +1 or -1. In the middle it is to the right."""
+    return -1 if x < 0 else 1
+
+
+@kernel
+def preference(air: Record, zone: Record, uas: Record) -> int:
+    """ψ: L on the row's innermost cell, 0 at the node, -L on its outermost cell."""
+    return outward_of(uas.x) * (zone.stream * air.zone_size - uas.x)
+
+
+@kernel
+def rule_1_congested(zone: Record) -> bool:
+    """A zone is congested at a look-ahead count of M. By Rule 7, a closed one always is."""
+    return (zone.count >= zone.capacity) | (not zone.open)
+
+
+@kernel
+def rule_2_outward_moves(air: Record, zones: Records, uas: Record) -> int:
+    """The outward moves that lead to an open zone, one bit an action."""
+    here = uas.zone
+    if uas.x == 0:
+        return zones[here + 1].open << OUTWARD | zones[here - 1].open << OUTWARD_LEFT
+    leaves_zone = preference(air, zones[here], uas) == -air.look_ahead
+    return (not leaves_zone or zones[here + outward_of(uas.x)].open) << OUTWARD
+
+
+@kernel
+def rule_3_outranks(uas: Record, older: Record) -> bool:
+    """Priority goes to the highest preference, which is the smallest |x|, then to the older."""
+    return abs(uas.x) < abs(older.x)
+
+
+@kernel
+def rule_5_descend_condition(air: Record, zones: Records, here: int) -> bool:
+    """A nodal arrival descends if Z_ID is not congested and nobody is on Z_IN's row."""
+    zone = zones[here]
+    if zone.stream == 0 or zone.arrival == NOBODY:
+        return False
+    inner = here - outward_of(zone.stream)
+    return (
+        zones[inner].open and zones[inner].leader == NOBODY and not zones[inner + air.up].congested
+    )
+
+
+@kernel
+def rule_6_sent_upstream(air: Record, zones: Records, here: int) -> int:
+    """The UAS that came along the row into a conflict at the node, and so goes upstream."""
+    zone = zones[here]
+    return zone.passer if zone.arrival != NOBODY and zones[here + air.up].open else NOBODY
+
+
+@kernel
+def rule_7_may_enter(air: Record, zones: Records, here: int) -> bool:
+    """Z_UP takes a UAS unless it is congested; from a walled zone, even then."""
+    return zones[here].walled or not zones[here + air.up].congested
+
+
+@kernel
+def rule_7_foreseen_zone(air: Record, zones: Records, uas: Record) -> int:
+    """Behind a closed zone a UAS is sure to fly outward, so it counts where it will be in L."""
+    here = uas.zone
+    if zones[here + air.up].open or uas.x == 0:
+        return NOWHERE
+    return here + outward_of(uas.x) if preference(air, zones[here], uas) < 0 else here
+
+
+@kernel
+def rule_8_goes_right(air: Record, zone: Record, uas: Record) -> bool:
+    """From the nominal node, outward is to the right with probability η."""
+    return draw(air.seed, RULE_8, zone.level, uas.flight) < air.right_bias
+
+
+@kernel
+def rule_9_loses_tie(air: Record, zones: Records, here: int) -> bool:
+    """If streams +1 and -1 could both descend, only the right one does, with probability η."""
+    zone = zones[here]
+    if abs(zone.stream) != 1 or not rule_5_descend_condition(air, zones, here - 2 * zone.stream):
+        return False
+    right_wins = draw(air.seed, RULE_9, zone.level, air.slot) < air.right_bias
+    return right_wins != (zone.stream == 1)
+
+
+@kernel
+def row_is_held(air: Record, zones: Records, here: int) -> bool:
+    """The text after Rule 6: during a descent or a node conflict, the others fly outward."""
+    return zones[here].descender != NOBODY or rule_6_sent_upstream(air, zones, here) != NOBODY
+
+
+@kernel
+def take_place_on_row(air: Record, zones: Records, fleet: Records, index: int) -> None:
+    """Note a UAS in its zone. Called from oldest to youngest, so that ties go to the older."""
+    uas = fleet[index]
+    zone = zones[uas.zone]
+    from_node = uas.x - zone.stream * air.zone_size
+    zone.row_from_left |= 1 << (air.look_ahead + from_node)
+    zone.row_from_right |= 1 << (air.look_ahead - from_node)
+    if zone.leader == NOBODY or rule_3_outranks(uas, fleet[zone.leader]):
+        zone.leader = index
+    if uas.nodal_arrival:
+        if zone.arrival == NOBODY:
+            zone.arrival = index
+    elif from_node == 0 and zone.passer == NOBODY:
+        zone.passer = index
+
+
+@kernel
+def clear_row(zone: Record) -> None:
+    zone.row_from_left = zone.row_from_right = 0
+    zone.leader = zone.arrival = zone.passer = zone.descender = NOBODY
+
+
+@kernel
+def _graph_mask(air: Record, zones: Records, uas: Record, outward_moves: int) -> int:
+    """Every move of the heading graph that stays in open zones."""
+    inner = uas.zone - outward_of(uas.x)
+    descends = uas.nodal_arrival and uas.x != 0 and zones[inner].open and zones[inner + air.up].open
+    return zones[uas.zone + air.up].open << UPSTREAM | descends << DESCEND | outward_moves
+
+
+@kernel
+def _decide(air: Record, zones: Records, uas: Record, index: int) -> None:
+    here = uas.zone
+    zone = zones[here]
+    outward_moves = rule_2_outward_moves(air, zones, uas)
+    descends = zone.descender == index
+    sent_upstream = rule_6_sent_upstream(air, zones, here)
+    has_priority = zone.leader == index and not row_is_held(air, zones, here)
+    enters = (
+        sent_upstream == index
+        or (has_priority and rule_7_may_enter(air, zones, here))
+        or (outward_moves == 0 and not descends)
+    )
+
+    if descends:
+        uas.rule_move = DESCEND
+    elif enters:
+        uas.rule_move = UPSTREAM
+    elif outward_moves == 1 << OUTWARD | 1 << OUTWARD_LEFT:
+        uas.rule_move = OUTWARD if rule_8_goes_right(air, zone, uas) else OUTWARD_LEFT
+    else:
+        uas.rule_move = OUTWARD if outward_moves == 1 << OUTWARD else OUTWARD_LEFT
+    uas.action = uas.rule_move
+
+    # The rules mask lets a UAS decline an entry or a descent, and choose its side.
+    may_enter = enters or (
+        descends and sent_upstream == NOBODY and not zones[here + air.up].congested
+    )
+    must_leave_row = sent_upstream == index or (zone.walled and (may_enter or descends))
+    uas.entry_forced = may_enter and (sent_upstream == index or zone.walled)
+    if air.graph_mask:
+        uas.legal = _graph_mask(air, zones, uas, outward_moves)
+    else:
+        sideways = 0 if must_leave_row else outward_moves
+        uas.legal = may_enter << UPSTREAM | descends << DESCEND | sideways
+
+
+@kernel
+def apply_rules(air: Record, zones: Records, fleet: Records, on_row: NDArray[np.int32]) -> None:
+    """Set `rule_move` and `legal` for every UAS on a row, once the zones have their counts."""
+    for place in range(air.on_row):
+        here = fleet[on_row[place]].zone
+        if rule_5_descend_condition(air, zones, here) and not rule_9_loses_tie(air, zones, here):
+            zones[here].descender = zones[here].arrival
+    for place in range(air.on_row):
+        _decide(air, zones, fleet[on_row[place]], on_row[place])
