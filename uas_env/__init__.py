@@ -1,4 +1,44 @@
-from uas_env.batch import Batch, fly_rules
-from uas_env.scenarios.loading import load_scenario
+"""Drone corridor traffic for multi-agent reinforcement learning.
+
+The names in `__all__` are public, and keep working from release to release.
+"""
+
+import gymnasium
+import pettingzoo
+
+from uas_env.actions import Action
+from uas_env.batch import Batch, BatchStep, fly_rules
+from uas_env.envs.parallel import aec_env, parallel_env
+from uas_env.envs.single import single_env
+from uas_env.envs.slots import slot_env
+from uas_env.errors import InputError, ScenarioWarning
+from uas_env.measures.result import Result, load_result
+from uas_env.scenarios.loading import load_scenario, scenario_names
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.features import observation_layout
+from uas_env.version import __version__
+
+__all__ = [
+    "Action",
+    "Batch",
+    "BatchStep",
+    "InputError",
+    "Result",
+    "Scenario",
+    "ScenarioWarning",
+    "__version__",
+    "aec_env",
+    "fly_rules",
+    "load_result",
+    "load_scenario",
+    "observation_layout",
+    "parallel_env",
+    "scenario_names",
+    "single_env",
+    "slot_env",
+]
+
+pettingzoo.register("parallel", "uas_env/traffic-v0", "uas_env:parallel_env")
+pettingzoo.register("aec", "uas_env/traffic-v0", "uas_env:aec_env")
+pettingzoo.register("parallel", "uas_env/slots-v0", "uas_env:slot_env")
+gymnasium.register("uas_env/Flight-v0", "uas_env.envs.single:FlightEnv")

@@ -27,6 +27,9 @@ class Policy(ABC):
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
         """One action for each row of `observations` (n, features) and `action_masks` (n, 4)."""
 
+    def reset(self, seed: int) -> None:  # noqa: B027
+        """Called before each episode that is measured. A policy that draws lots seeds them here."""
+
     def act(self, observations: Mapping[str, Mapping[str, Any]]) -> dict[str, int]:
         """Actions by agent, for the observations of a PettingZoo parallel environment."""
         if not observations:

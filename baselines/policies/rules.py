@@ -14,7 +14,7 @@ from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 Flags = NDArray[np.bool_]
 
 _AT = {name: at.start for name, at in observation_layout().items()}
-_Z_UP = 1
+Z_UP = 1
 """Among three zones side by side, the one in the UAS's own stream."""
 
 
@@ -37,7 +37,7 @@ class View:
 
     def goes_upstream(self) -> Flags:
         """For a UAS that does not descend."""
-        uncongested = ~self("congested", _Z_UP) | self("walled")  # Rules 1 and 7
+        uncongested = ~self("congested", Z_UP) | self("walled")  # Rules 1 and 7
         its_turn = self("priority") & ~self("row_held")  # Rule 3
         return (
             (uncongested & its_turn)  # Rule 4

@@ -14,12 +14,18 @@ from uas_env.files import read_text
 from uas_env.measures.spread import ZONE_MEASURES, Band, narrowest_band, spread_by_level, zone_rows
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.layout import as_grid
-from uas_env.simulator.records import FIRST_FINISH, LAST_DEPLOYMENT
+from uas_env.simulator.records import FIRST_FINISH, FLIGHT, LAST_DEPLOYMENT
 from uas_env.simulator.sky import Sky
 from uas_env.version import __version__
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 256 * 2**20
+_ZONE_KEYS = {
+    **{name: name for name in ZONE_MEASURES},
+    "most_in_service": "most_in_service",
+    "forced_entries": "forced_by_zone",
+}
+"""The attribute behind each key of a zone in the document."""
 _SCALARS = (
     "seed",
     "flights",
@@ -51,6 +57,8 @@ class Result:
         measured_slots: how many slots they cover.
         throughput: flights finished in a slot.
         flight_time: slots flown in each zone over the whole episode, the exit level's included.
+        most_in_service: the most UAS that were ever in service at once towards each `Z_UP`.
+        forced_by_zone: the forced entries into each `Z_UP`.
         delay_counts: how many flights had a delay of 0, 1, 2, ... slots.
     """
 
@@ -74,6 +82,8 @@ class Result:
     in_service: NDArray[np.float64]
     in_queue: NDArray[np.float64]
     overflow: NDArray[np.float64]
+    most_in_service: NDArray[np.int64]
+    forced_by_zone: NDArray[np.int64]
     flight_time: NDArray[np.int64]
     delay_counts: NDArray[np.int64]
 
@@ -112,7 +122,7 @@ class Result:
             "spread": [_listed(band) for band in self.spread],
             "band": _listed(self.band()),
             "level_bands": [_listed(band) for band in self.level_bands()],
-            "zones": zone_rows({name: getattr(self, name) for name in ZONE_MEASURES}),
+            "zones": zone_rows({key: getattr(self, name) for key, name in _ZONE_KEYS.items()}),
             "flight_time": self.flight_time.tolist(),
             "delay_counts": self.delay_counts.tolist(),
         }
@@ -129,8 +139,8 @@ class Result:
         fields: dict[str, Any] = {
             name: float("nan") if document[name] is None else document[name] for name in _SCALARS
         }
-        for name in ZONE_MEASURES:
-            values = [zone[name] for zone in document["zones"]]
+        for key, name in _ZONE_KEYS.items():
+            values = [zone[key] for zone in document["zones"]]
             fields[name] = np.reshape(values, (scenario.levels, -1))
         return cls(
             scenario=scenario,
@@ -157,6 +167,13 @@ def _listed(band: Band | None) -> list[int] | None:
     return list(band) if band else None
 
 
+def flight_measures(flight: tuple[Any, ...]) -> tuple[bool, dict[str, Any]]:
+    """From the values of a FLIGHT record: whether it was truncated, and its measures by name."""
+    measures = dict(zip(FLIGHT.names or (), flight, strict=True))
+    del measures["airspace"], measures["flight"], measures["reward"]
+    return measures.pop("truncated"), measures
+
+
 def measure(sky: Sky, airspace: int) -> Result:
     """The result of an airspace's episode so far."""
     scenario, air = sky.scenarios[airspace], sky.arrays.airspaces[airspace]
@@ -165,6 +182,7 @@ def measure(sky: Sky, airspace: int) -> Result:
     unsettled = air["surveyed_slots"] - zones["settled"]
     running["congested_slots"] += unsettled * zones["congested"]
     running["in_service_slots"] += unsettled * zones["in_service"]
+    most = np.maximum(running["most_in_service"], (unsettled > 0) * zones["in_service"])
     first, last = (as_grid(marks, scenario) for marks in sky.arrays.marks[airspace])
     start, end = air["slots_at_mark"]
     finished_by_end = air["finished_at_mark"][LAST_DEPLOYMENT]
@@ -204,6 +222,8 @@ def measure(sky: Sky, airspace: int) -> Result:
         in_service=mean("in_service_slots")[1:],
         in_queue=mean("in_queue_slots")[:-1],
         overflow=mean("overflows")[:-1],
+        most_in_service=most[1:].astype(np.int64),
+        forced_by_zone=running["forced_entries"][1:].astype(np.int64),
         flight_time=as_grid(sky.arrays.flight_slots[airspace], scenario).copy(),
         delay_counts=np.trim_zeros(
             sky.arrays.delays[airspace, : scenario.longest_delay + 1], "b"

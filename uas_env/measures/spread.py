@@ -33,12 +33,12 @@ def narrowest_band(weights: NDArray[Any], share: float = 0.99) -> Band | None:
     return least, least + width - 1
 
 
-def zone_rows(measures: Mapping[str, NDArray[np.float64]]) -> list[dict[str, Any]]:
+def zone_rows(measures: Mapping[str, NDArray[Any]]) -> list[dict[str, Any]]:
     """One row for each zone, from arrays indexed `[level - 1, stream + side_streams]`."""
     levels, streams = next(iter(measures.values())).shape
     return [
         {"stream": column - streams // 2, "level": row + 1}
-        | {name: float(values[row, column]) for name, values in measures.items()}
+        | {name: values[row, column].item() for name, values in measures.items()}
         for row in range(levels)
         for column in range(streams)
     ]

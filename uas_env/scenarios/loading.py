@@ -3,12 +3,11 @@
 import os
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from uas_env.errors import InputError, ScenarioWarning, suggestion
 from uas_env.files import read_text
@@ -54,6 +53,12 @@ def as_scenario(source: ScenarioSource) -> Scenario:
     return source if isinstance(source, Scenario) else load_scenario(source)
 
 
+def listed(sources: ScenarioSource | Iterable[ScenarioSource]) -> list[ScenarioSource]:
+    """One scenario or several, as a list."""
+    is_one = isinstance(sources, str | os.PathLike | Scenario | Mapping)
+    return [sources] if is_one else list(sources)  # type: ignore[arg-type, list-item]
+
+
 def vary(scenario: Scenario, /, **overrides: Any) -> Scenario:
     """A checked variant, without warnings: for searches that mean to try overloaded settings."""
     return _resolve(scenario, overrides)[1]
@@ -75,7 +80,7 @@ def _resolve(source: ScenarioSource, overrides: Mapping[str, Any]) -> tuple[str,
             keys = _replaced(keys, key.split("."), value, key)
         return origin, Scenario.model_validate(keys)
     except ValidationError as error:
-        raise InputError(f"{origin}: {_explain(error.errors()[0])}") from None
+        raise InputError(f"{origin}: {explain(error)}") from None
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
 
@@ -121,7 +126,9 @@ def _replaced(container: Any, path: list[str], value: Any, key: str) -> Any:
     return items
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(refusal: ValidationError) -> str:
+    """The first thing that pydantic found wrong, as the key and what is allowed."""
+    error = refusal.errors()[0]
     # Parts in angle brackets are the tags of unions, which the user never wrote.
     key = ".".join(str(part) for part in error["loc"] if not str(part).startswith("<"))
     if error["type"] in _WORDING:

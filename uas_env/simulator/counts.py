@@ -23,6 +23,7 @@ def settle(air: Record, zone: Record, tally: Record) -> None:
     elapsed = air.surveyed_slots - zone.settled
     tally.congested_slots += elapsed * zone.congested
     tally.in_service_slots += elapsed * zone.in_service
+    tally.most_in_service = max(tally.most_in_service, (elapsed > 0) * zone.in_service)
     zone.timing = arrival_timing(air, zone)
     zone.settled = air.surveyed_slots
 

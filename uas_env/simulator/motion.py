@@ -22,6 +22,7 @@ def enter_service(air: Record, zones: Records, tallies: Records, uas: Record) ->
     target.timing |= 1 << (air.zone_size - 1)
     if uas.entry_forced and uas.action == UPSTREAM and target.count > target.capacity:
         air.forced_entries += 1
+        tallies[index].forced_entries += 1
 
 
 @kernel

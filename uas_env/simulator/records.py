@@ -81,7 +81,14 @@ ZONE = _record(
     descender="i4",  # and the one that may descend
 )
 
-TALLY = _record(congested_slots="i8", in_service_slots="i8", in_queue_slots="i8", overflows="i8")
+TALLY = _record(
+    congested_slots="i8",
+    in_service_slots="i8",
+    in_queue_slots="i8",
+    overflows="i8",
+    most_in_service="i4",
+    forced_entries="i4",
+)
 
 # Cell k of a track is (x + k·step_x, y + k·step_y); cells 0 to length - 1 lie in the grid.
 TRACK = _record(x="i8", y="i8", step_x="i8", step_y="i8", length="i8", rate="f8")

@@ -1,0 +1,1 @@
+"""Thin faces over the simulator, for PettingZoo, Gymnasium and RLlib."""

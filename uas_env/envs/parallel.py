@@ -1,0 +1,130 @@
+"""The PettingZoo environment: one agent for each flight."""
+
+from collections.abc import Container, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+from gymnasium import spaces
+from pettingzoo import AECEnv
+from pettingzoo.utils.conversions import parallel_to_aec
+
+from uas_env.envs.airspace import RENDERING
+from uas_env.envs.spaces import feature_space, with_mask
+from uas_env.envs.traffic import AllTraffic
+from uas_env.measures.result import flight_measures
+from uas_env.scenarios.loading import ScenarioSource
+from uas_env.simulator.sky import Rows
+
+ByAgent = dict[str, Any]
+
+
+class TrafficEnv(AllTraffic):
+    """UAS leave a source one by one, and fly up a grid of zones to its exit row.
+
+    | | |
+    | --- | --- |
+    | agents | `uas_0`, `uas_1`, ...: each is born when deployed and ends when it finishes |
+    | observation | `{"observation": float32 (features,), "action_mask": int8 (4,)}` |
+    | action | `Discrete(4)`: see `Action`. A masked one gives the rules' move, and is counted |
+    | reward | minus the flight's cost in that slot |
+    | info | empty, until the step in which the flight ends: then its measures |
+    | step | one slot, or as many as it takes to get through an empty sky |
+    | end | a flight terminates at the exit, or is truncated at `max_slots` |
+
+    A UAS with one legal action need not be given it.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {
+        "name": "uas_env_traffic_v0",
+        "is_parallelizable": True,
+        **RENDERING,
+    }
+
+    def __init__(
+        self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
+    ) -> None:
+        super().__init__(scenario, render_mode, overrides)
+        self._observation_space = with_mask(feature_space(self.scenario.look_ahead))
+        # Wrappers edit `agents` in place, so the order of the simulator's rows is kept apart.
+        self._airborne: list[str] = []
+
+    @cached_property
+    def possible_agents(self) -> list[str]:
+        return [f"uas_{flight}" for flight in range(self.scenario.flights)]
+
+    def observation_space(self, agent: str) -> spaces.Dict:
+        return self._observation_space
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        """Fly to the first deployment. Without a seed, the last episode's leads to the next."""
+        rows = self._start(seed)
+        self._airborne = [f"uas_{flight}" for flight in rows.flights.tolist()]
+        self.agents = self._airborne.copy()
+        return _observations(self.agents, rows), {agent: {} for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        rows, flying = self._fly(self._airborne, actions)
+        ended = self._sky.ended_flights(len(rows.flights) - flying)
+        leavers = [f"uas_{flight}" for flight in rows.flights[flying:].tolist()]
+        for agent in leavers:
+            self._airborne.remove(agent)
+        if flying > len(self._airborne):
+            self._airborne.append(f"uas_{rows.flights[flying - 1]}")
+        self.agents = self._airborne.copy()
+
+        everyone = self._airborne + leavers
+        terminations = dict.fromkeys(everyone, False)
+        truncations = terminations.copy()
+        infos: ByAgent = {agent: {} for agent in everyone}
+        for agent, flight in zip(leavers, ended.tolist(), strict=True):
+            truncated, infos[agent] = flight_measures(flight)
+            (truncations if truncated else terminations)[agent] = True
+        rewards = dict(zip(everyone, rows.rewards.tolist(), strict=True))
+        return _observations(everyone, rows), rewards, terminations, truncations, infos
+
+    def _known_agents(self) -> Container[str]:
+        return _FlightIds(self.scenario.flights)
+
+
+class _FlightIds(Container[str]):
+    """`possible_agents`, without a list that may run to millions."""
+
+    def __init__(self, flights: int) -> None:
+        self._flights = flights
+
+    def __contains__(self, agent: object) -> bool:
+        prefix, _, number = str(agent).partition("_")
+        return prefix == "uas" and number.isdecimal() and int(number) < self._flights
+
+
+def _observations(agents: list[str], rows: Rows) -> ByAgent:
+    return {
+        agent: {"observation": observation, "action_mask": mask}
+        for agent, observation, mask in zip(
+            agents, rows.observations, rows.action_masks, strict=False
+        )
+    }
+
+
+def parallel_env(
+    scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
+) -> TrafficEnv:
+    """The PettingZoo parallel environment.
+
+    Args:
+        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        overrides: scenario keys to replace.
+    """
+    return TrafficEnv(scenario, render_mode, overrides)
+
+
+def aec_env(
+    scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
+) -> AECEnv:
+    """`parallel_env`, with the agents taking turns."""
+    return parallel_to_aec(TrafficEnv(scenario, render_mode, overrides))

@@ -1,0 +1,108 @@
+"""The Gymnasium environment: one UAS among traffic that follows the rules."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from uas_env.actions import ACTION_COUNT
+from uas_env.envs.airspace import RENDERING, OneAirspace
+from uas_env.envs.spaces import feature_space
+from uas_env.envs.traffic import as_action
+from uas_env.errors import InputError
+from uas_env.measures.result import flight_measures
+from uas_env.scenarios.loading import ScenarioSource
+from uas_env.simulator.sky import NO_ACTIONS
+
+Observation = NDArray[np.float32]
+
+FLIGHTS_DRAWN_FROM = 5_000
+"""A reset flies all the traffic ahead of the chosen flight, so a later one would be slow."""
+_FLIGHTS_TRIED = 200
+_UNTIL_ASKED = 2**62
+
+
+class FlightEnv(OneAirspace, gymnasium.Env[Observation, int]):  # type: ignore[misc]
+    """One episode is one flight, drawn at random from a fresh airspace. One step is one choice.
+
+    | | |
+    | --- | --- |
+    | observation | float32 (features,) |
+    | action | `Discrete(4)`. `action_masks()` gives the legal ones; another gives the rules' move |
+    | reward | minus the cost since the last choice, so that the return is minus the flight's cost |
+    | info | `action_mask`, and at the end the flight's measures |
+    """
+
+    metadata = RENDERING
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "corridor",
+        *,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        self._set_up(scenario, render_mode, overrides)
+        self.observation_space = feature_space(self.scenario.look_ahead)
+        self.action_space = spaces.Discrete(ACTION_COUNT)
+        self._mask = np.ones(ACTION_COUNT, np.int8)
+        self._flight: int | None = None
+        self._reward_owed = 0.0
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are legal now."""
+        return self._mask.astype(bool)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        sky = self._sky
+        flights = min(self.scenario.flights, FLIGHTS_DRAWN_FROM)
+        for _ in range(_FLIGHTS_TRIED):
+            self._flight = int(self.np_random.integers(flights))
+            sky.restart([int(self.np_random.integers(2**53))], self._flight)
+            air = sky.arrays.airspaces[0]
+            if not air["asked"]:
+                sky.advance(NO_ACTIONS, 0, 1, _UNTIL_ASKED)
+            if air["asked"]:
+                self._started = True
+                observation, self._reward_owed = self._observe()
+                return observation, {"action_mask": self._mask}
+            if air["deployed"] <= self._flight:
+                flights = max(int(air["deployed"]), 1)
+        raise InputError(f"{self.scenario.name}: none of {_FLIGHTS_TRIED} flights had any choice")
+
+    def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if self._flight is None:
+            raise InputError("no flight is in the air; call reset()")
+        chosen = np.array([as_action(action, "the UAS")], np.uint8)
+        asked, ended, _ = self._sky.advance(chosen, 0, 1, _UNTIL_ASKED)
+        truncated, info = False, dict[str, Any]()
+        if not asked:
+            flights = self._sky.ended_flights(ended)
+            truncated, info = flight_measures(flights[flights["flight"] == self._flight].item())
+        observation, reward = self._observe()
+        reward, self._reward_owed = reward + self._reward_owed, 0.0
+        if not asked:
+            self._flight = None
+        terminated = not asked and not truncated
+        return observation, reward, terminated, truncated, info | {"action_mask": self._mask}
+
+    def _observe(self) -> tuple[Observation, float]:
+        air = self._sky.arrays.airspaces[0]
+        rows = self._sky.blank_rows(air["asked"] + air["ended"])
+        self._sky.observe(rows, 0, 1, with_ended=True)
+        row = rows.flights.tolist().index(self._flight)
+        self._mask = rows.action_masks[row]
+        self._render_for_human()
+        return rows.observations[row], float(rows.rewards[row])
+
+
+def single_env(
+    scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
+) -> FlightEnv:
+    """The Gymnasium environment, without wrappers. It takes what `parallel_env` takes."""
+    return FlightEnv(scenario, render_mode=render_mode, **overrides)

@@ -1,0 +1,102 @@
+"""The part of a PettingZoo environment that does not depend on how its agents are named."""
+
+import operator
+from collections.abc import Container, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+from pettingzoo import ParallelEnv
+
+from uas_env.actions import ACTION_COUNT
+from uas_env.envs.airspace import OneAirspace
+from uas_env.envs.spaces import state_of, state_space
+from uas_env.errors import InputError
+from uas_env.scenarios.loading import ScenarioSource
+from uas_env.simulator.records import EVERYONE
+from uas_env.simulator.sky import Rows, checked_seed, next_seed
+
+_VALID_BYTES = bytes(range(ACTION_COUNT))
+
+
+class AllTraffic(OneAirspace, ParallelEnv):
+    """Flies one airspace in which every UAS is asked in every slot."""
+
+    def __init__(
+        self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
+    ) -> None:
+        self._set_up(scenario, render_mode, overrides)
+        self.agents: list[str] = []
+        self.state_space = state_space(self.scenario)
+        self._action_space: spaces.Discrete[Any] = spaces.Discrete(ACTION_COUNT)
+        self._seed: int | None = None
+
+    def action_space(self, agent: str) -> "spaces.Discrete[Any]":
+        return self._action_space
+
+    def state(self) -> NDArray[np.float32]:
+        """The whole airspace as one vector, for a centralised critic."""
+        return state_of(self._flying())
+
+    def _start(self, seed: int | None) -> Rows:
+        follows_on = seed is None and self._seed is not None
+        self._seed = next_seed(self._seed or 0) if follows_on else checked_seed(seed)
+        self._sky.restart([self._seed], EVERYONE)
+        self._started = True
+        self._render_for_human()
+        asked = int(self._sky.arrays.airspaces["asked"][0])
+        return self._sky.observe(self._sky.blank_rows(asked), 0, 1)
+
+    def _fly(self, airborne: Sequence[str], actions: Mapping[str, Any]) -> tuple[Rows, int]:
+        """Rows for the UAS now airborne, then for those that ended; and how many are airborne."""
+        sky = self._flying()
+        asked, ended, _ = sky.advance(self._checked(airborne, actions), 0, 1)
+        self._render_for_human()
+        return sky.observe(sky.blank_rows(asked + ended), 0, 1, with_ended=True), asked
+
+    def _checked(self, airborne: Sequence[str], actions: Mapping[str, Any]) -> NDArray[np.uint8]:
+        if not isinstance(actions, Mapping):
+            raise InputError(f"actions must be a dict by agent, not a {type(actions).__name__}")
+        try:
+            # `bytearray` takes Python's and NumPy's integers, and refuses the rest, at C speed.
+            packed = bytearray(map(actions.__getitem__, airborne))
+            if not packed.translate(None, _VALID_BYTES) and len(actions) == len(airborne):
+                return np.frombuffer(packed, np.uint8)
+        except (KeyError, TypeError, ValueError):
+            pass
+        return self._checked_one_by_one(airborne, actions)
+
+    def _checked_one_by_one(
+        self, airborne: Sequence[str], actions: Mapping[str, Any]
+    ) -> NDArray[np.uint8]:
+        known = self._known_agents()
+        for agent, action in actions.items():
+            if agent not in known:
+                raise InputError(f"there is no agent {agent!r}")
+            if action is not None:
+                as_action(action, agent)
+        arrays = self._sky.arrays
+        fleet = arrays.fleet[0, arrays.asked[0, : len(airborne)]]
+        chosen = np.empty(len(airborne), np.uint8)
+        for row, (agent, legal) in enumerate(zip(airborne, fleet["legal"].tolist(), strict=True)):
+            if actions.get(agent) is not None:
+                chosen[row] = actions[agent]
+            elif legal.bit_count() > 1:
+                raise InputError(f"{agent} has a choice, but was given no action")
+            else:
+                chosen[row] = legal.bit_length() - 1
+        return chosen
+
+    def _known_agents(self) -> Container[str]:
+        """The ids that an action may name. Those of agents not in the air are ignored."""
+        raise NotImplementedError
+
+
+def as_action(action: Any, owner: str) -> int:
+    try:
+        if 0 <= operator.index(action) < ACTION_COUNT:
+            return operator.index(action)
+    except TypeError:
+        pass
+    raise InputError(f"the action of {owner} must be a whole number from 0 to 3, not {action!r}")
