@@ -2,5 +2,6 @@
 
 from baselines.policies.loading import load_policy, policy_names
 from baselines.policies.policy import Policy
+from baselines.queuing.estimate import Estimate, estimate, least_streams
 
-__all__ = ["Policy", "load_policy", "policy_names"]
+__all__ = ["Estimate", "Policy", "estimate", "least_streams", "load_policy", "policy_names"]

@@ -199,7 +199,7 @@ def _seeds(seed: int | Sequence[int] | None, count: int) -> list[int]:
 
 @cache
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
-    """Kept outside the batch, which stays picklable; by process, as threads do not survive a fork."""
+    """Kept outside the batch, so that it pickles; by process, as a fork loses its threads."""
     return ThreadPoolExecutor(workers, thread_name_prefix="uas-env")
 
 

@@ -97,7 +97,9 @@ def _as_policy(given: Any, seed: int, name: str) -> Policy:
     if isinstance(given, Policy):
         return given
     if not callable(given) and not hasattr(given, "predict"):
-        raise InputError(f"policy '{name}' is of type {type(given).__name__}, which cannot be called")
+        raise InputError(
+            f"policy '{name}' is of type {type(given).__name__}, which cannot be called"
+        )
     return _UsersPolicy(given, name)
 
 

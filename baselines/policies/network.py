@@ -104,12 +104,16 @@ def unpack(path: Path, kind: str, version: int) -> tuple[dict[str, NDArray[Any]]
 def load_network(path: Path, name: str) -> NetworkPolicy:
     tensors, header = unpack(path, "weights", FORMAT_VERSION)
     try:
-        layers = [(tensors[f"{at}.weight"], tensors[f"{at}.bias"]) for at in range(len(tensors) // 2)]
+        layers = [
+            (tensors[f"{at}.weight"], tensors[f"{at}.bias"]) for at in range(len(tensors) // 2)
+        ]
         look_ahead = header["look_ahead"]
         widths = [weight.shape[1] for weight, _ in layers] + [ACTION_COUNT]
     except (KeyError, IndexError):
         raise InputError(f"{path}: holds no policy; is it a checkpoint, not weights?") from None
-    fits = look_ahead in range(1, MAX_LOOK_AHEAD + 1) and widths[0] == observation_length(look_ahead)
+    fits = look_ahead in range(1, MAX_LOOK_AHEAD + 1) and widths[0] == observation_length(
+        look_ahead
+    )
     if not fits or not all(
         weight.shape == (outputs, inputs) and bias.shape == (outputs,)
         for (weight, bias), (inputs, outputs) in zip(layers, pairwise(widths), strict=True)

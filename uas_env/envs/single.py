@@ -24,7 +24,7 @@ _FLIGHTS_TRIED = 200
 _UNTIL_ASKED = 2**62
 
 
-class FlightEnv(OneAirspace, gymnasium.Env[Observation, int]):  # type: ignore[misc]
+class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
     """One episode is one flight, drawn at random from a fresh airspace. One step is one choice.
 
     | | |

@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 
 from uas_env.errors import InputError
 from uas_env.files import read_text
-from uas_env.measures.spread import ZONE_MEASURES, Band, narrowest_band, spread_by_level, zone_rows
+from uas_env.measures.spread import (
+    ZONE_MEASURES,
+    Band,
+    listed_band,
+    narrowest_band,
+    spread_by_level,
+    zone_rows,
+)
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.layout import as_grid
 from uas_env.simulator.records import FIRST_FINISH, FLIGHT, LAST_DEPLOYMENT
@@ -40,6 +47,7 @@ _SCALARS = (
     "throughput",
     "measured_slots",
     "steady",
+    "wait",
 )
 
 
@@ -60,6 +68,9 @@ class Result:
         most_in_service: the most UAS that were ever in service at once towards each `Z_UP`.
         forced_by_zone: the forced entries into each `Z_UP`.
         delay_counts: how many flights had a delay of 0, 1, 2, ... slots.
+        segments: for a route of several, the result of each. The arrays here then run on through
+            their levels, and `delay` includes `wait`.
+        wait: mean slots for which a flight waited for the sources of later segments.
     """
 
     scenario: Scenario
@@ -86,6 +97,8 @@ class Result:
     forced_by_zone: NDArray[np.int64]
     flight_time: NDArray[np.int64]
     delay_counts: NDArray[np.int64]
+    segments: tuple["Result", ...] = ()
+    wait: float = 0.0
 
     @property
     def spread(self) -> list[Band | None]:
@@ -119,12 +132,13 @@ class Result:
                 "internal": self.internal_conflicts,
                 "exogenous": self.exogenous_conflicts,
             },
-            "spread": [_listed(band) for band in self.spread],
-            "band": _listed(self.band()),
-            "level_bands": [_listed(band) for band in self.level_bands()],
+            "spread": [listed_band(band) for band in self.spread],
+            "band": listed_band(self.band()),
+            "level_bands": [listed_band(band) for band in self.level_bands()],
             "zones": zone_rows({key: getattr(self, name) for key, name in _ZONE_KEYS.items()}),
             "flight_time": self.flight_time.tolist(),
             "delay_counts": self.delay_counts.tolist(),
+            "segments": [segment.to_dict() for segment in self.segments],
         }
 
     @classmethod
@@ -141,13 +155,14 @@ class Result:
         }
         for key, name in _ZONE_KEYS.items():
             values = [zone[key] for zone in document["zones"]]
-            fields[name] = np.reshape(values, (scenario.levels, -1))
+            fields[name] = np.reshape(values, (scenario.total_levels, -1))
         return cls(
             scenario=scenario,
             internal_conflicts=document["conflicts"]["internal"],
             exogenous_conflicts=document["conflicts"]["exogenous"],
             flight_time=np.array(document["flight_time"], np.int64),
             delay_counts=np.array(document["delay_counts"], np.int64),
+            segments=tuple(map(cls.from_dict, document["segments"])),
             **fields,
         )
 
@@ -161,10 +176,6 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path}: not a whole result file of uas-env run") from None
-
-
-def _listed(band: Band | None) -> list[int] | None:
-    return list(band) if band else None
 
 
 def flight_measures(flight: tuple[Any, ...]) -> tuple[bool, dict[str, Any]]:

@@ -1,6 +1,6 @@
 """Two ways to say how wide traffic is, and the table of zones that results and estimates share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,16 @@ def narrowest_band(weights: NDArray[Any], share: float = 0.99) -> Band | None:
             break
     least = int(held.argmax()) - len(weights) // 2
     return least, least + width - 1
+
+
+def width(band: Sequence[int] | None) -> int:
+    """The streams in a band."""
+    return band[1] - band[0] + 1 if band else 0
+
+
+def listed_band(band: Band | None) -> list[int] | None:
+    """A band as it stands in a JSON document."""
+    return list(band) if band else None
 
 
 def zone_rows(measures: Mapping[str, NDArray[Any]]) -> list[dict[str, Any]]:

@@ -1,12 +1,17 @@
 """What every picture of an airspace shares: colours, axes in metres, zones and tracks."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from uas_env.measures.spread import Band
 from uas_env.scenarios.scenario import Scenario
 
 # The Okabe-Ito colours, which stay apart for colour-blind readers.
@@ -67,3 +72,20 @@ def draw_ground(axes: Axes, scenario: Scenario) -> list[Artist]:
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal" if to_scale else "auto")
     axes.set(xlabel="across the corridor (m)", ylabel="along the corridor (m)")
     return legend
+
+
+def draw_spread(
+    axes: Axes, scenario: Scenario, spread: Sequence[Band | None], **style: Any
+) -> Line2D:
+    """Outline each level's spread, around the zones that its services lead to."""
+    zone = scenario.zone_size * scenario.cell_metres
+    edges = np.array([band or (np.nan, np.nan) for band in spread]) + np.array([-0.5, 0.5])
+    heights = np.repeat(np.arange(len(spread) + 1) + 0.5, 2)[1:-1]
+    across = np.repeat(edges, 2, axis=0) * zone
+    return axes.plot(across, heights * zone, lw=1.5, zorder=2, **style)[0]
+
+
+def add_legend(figure: Figure, entries: Sequence[Any], columns: int = 6) -> None:
+    figure.legend(
+        handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=8
+    )

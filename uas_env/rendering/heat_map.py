@@ -3,12 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.collections import PatchCollection
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
 
 from uas_env.measures.result import Result
-from uas_env.measures.spread import Band
 from uas_env.rendering import ground
 
 _MOST_NUMBERED_ZONES = 300
@@ -16,14 +15,29 @@ _MOST_NUMBERED_ZONES = 300
 
 def save_heat_map(path: Path, result: Result, title: str) -> None:
     """`in_service`, drawn in the zone that it is towards, with the spread and the 99% band."""
+    parts = result.segments or (result,)
+    width, height = max(ground.figure_size(part.scenario) for part in parts)
+    columns = min(len(parts), 4)
+    rows = -(-len(parts) // columns)
+    figure = Figure(figsize=(width * columns + 0.8, height * rows), layout="constrained")
+    darkest = max(result.in_service.max(), 1.0) * 1.25
+    legend: dict[object, Artist] = {}
+    for place, part in enumerate(parts, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        legend |= {entry.get_label(): entry for entry in _draw(axes, part, darkest)}
+        heading = f"{title}, segment {place}" if result.segments else title
+        axes.set_title(ground.literal(heading), fontsize=11)
+    label = "mean UAS in service towards the zone"
+    figure.colorbar(axes.images[0], ax=figure.axes, label=label, shrink=0.75)
+    ground.add_legend(figure, list(legend.values()))
+    figure.savefig(path, dpi=200)
+
+
+def _draw(axes: Axes, result: Result, darkest: float) -> list[Artist]:
     scenario = result.scenario
     zone = scenario.zone_size * scenario.cell_metres
-    width, height = ground.figure_size(scenario)
-    figure = Figure(figsize=(width + 0.8, height), layout="constrained")
-    axes = figure.add_subplot()
     towards = np.pad(result.in_service, ((1, 0), (0, 0)))
-    darkest = max(towards.max(), 1.0) * 1.25
-    image = axes.imshow(
+    axes.imshow(
         np.ma.masked_equal(towards, 0),
         extent=ground.extent(scenario),
         origin="lower",
@@ -39,19 +53,10 @@ def save_heat_map(path: Path, result: Result, title: str) -> None:
             colour = "white" if value > 0.6 * darkest else "black"
             place = ((column - scenario.side_streams) * zone, row * zone)
             axes.annotate(f"{value:.1f}", place, ha="center", va="center", size=7, color=colour)
-
-    def box(band: Band, row: int) -> Rectangle:
-        corner = ((band[0] - 0.5) * zone, (row - 0.5) * zone)
-        return Rectangle(corner, (band[1] - band[0] + 1) * zone, zone)
-
-    boxes = [box(band, level) for level, band in enumerate(result.spread, 1) if band]
-    axes.add_collection(PatchCollection(boxes, fc="none", ec=ground.CONFLICT, lw=1.3, zorder=2))
-    legend.append(Patch(fc="none", ec=ground.CONFLICT, label="spread (1 or more in service)"))
+    style = {"color": ground.CONFLICT, "label": "spread (1 or more in service)"}
+    legend.append(ground.draw_spread(axes, scenario, result.spread, **style))
     if band := result.band():
         for edge in (band[0] - 0.5, band[1] + 0.5):
             line = axes.axvline(edge * zone, color="k", ls="--", lw=1, label="99% of flight time")
         legend.append(line)
-    axes.set_title(ground.literal(title), fontsize=11)
-    figure.colorbar(image, label="mean UAS in service towards the zone", shrink=0.75)
-    figure.legend(handles=legend, loc="outside lower center", ncols=5, frameon=False, fontsize=8)
-    figure.savefig(path, dpi=200)
+    return legend

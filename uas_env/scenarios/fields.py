@@ -9,6 +9,7 @@ from annotated_types import GroupedMetadata, Interval
 from pydantic import (
     BaseModel,
     ConfigDict,
+    Field,
     Strict,
     ValidationError,
     ValidatorFunctionWrapHandler,
@@ -19,6 +20,13 @@ from pydantic import (
 from uas_env.errors import suggestion
 
 _LONGEST_QUOTE = 40
+_WORDING = {
+    "missing": "is required",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table of keys",
+    "too_short": "must not be empty",
+    "too_long": "must have at most {max_length:,} entries",
+}
 
 
 def allowing(allowed: str) -> WrapValidator:
@@ -59,6 +67,9 @@ class Whole(Between):
 
 Probability = Annotated[float, Between(0, 1)]
 Flag = Annotated[bool, Strict(), allowing("true or false")]
+Text = Annotated[str, Field(strict=True, max_length=500), allowing("text of up to 500 characters")]
+_Index = Annotated[int, Strict(), allowing("a whole number")]
+Zone = Annotated[tuple[_Index, _Index], allowing("two whole numbers, [stream, level]")]
 
 
 class Table(BaseModel):
@@ -76,3 +87,15 @@ class Table(BaseModel):
                         f"unknown key '{key}'; {suggestion(str(key), cls.model_fields)}"
                     )
         return given
+
+
+def explain(refusal: ValidationError) -> str:
+    """The first thing that pydantic found wrong, as the key and what is allowed."""
+    error = refusal.errors()[0]
+    # Parts in angle brackets are the tags of unions, which the user never wrote.
+    key = ".".join(str(part) for part in error["loc"] if not str(part).startswith("<"))
+    if error["type"] in _WORDING:
+        problem = _WORDING[error["type"]].format(**error.get("ctx", {}))
+    else:
+        problem = error["msg"].removeprefix("Value error, ")
+    return f"{key}: {problem}" if key else problem

@@ -50,6 +50,11 @@ def map_grid(
     return Grid(*maps)
 
 
+def blocked_level(grid: Grid) -> int:
+    """Where the source is blocked: the first level that no way reaches, or else the exit's."""
+    return min(int(reach(~grid.no_fly).any(axis=1).sum()) + 1, len(grid.no_fly))
+
+
 def reach(free: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The zones that the heading graph leads to from the source, through `free` zones only."""
     centre = free.shape[1] // 2

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from uas_env.errors import InputError, ScenarioWarning, suggestion
 from uas_env.files import read_text
+from uas_env.scenarios.fields import explain
 from uas_env.scenarios.overload import overloads
 from uas_env.scenarios.scenario import Scenario
 
@@ -18,13 +19,6 @@ ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 MAX_FILE_BYTES = 16 * 2**20
 _BUILT_IN = Path(__file__).with_name("builtin")
-_WORDING = {
-    "missing": "is required",
-    "tuple_type": "must be a list",
-    "model_type": "must be a table of keys",
-    "too_short": "must not be empty",
-    "too_long": "must have at most {max_length:,} entries",
-}
 
 
 def scenario_names() -> list[str]:
@@ -43,8 +37,10 @@ def load_scenario(source: ScenarioSource = "corridor", /, **overrides: Any) -> S
         InputError: naming the file, the key and what is allowed.
     """
     origin, scenario = _resolve(source, overrides)
-    for message in overloads(scenario):
-        warnings.warn(f"{origin}: {message}", ScenarioWarning, stacklevel=2)
+    for leg in scenario.legs:
+        for message in overloads(leg):
+            where = leg.name if scenario.segments else origin
+            warnings.warn(f"{where}: {message}", ScenarioWarning, stacklevel=2)
     return scenario
 
 
@@ -59,7 +55,7 @@ def listed(sources: ScenarioSource | Iterable[ScenarioSource]) -> list[ScenarioS
     return [sources] if is_one else list(sources)  # type: ignore[arg-type, list-item]
 
 
-def vary(scenario: Scenario, /, **overrides: Any) -> Scenario:
+def vary(scenario: ScenarioSource, /, **overrides: Any) -> Scenario:
     """A checked variant, without warnings: for searches that mean to try overloaded settings."""
     return _resolve(scenario, overrides)[1]
 
@@ -83,6 +79,29 @@ def _resolve(source: ScenarioSource, overrides: Mapping[str, Any]) -> tuple[str,
         raise InputError(f"{origin}: {explain(error)}") from None
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
+
+
+def folder_of(source: ScenarioSource) -> Path:
+    """The folder from which a scenario's own paths are taken."""
+    if not isinstance(source, str | os.PathLike):
+        return Path()
+    return _BUILT_IN if source in scenario_names() else Path(source).parent
+
+
+def path_from(folder: Path, file: Path) -> str:
+    """`file`, as a scenario that is saved in `folder` should name it."""
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # It is on another drive.
+        return str(file.resolve())
+
+
+def with_paths_from(folder: Path, scenario: Scenario, old_folder: Path) -> Scenario:
+    """The scenario as it should be saved in `folder`, so that it still finds its buildings."""
+    if not (scenario.survey and scenario.survey.buildings):
+        return scenario
+    buildings = path_from(folder, old_folder / scenario.survey.buildings)
+    return vary(scenario, **{"survey.buildings": buildings})
 
 
 def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
@@ -124,15 +143,3 @@ def _replaced(container: Any, path: list[str], value: Any, key: str) -> Any:
     items = list(container)
     items[int(head)] = _replaced(items[int(head)], rest, value, key)
     return items
-
-
-def explain(refusal: ValidationError) -> str:
-    """The first thing that pydantic found wrong, as the key and what is allowed."""
-    error = refusal.errors()[0]
-    # Parts in angle brackets are the tags of unions, which the user never wrote.
-    key = ".".join(str(part) for part in error["loc"] if not str(part).startswith("<"))
-    if error["type"] in _WORDING:
-        problem = _WORDING[error["type"]].format(**error.get("ctx", {}))
-    else:
-        problem = error["msg"].removeprefix("Value error, ")
-    return f"{key}: {problem}" if key else problem

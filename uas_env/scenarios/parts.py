@@ -13,6 +13,7 @@ MAX_SIDE_STREAMS = 50
 MAX_LEVELS = 1_000
 MAX_DEMAND_ENTRIES = 1_000_000
 MAX_WIND_STATES = 32
+MAX_CROSSINGS = 256
 MIN_MEAN_RATE = 1e-4
 """Below this, nearly all of a run would be spent waiting under an empty sky."""
 

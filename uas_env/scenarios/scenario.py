@@ -4,12 +4,22 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-import tomli_w
-from pydantic import Discriminator, Field, Strict, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationError, model_validator
 
-from uas_env.scenarios.fields import Between, Probability, Table, Whole, allowing
-from uas_env.scenarios.grid import Grid, map_grid, reach
+from uas_env.scenarios.fields import (
+    Between,
+    Probability,
+    Table,
+    Text,
+    Whole,
+    Zone,
+    allowing,
+    explain,
+)
+from uas_env.scenarios.grid import Grid, blocked_level, map_grid
 from uas_env.scenarios.parts import (
+    MAX_CROSSINGS,
+    MAX_DEMAND_ENTRIES,
     MAX_LEVELS,
     MAX_LOOK_AHEAD,
     MAX_SIDE_STREAMS,
@@ -20,10 +30,11 @@ from uas_env.scenarios.parts import (
     Timetable,
     Wind,
 )
+from uas_env.scenarios.route import MAX_SEGMENTS, Place, Segment, Survey
+from uas_env.scenarios.writing import as_toml
 
 FORMAT_VERSION = 1
 MAX_FLIGHTS = 100_000_000
-MAX_CROSSINGS = 256
 _BLOCKERS_NAMED = 8
 
 
@@ -51,9 +62,6 @@ Capacities = Annotated[
     | Annotated[Wind, Tag("<wind>")],
     Discriminator(_capacity_form),
 ]
-_Index = Annotated[int, Strict(), allowing("a whole number")]
-Zone = Annotated[tuple[_Index, _Index], allowing("two whole numbers, [stream, level]")]
-Text = Annotated[str, Field(strict=True, max_length=500), allowing("text of up to 500 characters")]
 
 
 class Scenario(Table):
@@ -105,6 +113,39 @@ class Scenario(Table):
     crossings: tuple[Crossing, ...] = Field(
         default=(), max_length=MAX_CROSSINGS, description="Tracks of exogenous traffic."
     )
+    place: Place | None = Field(default=None, description="Where the grid lies on the Earth.")
+    survey: Survey | None = Field(default=None, description="Its altitude, and its buildings.")
+    segments: tuple[Segment, ...] = Field(
+        default=(), max_length=MAX_SEGMENTS, description="Further grids, flown after this one."
+    )
+
+    @property
+    def legs(self) -> tuple["Scenario", ...]:
+        """Each segment of the route as a scenario of its own. Only the last keeps the `exit`."""
+        if not self.segments:
+            return (self,)
+        own_keys = ("levels", "no_fly", "crossings", "place")
+        shared = dict(self) | {"segments": ()}
+        legs: list[Scenario] = []
+        for index, segment in enumerate((self, *self.segments)):
+            keys: dict[str, Any] = shared | {key: getattr(segment, key) for key in own_keys}
+            keys["name"] = f"{self.name[:480]}, segment {index + 1}"
+            keys["exit"] = self.exit if index == len(self.segments) else "destination"
+            if isinstance(self.capacity, tuple):
+                keys["capacity"] = self.capacity[sum(leg.levels for leg in legs) :][
+                    : keys["levels"]
+                ]
+            try:
+                legs.append(Scenario.model_validate(keys))
+            except ValidationError as error:
+                where = f"segments.{index - 1}." if index else ""
+                raise ValueError(where + explain(error)) from None
+        return tuple(legs)
+
+    @property
+    def total_levels(self) -> int:
+        """The levels of all segments together."""
+        return self.levels + sum(segment.levels for segment in self.segments)
 
     @property
     def zone_size(self) -> int:
@@ -136,6 +177,16 @@ class Scenario(Table):
         return self.arrival_rate
 
     @property
+    def expected_flights(self) -> int:
+        """`flights`, or fewer where the demand comes to an end first."""
+        demand = self.arrival_rate
+        if isinstance(demand, Timetable):
+            return min(self.flights, len(demand.slots))
+        if isinstance(demand, Schedule) and not demand.repeat:
+            return min(self.flights, round(sum(demand.rates) * demand.period))
+        return self.flights
+
+    @property
     def longest_delay(self) -> int:
         """A bound on one flight's lateral transitions, under any policy.
 
@@ -155,11 +206,15 @@ class Scenario(Table):
 
     def to_toml(self) -> str:
         """The text of a scenario file."""
-        return tomli_w.dumps(self.to_dict())
+        return as_toml(self.to_dict())
 
     @model_validator(mode="after")
     def _check_keys_together(self) -> Self:
         self._check_capacity()
+        if self.segments:
+            if self.legs and self.flights > MAX_DEMAND_ENTRIES:  # Making the legs checks each.
+                raise ValueError(f"flights: with segments, must be at most {MAX_DEMAND_ENTRIES:,}")
+            return self
         for index, zone in enumerate(self.no_fly):
             self._check_on_grid(f"no_fly.{index}", *zone)
         for index, crossing in enumerate(self.crossings):
@@ -168,9 +223,9 @@ class Scenario(Table):
         return self
 
     def _check_capacity(self) -> None:
-        if isinstance(self.capacity, tuple) and len(self.capacity) != self.levels:
+        if isinstance(self.capacity, tuple) and len(self.capacity) != self.total_levels:
             raise ValueError(
-                f"capacity: a list must have one value for each of the {self.levels} levels, "
+                f"capacity: a list must have one value for each of the {self.total_levels} levels, "
                 f"not {len(self.capacity)}"
             )
         highest = max(map(max, self.capacities))
@@ -207,8 +262,7 @@ class Scenario(Table):
             return
         if grid.no_fly[0, self.side_streams]:
             raise ValueError("no_fly: the source is blocked: its own zone [0, 1] is no-fly")
-        reached = reach(~grid.no_fly)
-        level = min(int(reached.any(axis=1).sum()) + 1, self.levels + 1)
+        level = blocked_level(grid)
         blockers = sorted(
             (zone for zone in set(self.no_fly) if level - 1 <= zone[1] <= level),
             key=lambda zone: (-zone[1], abs(zone[0]), zone[0]),

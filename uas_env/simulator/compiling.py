@@ -22,12 +22,14 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 
-_DIGEST = _source_digest()
+SOURCE_DIGEST = _source_digest()
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    compile_ = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    compile_ = numba.njit(
+        forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+    )
     return cast(Function, compile_(function))
 
 
@@ -35,7 +37,7 @@ def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     # Numba checks a cache against the function's own file alone. With the digest in its name, an
     # edit to a rule in another file cannot leave the old rule flying.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{SOURCE_DIGEST}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Nowhere is writable.

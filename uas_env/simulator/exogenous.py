@@ -57,6 +57,7 @@ def foresee_exogenous(air: Record, zones: Records, tallies: Records, tracks: Rec
                 change = int(_occupied(air, tracks, index, first, then))
                 change -= _occupied(air, tracks, index, stop, then)
             change_count(air, zones, tallies, zone, change)
+            zones[zone].drift += change * track.step_x
             first = stop
 
 

@@ -30,6 +30,7 @@ class Feature(NamedTuple):
 FEATURES = (
     Feature("preference", "ψ / L on a row: 1 innermost, 0 at the node, -1 outermost", low=-1),
     Feature("stream", "its distance from the nominal stream, in streams, over 5", high=10),
+    Feature("streams_outside", "streams between its own and the grid's edge, up to 5, over 5"),
     Feature("side", "1 right of the nominal segment, -1 left of it, 0 on it", low=-1),
     Feature("levels_to_go", "levels to the exit row, up to 10, over 10"),
     Feature("nodal_arrival", "it has just ended a service, or been deployed"),
@@ -54,6 +55,19 @@ FEATURES = (
         "counts",
         "look-ahead counts over S, up to 2: the level behind, its own, the one ahead",
         9,
+        high=HIGHEST_COUNT,
+    ),
+    Feature(
+        "others_ahead",
+        "the part of each count of the level ahead that is not UAS in service",
+        3,
+        high=HIGHEST_COUNT,
+    ),
+    Feature(
+        "drift_ahead",
+        "of the exogenous UAS among those, how many more fly outward than inward, over S",
+        3,
+        low=-HIGHEST_COUNT,
         high=HIGHEST_COUNT,
     ),
     Feature("detour", "zones to sidestep from there on, up to 4, over 4: own level, next", 6),

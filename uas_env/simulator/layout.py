@@ -17,7 +17,12 @@ _NEVER = 2**62
 
 
 def require_flyable(scenario: Scenario) -> None:
-    """Refuse a scenario that can be estimated, but would never end if it were flown."""
+    """Refuse a valid scenario that is not one airspace, or whose episode would never end."""
+    if scenario.segments:
+        raise InputError(
+            f"{scenario.name}: has {len(scenario.segments) + 1} segments, and an airspace is one. "
+            "`run`, `evaluate` and `plan` fly them all; elsewhere, pass one of `scenario.legs`"
+        )
     if isinstance(scenario.arrival_rate, float) and scenario.arrival_rate < MIN_MEAN_RATE:
         raise InputError(
             f"{scenario.name}: arrival_rate: {scenario.arrival_rate:g} never deploys; "
@@ -48,7 +53,7 @@ def lay_out(scenario: Scenario) -> Arrays:
         on_row=np.zeros(fleet_size, np.int32),
         asked=np.zeros(fleet_size, np.int32),
         ended=np.zeros(fleet_size, np.int32),
-        tracks=np.array([_track(scenario, each) for each in scenario.crossings], records.TRACK),
+        tracks=np.array([track_of(scenario, each) for each in scenario.crossings], records.TRACK),
         demand=demand,
         capacity=np.pad(np.array(scenario.capacities, np.int32), ((0, 0), (1, 1)), mode="edge"),
         wind_thresholds=_wind_thresholds(scenario),
@@ -143,7 +148,8 @@ def _zones(scenario: Scenario) -> Records:
     return zones
 
 
-def _track(scenario: Scenario, crossing: Crossing) -> tuple[int, int, int, int, int, float]:
+def track_of(scenario: Scenario, crossing: Crossing) -> tuple[int, int, int, int, int, float]:
+    """The fields of a TRACK record."""
     x, y = crossing.cell(scenario.look_ahead)
     step_x, step_y = crossing.step
     margin = scenario.look_ahead

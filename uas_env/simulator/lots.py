@@ -26,4 +26,4 @@ def draw(seed: np.uint64, purpose: int, place: int, index: int) -> float:
     """Number `index`, uniform on [0, 1), of the stream for `purpose` at a level or a track."""
     stream = _scramble(_scramble(seed) + np.uint64(purpose + 8 * place) * _GOLDEN)
     word = _scramble(stream + np.uint64(index) * _GOLDEN)
-    return np.int64(word >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(word >> np.uint64(11)) * 2.0**-53

@@ -25,12 +25,12 @@ from uas_env.simulator.records import Arrays, Record, Records
 Observation = NDArray[np.float32]
 
 _STARTS = {name: at.start for name, at in observation_layout().items()}
-AT: Any = namedtuple("AT", _STARTS)(**_STARTS)  # type: ignore[misc]
+AT: Any = namedtuple("AT", _STARTS)(**_STARTS)
 """Where each feature begins. Those that move with L are in the airspace's settings."""
 
 
 @kernel
-def _set_bits(out: Observation, start: int, bits: int) -> None:
+def _set_bits(out: Observation, start: int, bits: Any) -> None:
     while bits != 0:
         out[start + trailing_zeros(bits)] = 1
         bits &= bits - 1
@@ -39,6 +39,8 @@ def _set_bits(out: Observation, start: int, bits: int) -> None:
 @kernel
 def _observe_self(air: Record, zone: Record, uas: Record, capacity: int, out: Observation) -> None:
     out[AT.stream] = abs(zone.stream) / STREAM_SCALE
+    streams_outside = min(air.side_streams - abs(zone.stream), STREAM_SCALE)
+    out[AT.streams_outside] = streams_outside / STREAM_SCALE
     out[AT.side] = (uas.x > 0) - (uas.x < 0)
     out[AT.levels_to_go] = min(air.levels + 1 - zone.level, LEVELS_IN_SIGHT) / LEVELS_IN_SIGHT
     out[AT.nodal_arrival] = uas.nodal_arrival
@@ -60,6 +62,10 @@ def _observe_neighbourhood(air: Record, zones: Records, uas: Record, out: Observ
         out[AT.counts + column] = min(behind.count / size, HIGHEST_COUNT)
         out[AT.counts + 3 + column] = min(beside.count / size, HIGHEST_COUNT)
         out[AT.counts + 6 + column] = min(ahead.count / size, HIGHEST_COUNT)
+        if ahead.count > ahead.in_service:
+            others, drift = ahead.count - ahead.in_service, outward * ahead.drift
+            out[AT.others_ahead + column] = min(others / size, HIGHEST_COUNT)
+            out[AT.drift_ahead + column] = min(max(drift / size, -HIGHEST_COUNT), HIGHEST_COUNT)
         out[AT.congested + column] = ahead.congested
         out[AT.nodes_ahead + column] = ahead.row_from_left >> air.look_ahead & 1
         out[AT.detour + column] = beside.detour / LONGEST_DETOUR

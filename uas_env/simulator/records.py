@@ -69,6 +69,7 @@ ZONE = _record(
     level="i2",
     in_service="i2",  # towards its node
     count="i2",  # the look-ahead count of Definition 2
+    drift="i2",  # of the exogenous UAS in that count: those flying right, less those flying left
     capacity="u1",  # the M in force on the level before
     detour="u1",
     settled="i8",  # the slots that its TALLY and `timing` are up to; see counts.py

@@ -52,8 +52,10 @@ class Sky:
         self.scenarios = list(scenarios)
         self.look_ahead = scenarios[0].look_ahead
         self._observation_length = observation_length(self.look_ahead)
-        first = lay_out(scenarios[0])
-        self.arrays = Arrays(*(np.zeros((len(scenarios), *each.shape), each.dtype) for each in first))
+        first: Sequence[NDArray[Any]] = lay_out(scenarios[0])
+        self.arrays = Arrays(
+            *(np.zeros((len(scenarios), *each.shape), each.dtype) for each in first)
+        )
         for scenario in scenarios:
             self._make_room(scenario)
 
@@ -64,7 +66,8 @@ class Sky:
         air = self.arrays.airspaces[airspace]
         flights_before = air["flights_before"] + air["deployed"]
         for array, fresh in zip(self.arrays, lay_out(scenario), strict=True):
-            array[(airspace, *map(slice, fresh.shape))] = fresh
+            corner: Any = (airspace, *map(slice, fresh.shape))
+            array[corner] = fresh
         air["seed"], air["audience"], air["flights_before"] = seed, audience, flights_before
         self.advance(NO_ACTIONS, airspace, airspace + 1)
 

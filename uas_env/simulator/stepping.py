@@ -122,5 +122,7 @@ def list_ended(arrays: Arrays, flights: Records) -> None:
         for place in range(air.ended):
             flights[row].airspace = airspace
             index = arrays.ended[airspace, place]
-            describe(air, arrays.fleet[airspace, index], arrays.ledgers[airspace, index], flights[row])
+            describe(
+                air, arrays.fleet[airspace, index], arrays.ledgers[airspace, index], flights[row]
+            )
             row += 1

@@ -1,0 +1,155 @@
+"""The estimator's public face: a scenario in, the measures of its zones out."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.queuing.steady import Steady, as_steady
+from uas_env import InputError, Scenario, __version__
+from uas_env.errors import suggestion
+from uas_env.measures.spread import (
+    ZONE_MEASURES,
+    Band,
+    listed_band,
+    narrowest_band,
+    spread_by_level,
+    zone_rows,
+)
+from uas_env.scenarios.loading import ScenarioSource, as_scenario
+
+FORMAT_VERSION = 1
+METHODS = ("conserving", "paper", "exact")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """What the rules are expected to do. Arrays are indexed as a `Result`'s are.
+
+    With the `exact` method they are 1 × 1: the source zone alone.
+
+    Attributes:
+        approximations: each way in which the scenario lies outside the model's assumptions.
+    """
+
+    scenario: Scenario
+    method: str
+    approximations: tuple[str, ...]
+    congested: NDArray[np.float64]
+    in_service: NDArray[np.float64]
+    in_queue: NDArray[np.float64]
+    overflow: NDArray[np.float64]
+
+    @property
+    def spread(self) -> list[Band | None]:
+        """On each level, the outermost streams with `in_service` ≥ 1."""
+        return spread_by_level(self._whole_levels)
+
+    @property
+    def flow(self) -> list[float]:
+        """UAS a slot that leave each level. Where it is less than λ, the model has lost traffic."""
+        return (self._whole_levels.sum(axis=1) / (self.scenario.zone_size - 1)).tolist()
+
+    def level_bands(self, share: float = 0.99) -> list[Band | None]:
+        """For each level, and the exit's: the narrowest band with `share` of its flight time."""
+        return [narrowest_band(level, share) for level in self._flight_time]
+
+    def band(self, share: float = 0.99) -> Band | None:
+        """The same, over all levels."""
+        return narrowest_band(self._flight_time.sum(axis=0), share)
+
+    @property
+    def _whole_levels(self) -> NDArray[np.float64]:
+        return self.in_service[:0] if self.method == "exact" else self.in_service
+
+    @property
+    def _flight_time(self) -> NDArray[np.float64]:
+        """A service spends L transitions on the level that it leaves, and L + 1 on the next."""
+        if self.method == "exact":
+            return self._whole_levels
+        reach = self.scenario.look_ahead
+        entries = self.in_service / (2 * reach)
+        ends = np.cumsum([leg.levels for leg in self.scenario.legs])
+        on_own_level = np.insert(self.in_queue + reach * entries, ends, 0, axis=0)
+        return on_own_level + np.insert((reach + 1) * entries, [0, *ends[:-1]], 0, axis=0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `uas-env estimate` prints and saves."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "scenario": self.scenario.to_dict(),
+            "method": self.method,
+            "approximations": list(self.approximations),
+            "spread": [listed_band(band) for band in self.spread],
+            "band": listed_band(self.band()),
+            "flow": self.flow,
+            "least_streams": least_streams(self.scenario),
+            "zones": zone_rows({name: getattr(self, name) for name in ZONE_MEASURES}),
+        }
+
+
+def estimate(scenario: ScenarioSource = "corridor", method: str = "conserving") -> Estimate:
+    """Predict the steady state of the rules, without flying them.
+
+    Args:
+        method: `conserving` (ours), `paper` (its Algorithm 1), or `exact` (the source zone only).
+
+    Raises:
+        InputError: naming the assumption, where the method has no approximation to offer.
+    """
+    if method not in METHODS:
+        raise InputError(f"unknown method '{method}'; {suggestion(method, METHODS)}")
+    scenario = as_scenario(scenario)
+    legs = scenario.legs[:1] if method == "exact" else scenario.legs
+    parts = [_estimate_leg(leg, method) for leg in legs]
+    notes = [note for part in parts for note in part.approximations]
+    if len(parts) > 1:
+        notes.append("each segment is taken to get the first one's demand, at random")
+    arrays = {name: np.vstack([getattr(part, name) for part in parts]) for name in ZONE_MEASURES}
+    approximations = tuple(dict.fromkeys(notes))
+    return Estimate(scenario=scenario, method=method, approximations=approximations, **arrays)
+
+
+def _estimate_leg(scenario: Scenario, method: str) -> Estimate:
+    # SciPy is slow to import, and a policy has no need of it.
+    from baselines.queuing.conserving import estimate_conserving
+    from baselines.queuing.paper import estimate_as_printed
+    from baselines.queuing.source_chain import source_chain
+
+    air = as_steady(scenario)
+    if method == "exact":
+        _require_plain_source(scenario, air)
+        grid = [[source_chain(air.rate, air.capacity[0], air.look_ahead)]]
+    else:
+        zones = (estimate_as_printed if method == "paper" else estimate_conserving)(air)
+        streams = range(-air.side_streams, air.side_streams + 1)
+        grid = [[zones[stream, level + 1] for stream in streams] for level in range(air.levels)]
+    arrays = dict(zip(ZONE_MEASURES, np.moveaxis(np.array(grid), 2, 0), strict=True))
+    approximations = () if method == "exact" else air.approximations
+    return Estimate(scenario=scenario, method=method, approximations=approximations, **arrays)
+
+
+def _require_plain_source(scenario: Scenario, air: Steady) -> None:
+    assumptions = {
+        "steady demand": isinstance(scenario.arrival_rate, float),
+        "no wind": len(scenario.capacities) == 1,
+        "no crossing through zone [0, 2]": (0, 2) not in air.passages,
+        "zone [0, 2] open, and a side open beside the source": air.is_open(0, 2)
+        and not air.is_walled(0, 1),
+    }
+    for assumption, holds in assumptions.items():
+        if not holds:
+            raise InputError(f"{scenario.name}: the exact chain assumes {assumption}")
+
+
+def least_streams(scenario: ScenarioSource) -> list[int]:
+    """On each level, the fewest streams in which any policy that keeps to M can carry the demand.
+
+    A stream takes at most M UAS in S slots, so this is ⌈λS / M⌉. Where they vary, it is for the
+    peak demand and the lowest M.
+    """
+    legs = map(as_steady, as_scenario(scenario).legs)
+    return [math.ceil(air.rate * air.size / most - 1e-9) for air in legs for most in air.capacity]

@@ -1,0 +1,108 @@
+"""Flying one measured episode under any policy."""
+
+import copy
+import random
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines import Policy, load_policy
+from baselines.policies.loading import PolicySource, described
+from training.segments import fly_route
+from uas_env import Batch, BatchStep, InputError, Result, Scenario, fly_rules
+from uas_env.batch import checked_actions
+from uas_env.measures.snapshot import Snapshot
+from uas_env.scenarios.loading import ScenarioSource, as_scenario
+from uas_env.simulator.sky import checked_seed
+
+Watcher = Callable[[Batch, BatchStep], None]
+"""Called after the reset and after every step."""
+
+
+def run(scenario: ScenarioSource, policy: PolicySource = "rules", seed: int = 0) -> Result:
+    """Fly one episode, as `uas-env run` does."""
+    return fly(as_scenario(scenario), policy, checked_seed(seed))
+
+
+def fly(
+    scenario: Scenario, source: PolicySource, seed: int, watchers: Sequence[Watcher] = ()
+) -> Result:
+    if scenario.segments:
+        return fly_route(scenario, lambda leg: _fly_and_list(leg, source, seed, watchers))
+    if source == "rules" and not watchers:
+        return fly_rules(scenario, seed)
+    for batch, step in steps_of(scenario, source, seed):
+        for watcher in watchers:
+            watcher(batch, step)
+    return step.results[0]
+
+
+def _fly_and_list(
+    leg: Scenario, source: PolicySource, seed: int, watchers: Sequence[Watcher]
+) -> tuple[Result, NDArray[Any]]:
+    ended = []
+    result = fly(leg, source, seed, [*watchers, lambda _, step: ended.append(step.ended)])
+    return result, np.concatenate(ended)
+
+
+def steps_of(
+    scenario: Scenario, source: PolicySource, seed: int
+) -> Generator[tuple[Batch, BatchStep], None, None]:
+    """An episode that depends on its arguments alone, whatever ran before it in this process."""
+    with _global_lots_seeded(seed):
+        policy = _own_copy(load_policy(source, seed))
+        batch = Batch([policy.adapt(scenario)], autoreset=False)
+        step = batch.reset(seed)
+        yield batch, step
+        while not step.results:
+            step = batch.step(_decide(policy, step))
+            yield batch, step
+
+
+def film(
+    scenario: Scenario, source: PolicySource, seed: int, frames: int, start: int = 0
+) -> list[Snapshot]:
+    """Snapshots of `frames` slots with traffic, from slot `start` on. It flies no further."""
+    snapshots: list[Snapshot] = []
+    with closing(steps_of(scenario.legs[0], source, seed)) as steps:
+        for batch, step in steps:
+            now = batch.snapshot()
+            # An episode that ends before `start` still gives its last frame.
+            if now.slot >= start or (step.results and not snapshots):
+                snapshots.append(now)
+            if len(snapshots) == frames:
+                break
+    return snapshots
+
+
+def _decide(policy: Policy, step: BatchStep) -> NDArray[np.uint8]:
+    if not len(step.flights):
+        return np.zeros(0, np.uint8)
+    try:
+        return checked_actions(policy(step.observations, step.action_masks), len(step.flights))
+    except Exception as error:
+        raise InputError(f"policy '{policy.name}': {described(error)}") from error
+
+
+def _own_copy(policy: Policy) -> Policy:
+    """A user's object may carry state, which must not pass from one episode to the next."""
+    try:
+        return copy.deepcopy(policy)
+    except (TypeError, RuntimeError):  # It holds a lock, a file or a tensor of a graph.
+        return policy
+
+
+@contextmanager
+def _global_lots_seeded(seed: int) -> Iterator[None]:
+    """Users' policies often draw from the global generators of `random` and NumPy."""
+    before = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(seed)
+    np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(before[0])
+        np.random.set_state(before[1])  # noqa: NPY002

@@ -1,0 +1,1 @@
+"""Policy against policy against theory, with intervals over seeds."""

@@ -1,0 +1,117 @@
+"""Flying every policy on every scenario and seed."""
+
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from baselines.policies.loading import PolicySource
+from training.evaluation.entrants import REFERENCE, Entrant, entrants_of, variants_of
+from training.evaluation.measures import record_of
+from training.evaluation.summary import Document, summarise, tidy_rows
+from training.evaluation.unfinished import Unfinished
+from training.workers import OnProgress, Workers
+from uas_env import InputError, Scenario, __version__
+from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
+from uas_env.scenarios.loading import ScenarioSource, listed
+from uas_env.simulator.sky import checked_seed
+
+FORMAT_VERSION = 1
+FILES = ("evaluation.json", "evaluation.csv", "report.html")
+MAX_SEEDS = 100_000
+
+
+def evaluate(
+    scenarios: ScenarioSource | Sequence[ScenarioSource],
+    policies: Sequence[PolicySource] | Mapping[str, PolicySource] = (REFERENCE,),
+    *,
+    seeds: int = 10,
+    seed: int = 0,
+    overrides: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray: str | None = None,
+    on_progress: OnProgress | None = None,
+) -> Document:
+    """Compare policies with the rules and with theory, as `uas-env evaluate` does.
+
+    Args:
+        scenarios: names, paths or `Scenario`s.
+        policies: what `load_policy` takes, in a list or by label. The rules are always flown.
+        seeds: how many, counting from `seed`. On each, every policy meets the same traffic.
+        overrides: scenario keys to replace.
+        sweep: values by scenario key. Every combination is flown.
+        out: a folder for the JSON, the CSV and the report. If the sweep is interrupted, the same
+            call goes on from the episodes that were finished.
+        workers: processes; by default one a core. The results do not depend on it.
+        ray: the address of a Ray cluster to work on.
+        on_progress: called with the episodes done, and the episodes in all.
+
+    Returns:
+        The content of `evaluation.json`, which docs/evaluation.md describes.
+    """
+    folder, pool, numbers = (
+        None if out is None else Path(out),
+        Workers(workers, ray),
+        seed_range(seed, seeds),
+    )
+    if folder:
+        refuse_overwrite([folder / name for name in FILES], overwrite)
+    variants = variants_of(listed(scenarios), overrides or {}, sweep or {})
+    one_policy = isinstance(policies, str | os.PathLike) or callable(policies)
+    flown = [variant.scenario for variant in variants]
+    entrants = entrants_of([policies] if one_policy else policies, flown)  # type: ignore[list-item]
+
+    jobs = [(who, where, each) for where, who, each in itertools.product(flown, entrants, numbers)]
+    unfinished = Unfinished(folder)
+    records = iter(_records(jobs, pool, unfinished, on_progress))
+    document = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "seeds": list(numbers),
+        "reference": REFERENCE,
+        "scenarios": [
+            summarise(variant, entrants, [list(itertools.islice(records, seeds)) for _ in entrants])
+            for variant in variants
+        ],
+    }
+    if folder:
+        from training.report.page import render_report  # Matplotlib is slow to import.
+
+        with whole_set(folder) as draft:
+            write_json(draft / FILES[0], document)
+            write_csv(draft / FILES[1], tidy_rows(document))
+            write_text(draft / FILES[2], render_report(document, variants, entrants))
+        unfinished.clear()
+    return document
+
+
+def seed_range(first: int, count: int) -> range:
+    if not isinstance(count, int) or not 1 <= count <= MAX_SEEDS:
+        raise InputError(f"seeds must be a count from 1 to {MAX_SEEDS:,}, not {count!r}")
+    first = checked_seed(first)
+    return range(first, checked_seed(first + count - 1) + 1)
+
+
+def _records(
+    jobs: list[tuple[Entrant, Scenario, int]],
+    pool: Workers,
+    unfinished: Unfinished,
+    on_progress: OnProgress | None,
+) -> list[Any]:
+    records = [unfinished.get(*job) for job in jobs]
+    missing = [index for index, record in enumerate(records) if record is None]
+    outcomes = pool.as_done(_fly, [jobs[index] for index in missing])
+    for done, (place, record) in enumerate(outcomes, len(jobs) - len(missing) + 1):
+        records[missing[place]] = record
+        unfinished.put(*jobs[missing[place]], record)
+        if on_progress is not None:
+            on_progress(done, len(jobs))
+    return records
+
+
+def _fly(entrant: Entrant, scenario: Scenario, seed: int) -> dict[str, Any]:
+    return record_of(entrant.fly(scenario, seed))

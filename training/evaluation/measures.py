@@ -1,0 +1,73 @@
+"""The one table of what is compared: every output takes its names and labels from here."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from uas_env import Result
+from uas_env.measures.spread import width
+
+
+class Measure(NamedTuple):
+    label: str
+    of: Callable[[Result], float]
+    digits: int = 2
+
+
+def _per_thousand(result: Result, count: int) -> float:
+    deployed = result.flights + result.unfinished
+    return 1000 * count / deployed if deployed else math.nan
+
+
+MEASURES = {
+    "cost": Measure("cost", lambda r: r.cost),
+    "conflicts": Measure(
+        "conflicts / 1,000",
+        lambda r: _per_thousand(r, r.internal_conflicts + r.exogenous_conflicts),
+        1,
+    ),
+    "internal_conflicts": Measure(
+        "internal conflicts / 1,000", lambda r: _per_thousand(r, r.internal_conflicts), 1
+    ),
+    "exogenous_conflicts": Measure(
+        "exogenous conflicts / 1,000", lambda r: _per_thousand(r, r.exogenous_conflicts), 1
+    ),
+    "delay": Measure("delay, slots", lambda r: r.delay),
+    "delay_p95": Measure("95th percentile of delay, slots", lambda r: r.delay_percentile(95), 1),
+    "delay_seconds": Measure("delay, s", lambda r: r.delay * r.scenario.slot_seconds, 1),
+    "delay_p95_seconds": Measure(
+        "95th percentile of delay, s", lambda r: r.delay_percentile(95) * r.scenario.slot_seconds, 1
+    ),
+    "offset": Measure("offset, streams", lambda r: r.offset, 3),
+    "band_width": Measure("width of the 99% band, streams", lambda r: width(r.band()), 1),
+    "diagonal": Measure("diagonal transitions", lambda r: r.diagonal),
+    "throughput": Measure("throughput, flights a slot", lambda r: r.throughput, 3),
+    "forced_entries": Measure(
+        "forced entries / 1,000", lambda r: _per_thousand(r, r.forced_entries), 1
+    ),
+    "most_in_service": Measure(
+        "most in service towards a zone", lambda r: r.most_in_service.max(), 1
+    ),
+    "masked_actions": Measure(
+        "masked actions / 1,000", lambda r: _per_thousand(r, r.masked_actions), 1
+    ),
+    "source_congested": Measure(
+        "congested, source zone", lambda r: r.congested[0, r.scenario.side_streams], 3
+    ),
+    "source_in_service": Measure(
+        "in service, source zone", lambda r: r.in_service[0, r.scenario.side_streams], 3
+    ),
+    "unfinished": Measure("flights cut short", lambda r: r.unfinished, 1),
+}
+HEADLINE = ("cost", "conflicts", "delay", "offset")
+
+
+def record_of(result: Result) -> dict[str, Any]:
+    """What an evaluation keeps of one episode, as plain data."""
+    return {
+        "measures": {name: float(measure.of(result)) for name, measure in MEASURES.items()},
+        "spread_widths": [width(band) for band in result.spread],
+        "in_service": result.in_service.tolist(),
+        "flight_time": result.flight_time.sum(axis=0).tolist(),
+        "steady": result.steady,
+    }

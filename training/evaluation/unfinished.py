@@ -1,0 +1,42 @@
+"""The episodes of a sweep that is not finished yet, kept so that it can be resumed."""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+from training.evaluation.entrants import Entrant
+from uas_env import Scenario, __version__
+from uas_env.files import write_text
+from uas_env.simulator.compiling import SOURCE_DIGEST
+
+FOLDER = ".unfinished"
+
+
+class Unfinished:
+    """A file for each episode, named by all that it depends on. Without `out`, none."""
+
+    def __init__(self, out: Path | None) -> None:
+        self._folder = out and out / FOLDER
+
+    def get(self, entrant: Entrant, scenario: Scenario, seed: int) -> dict[str, Any] | None:
+        path = self._path(entrant, scenario, seed)
+        try:
+            return json.loads(path.read_bytes()) if path else None
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def put(self, entrant: Entrant, scenario: Scenario, seed: int, record: dict[str, Any]) -> None:
+        if path := self._path(entrant, scenario, seed):
+            write_text(path, json.dumps(record))
+
+    def clear(self) -> None:
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _path(self, entrant: Entrant, scenario: Scenario, seed: int) -> Path | None:
+        if self._folder is None or entrant.digest is None:
+            return None
+        inputs = [__version__, SOURCE_DIGEST, entrant.digest, scenario.model_dump_json(), seed]
+        return self._folder / f"{hashlib.sha256(json.dumps(inputs).encode()).hexdigest()}.json"

@@ -1,0 +1,59 @@
+"""The checkpoint: a run's plan, log, networks and optimiser in one safetensors file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ValidationError
+
+from baselines.policies.network import pack, unpack
+from training.learning.plan import Plan
+from uas_env import InputError
+from uas_env.files import whole_file
+
+FORMAT_VERSION = 1
+Tensors = dict[str, NDArray[Any]]
+
+
+class Progress(BaseModel):
+    """How far a run has come. `log` has a row for each update, as `progress.csv` does."""
+
+    plan: Plan
+    rules_cost: float
+    choices: int = 0
+    seconds: float = 0.0
+    best_cost: float | None = None
+    log: list[dict[str, float | None]] = []
+
+
+def save_checkpoint(path: Path, progress: Progress, policy: Any) -> None:
+    tensors = {f"policy/{name}": value for name, value in policy.state_dict().items()}
+    for index, state in policy.optimizer.state_dict()["state"].items():
+        tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
+    arrays = {name: np.array(value.numpy()) for name, value in tensors.items()}
+    with whole_file(path) as draft:
+        draft.write_bytes(
+            pack(arrays, FORMAT_VERSION, {"progress": progress.model_dump(mode="json")})
+        )
+
+
+def load_checkpoint(path: Path) -> tuple[Progress, Tensors]:
+    tensors, header = unpack(path, "checkpoint", FORMAT_VERSION)
+    try:
+        return Progress.model_validate(header["progress"]), tensors
+    except (KeyError, ValidationError):
+        raise InputError(f"{path}: not a checkpoint of uas-env train") from None
+
+
+def restore(policy: Any, tensors: Tensors) -> None:
+    import torch
+
+    networks: dict[str, Any] = {}
+    moments: dict[int, dict[str, Any]] = {}
+    for key, array in tensors.items():
+        owner, *index, name = key.split("/")
+        place = networks if owner == "policy" else moments.setdefault(int(index[0]), {})
+        place[name] = torch.tensor(array)
+    policy.load_state_dict(networks)
+    policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": moments})

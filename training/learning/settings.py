@@ -1,0 +1,59 @@
+"""What a training run is told: its budget, and how PPO learns."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from uas_env import InputError
+from uas_env.scenarios.fields import Between, Probability, Table, Whole, explain
+
+BUDGETS = {"quick": 3_000_000, "standard": 20_000_000, "full": 150_000_000}
+_SUFFIXES = {"k": "e3", "m": "e6"}
+_MOST_CHOICES = 10**12
+
+
+class Learner(Table):
+    """The settings of the learner, which `--learner KEY=VALUE` changes."""
+
+    airspaces: Annotated[int, Whole(1, 4096)] = Field(default=64, description="Flown at once.")
+    rollout: Annotated[int, Whole(256, 2**21)] = Field(
+        default=32_768, description="Choices collected between updates."
+    )
+    minibatch: Annotated[int, Whole(16, 2**21)] = Field(
+        default=2048, description="Choices in a gradient step."
+    )
+    epochs: Annotated[int, Whole(1, 100)] = Field(default=2, description="Passes over a rollout.")
+    learning_rate: Annotated[float, Between(1e-8, 1)] = Field(
+        default=1.5e-3, description="At the start; it falls in a line to 0."
+    )
+    gamma: Probability = Field(default=1.0, description="Discount from one choice to the next.")
+    gae: Probability = Field(default=0.9, description="λ of generalised advantage estimation.")
+    entropy: Probability = Field(
+        default=0.01, description="Weight of the entropy bonus; it falls with the learning rate."
+    )
+    hidden: tuple[Annotated[int, Whole(1, 2048)], ...] = Field(
+        default=(96, 96), max_length=8, description="Widths of the tanh layers."
+    )
+    threads: Annotated[int, Whole(1, 256)] = Field(default=1, description="Threads for torch.")
+
+
+def checked_learner(settings: Any) -> Learner:
+    try:
+        return Learner.model_validate(settings)
+    except ValidationError as error:
+        raise InputError(f"learner: {explain(error)}") from None
+
+
+def choices_in(budget: str | int) -> int:
+    """A budget's name, or a number such as 500k, 20M or 2e7, as a count of choices."""
+    text = str(BUDGETS.get(str(budget), budget)).lower()
+    try:
+        choices = float(text[:-1] + _SUFFIXES[text[-1]] if text[-1:] in _SUFFIXES else text)
+    except ValueError:
+        choices = 0
+    if not 1_000 <= choices <= _MOST_CHOICES:
+        raise InputError(
+            f"budget must be {', '.join(BUDGETS)}, or from 1,000 choices up (such as 20M), "
+            f"not {budget!r}"
+        )
+    return int(choices)

@@ -1,0 +1,111 @@
+"""Starting a training run, or taking one up again."""
+
+import math
+import os
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from training.learning import folder as names
+from training.learning.checkpoints import Progress, load_checkpoint
+from training.learning.plan import Plan
+from training.learning.settings import checked_learner, choices_in
+from uas_env import InputError, load_scenario
+from uas_env.errors import require_extra
+from uas_env.files import refuse_overwrite
+from uas_env.scenarios.loading import ScenarioSource, listed
+from uas_env.simulator.sky import checked_seed
+
+
+def train(
+    scenarios: ScenarioSource | Sequence[ScenarioSource] = (),
+    *,
+    out: str | os.PathLike[str],
+    budget: str | int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    learner: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    on_progress: Callable[[dict[str, Any]], None] | None = None,
+) -> dict[str, Any]:
+    """Train one policy that every UAS shares, as `uas-env train` does.
+
+    Args:
+        scenarios: flown in turn. With none, each episode's is drawn at random.
+        out: the folder for weights, logs and the checkpoint.
+        budget: quick, standard (the default), full, or a number of choices.
+        seed: 0 by default.
+        overrides: scenario keys to set in every episode, such as `costs.offset`.
+        learner: settings of PPO to change.
+        resume: go on from the checkpoint in `out`. What else is given must agree with it, but
+            for a larger budget, which lengthens the run.
+        overwrite: replace an earlier run in `out`.
+        on_progress: called after each update, with what this function returns.
+
+    Returns:
+        `weights` (the best, by validation), `best_cost`, `rules_cost`, `choices`, `budget` and
+        `seconds`.
+    """
+    require_extra("train", "torch", "sb3_contrib", "tensorboard")
+    from training.learning.session import Session
+
+    folder = Path(out)
+    loaded = tuple(load_scenario(each, **overrides or {}) for each in listed(scenarios))
+    given: dict[str, Any] = {
+        "scenarios": loaded or None,
+        "overrides": dict(overrides) if overrides else None,
+        "choices": None if budget is None else choices_in(budget),
+        "seed": None if seed is None else checked_seed(seed),
+        "learner": checked_learner(learner) if learner else None,
+    }
+    given = {key: value for key, value in given.items() if value is not None}
+    if resume:
+        if not (folder / names.CHECKPOINT).exists():
+            raise InputError(f"{folder} has no {names.CHECKPOINT} to resume from")
+        progress, tensors = load_checkpoint(folder / names.CHECKPOINT)
+        progress.plan = _continued(progress.plan, given, folder)
+    else:
+        progress, tensors = _begun(given, folder, overwrite), None
+
+    def summary(now: Progress) -> dict[str, Any]:
+        figures = now.model_dump(include={"best_cost", "rules_cost", "choices", "seconds"})
+        return {"weights": str(folder / names.BEST), "budget": now.plan.choices, **figures}
+
+    def report(now: Progress) -> None:
+        if on_progress is not None:
+            on_progress(summary(now))
+
+    if progress.choices < progress.plan.choices or progress.best_cost is None:
+        Session(folder, progress, report).run(tensors)
+    return summary(progress)
+
+
+def _begun(given: dict[str, Any], folder: Path, overwrite: bool) -> Progress:
+    if (folder / names.CHECKPOINT).exists() and not overwrite:
+        raise InputError(f"{folder} holds a run already; pass --resume, or --overwrite")
+    refuse_overwrite([folder / name for name in names.FILES], overwrite)
+    defaults = {"scenarios": (), "overrides": {}, "choices": choices_in("standard"), "seed": 0}
+    plan = Plan.model_validate(defaults | {"learner": {}} | given)
+    rules_cost = plan.validation().rules_cost()
+    if math.isnan(rules_cost):
+        raise InputError("max_slots ends an episode before any flight finishes, so it has no cost")
+    if (folder / names.CHECKPOINT).exists():
+        for name in names.FILES:
+            (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(folder / names.TENSORBOARD, ignore_errors=True)
+    return Progress(plan=plan, rules_cost=rules_cost)
+
+
+def _continued(plan: Plan, given: dict[str, Any], folder: Path) -> Plan:
+    longer = max(given.get("choices", 0), plan.choices)
+    plan = plan.model_copy(update={"choices": longer})
+    for key, value in given.items():
+        if value != getattr(plan, key):
+            what = {"choices": "a larger budget", "overrides": "other --set keys"}
+            raise InputError(
+                f"{folder} was started with {what.get(key, f'different {key}')}; "
+                "--resume needs only --out"
+            )
+    return plan

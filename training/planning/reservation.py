@@ -1,0 +1,99 @@
+"""What to reserve on each level, from episodes; and where traffic crowds past M."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines import estimate
+from training.evaluation.intervals import Interval, interval
+from uas_env import Result, Scenario
+from uas_env.measures.spread import Band, listed_band, narrowest_band, width
+
+
+def bands_of(results: Sequence[Result], share: float) -> list[Band | None]:
+    """One for each level of each segment, its exit level included."""
+    flight_time = np.sum([result.flight_time for result in results], axis=0)
+    return [narrowest_band(level, share) for level in flight_time]
+
+
+def widest_metres(scenario: Scenario, bands: Sequence[Band | None]) -> float:
+    return max(map(width, bands)) * scenario.zone_size * scenario.cell_metres
+
+
+def check(
+    scenario: Scenario, planned: Sequence[Result], fresh: Sequence[Result], share: float
+) -> tuple[list[dict[str, Any]], Interval]:
+    """A row for each level, and the share of all flight time on the fresh seeds that they hold."""
+    bands, side = bands_of(planned, share), scenario.side_streams
+    streams = np.arange(-side, side + 1)
+    inside = np.array(
+        [(streams >= low) & (streams <= high) for low, high in (b or (1, 0) for b in bands)]
+    )
+    flight_time = np.array([result.flight_time for result in fresh])
+    held, flown = (flight_time * inside).sum(axis=2), flight_time.sum(axis=2)
+    estimated = estimate(scenario).level_bands(share)
+    places = [
+        (number, leg, level)
+        for number, leg in enumerate(scenario.legs, 1)
+        for level in range(1, leg.levels + 2)
+    ]
+    rows = []
+    for row, (number, leg, level) in enumerate(places):
+        reserved = streams[inside[row] & ~leg.grid.no_fly[level - 1]].tolist()
+        unknown = set(leg.place.unknown if leg.place else ())
+        rows.append(
+            {
+                "segment": number,
+                "level": level,
+                "band": listed_band(bands[row]),
+                "width_metres": widest_metres(scenario, [bands[row]]),
+                "runs": list(_runs(reserved)),
+                "held": float(held[:, row].sum() / max(flown[:, row].sum(), 1)),
+                "estimated_band": listed_band(estimated[row]),
+                "unknown_streams": [each for each in reserved if (each, level) in unknown],
+            }
+        )
+    return rows, interval(held.sum(axis=1) / np.maximum(flown.sum(axis=1), 1))
+
+
+def _runs(streams: list[int]) -> Iterator[list[int]]:
+    """The band less its no-fly zones, as [least, greatest] of each unbroken part."""
+    for _, pairs in groupby(enumerate(streams), key=lambda pair: pair[1] - pair[0]):
+        run = [stream for _, stream in pairs]
+        yield [run[0], run[-1]]
+
+
+def crowded_zones(results: Sequence[Result]) -> list[dict[str, Any]]:
+    """The zones towards which more than M were ever in service, the fullest first."""
+    zones = []
+    by_segment = zip(*(result.segments or (result,) for result in results), strict=True)
+    for number, parts in enumerate(by_segment, 1):
+        leg = parts[0].scenario
+        most = np.max([part.most_in_service for part in parts], axis=0)
+        forced = np.sum([part.forced_by_zone for part in parts], axis=0)
+        flights = max(sum(part.flights for part in parts), 1)
+        capacity = np.max(leg.capacities, axis=0)
+        for row, column in np.argwhere(most > capacity[:, None]).tolist():
+            cause = "wall" if leg.grid.walled[row, column] else "node conflict"
+            zones.append(
+                {
+                    "segment": number,
+                    "stream": column - leg.side_streams,
+                    "level": row + 2,
+                    "most_in_service": int(most[row, column]),
+                    "capacity": int(capacity[row]),
+                    "forced_entries_per_thousand": float(1000 * forced[row, column] / flights),
+                    "cause": "policy" if leg.mask == "graph" else cause,
+                }
+            )
+    return sorted(zones, key=lambda zone: zone["capacity"] - zone["most_in_service"])
+
+
+def zone_corners(scenario: Scenario, streams: Sequence[int], level: int) -> NDArray[np.float64]:
+    """In metres on its grid, anticlockwise: the rectangle from one stream to another on a level."""
+    left, right, bottom, top = streams[0] - 0.5, streams[1] + 0.5, level - 1.5, level - 0.5
+    corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
+    return corners * scenario.zone_size * scenario.cell_metres

@@ -1,0 +1,1 @@
+"""The HTML report of an evaluation: one file, which needs no network."""

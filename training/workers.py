@@ -1,0 +1,77 @@
+"""Spreading independent jobs over cores, or over a Ray cluster, with joblib."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+
+from training.cluster import on_ray
+from training.episodes import film, run
+from uas_env import InputError, Scenario
+
+Outcome = TypeVar("Outcome")
+OnProgress = Callable[[int, int], None]
+"""Called with the jobs done, and the jobs in all."""
+
+_DEATHS_SURVIVED = 3
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`count` processes, by default one a core; on the Ray cluster at `ray`, if that is given."""
+
+    count: int | None = None
+    ray: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None and self.count < 1:
+            raise InputError(f"workers must be 1 or more, not {self.count}")
+
+    def map(
+        self,
+        function: Callable[..., Outcome],
+        jobs: Sequence[tuple[Any, ...]],
+        on_progress: OnProgress | None = None,
+    ) -> list[Outcome]:
+        """`function(*job)` for each job, in order."""
+        outcomes = {}
+        for index, outcome in self.as_done(function, jobs):
+            outcomes[index] = outcome
+            if on_progress is not None:
+                on_progress(len(outcomes), len(jobs))
+        return [outcomes[index] for index in range(len(jobs))]
+
+    def as_done(
+        self, function: Callable[..., Outcome], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Outcome]]:
+        """Each job's index and outcome, as they come. Those of a worker that dies are run again."""
+        _compile_simulator()
+        calls = {at: joblib.delayed(_numbered)(at, function, job) for at, job in enumerate(jobs)}
+        if self.ray is not None:
+            yield from on_ray(self.ray, self.count, list(calls.values()))
+            return
+        deaths = 0
+        while calls:
+            count = min(self.count or joblib.cpu_count(), len(calls))
+            parallel = joblib.Parallel(count, return_as="generator_unordered")
+            try:
+                for index, outcome in parallel(list(calls.values())):
+                    del calls[index]
+                    yield index, outcome
+            except BrokenExecutor as error:
+                deaths += 1
+                if deaths > _DEATHS_SURVIVED:
+                    raise InputError(f"the worker processes keep dying: {error}") from error
+
+
+def _numbered(index: int, function: Callable[..., Any], job: tuple[Any, ...]) -> tuple[int, Any]:
+    return index, function(*job)
+
+
+def _compile_simulator() -> None:
+    """Workers that all compiled it at once would waste time, and could corrupt Numba's cache."""
+    tiny = Scenario(flights=1, levels=1)
+    run(tiny, "random")
+    film(tiny, "rules", 0, frames=1)

@@ -1,0 +1,3 @@
+from uas_cli.app import main
+
+main()

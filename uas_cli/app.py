@@ -1,0 +1,70 @@
+"""The commands, and how their failures reach the user."""
+
+import sys
+import warnings
+from importlib import metadata
+from typing import Annotated, Any
+
+import typer
+
+from uas_cli.commands import (
+    demand,
+    estimate,
+    evaluate,
+    import_,
+    plan,
+    reproduce,
+    run,
+    scenarios,
+    train,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("run")(run.run)
+app.command("scenarios")(scenarios.scenarios)
+app.command("estimate")(estimate.estimate)
+app.command("evaluate")(evaluate.evaluate)
+app.command("train")(train.train)
+app.command("reproduce")(reproduce.reproduce)
+app.command("import")(import_.import_)
+app.command("demand")(demand.demand)
+app.command("plan")(plan.plan)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(metadata.version("uas-env"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
+    ] = False,
+) -> None:
+    """Drone corridor traffic for multi-agent reinforcement learning."""
+
+
+def _show_warning(message: Any, *where: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="uas-env")
+        except (ValueError, OSError) as error:
+            from uas_env import InputError
+
+            if not isinstance(error, InputError | OSError):
+                raise
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)

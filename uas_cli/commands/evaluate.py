@@ -1,0 +1,88 @@
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from uas_cli import options
+from uas_cli.terminal import print_json, print_notes, print_table, progress
+
+_DEFAULT_POLICIES = ("rules", "learned", "cautious")
+
+
+def evaluate(
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(metavar="SCENARIO...", help=options.SCENARIO_HELP)
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option("--policy", metavar="POLICY", help=f"Repeatable: {options.POLICY_HELP}"),
+    ] = None,
+    random: Annotated[
+        int,
+        typer.Option(min=0, max=10_000, help="Add this many random scenarios, never trained on."),
+    ] = 0,
+    settings: options.Settings = None,
+    sweep: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2,...", help="Vary a scenario key.")
+    ] = None,
+    seed: options.Seed = 0,
+    seeds: options.Seeds = 10,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    ray: options.Ray = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Compare policies with the rules and with theory, on the same traffic.
+
+    With --out, an interrupted sweep goes on when the same command is run again.
+    """
+    import training
+
+    with progress("Flying") as update:
+        try:
+            document = training.evaluate(
+                [*(scenarios or ()), *training.random_scenarios(random)],
+                policies or _DEFAULT_POLICIES,
+                seeds=seeds,
+                seed=seed,
+                overrides=options.settings_from(settings),
+                sweep=options.sweep_from(sweep),
+                out=out,
+                overwrite=overwrite,
+                workers=workers,
+                ray=ray,
+                on_progress=update,
+            )
+        except KeyboardInterrupt:
+            print("Stopped." + (" Run the same command to go on." if out else ""), file=sys.stderr)
+            raise typer.Exit(130) from None
+    if as_json:
+        print_json(document)
+        return
+    for part in document["scenarios"]:
+        _show(part, len(document["seeds"]))
+    if out:
+        print(f"Wrote {out / 'report.html'}, with its JSON and CSV")
+
+
+def _show(part: dict[str, Any], seeds: int) -> None:
+    from training.evaluation.intervals import as_text
+    from training.evaluation.measures import MEASURES
+
+    policies, predicted = part["policies"], part["estimate"]
+    rows = [
+        [measure.label, *(as_text(each["measures"][name], measure.digits) for each in policies), ""]
+        for name, measure in MEASURES.items()
+    ]
+    sources = [*policies, predicted]
+    rows.append(["99% band", *(each["band"] for each in sources)])
+    rows += [
+        [f"spread, level {level + 1} (bound {least})", *(each["spread"][level] for each in sources)]
+        for level, least in enumerate(part["least_streams"])
+    ]
+    columns = ("measure", *(each["policy"] for each in policies), "estimate")
+    print_table(f"{part['name']}: means over {seeds} seeds, with 95% intervals", columns, rows)
+    print_notes(part["verdict"], "verdict")
+    print_notes(part["notes"])
+    print()

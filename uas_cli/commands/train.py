@@ -1,0 +1,63 @@
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from uas_cli import options
+from uas_cli.terminal import print_json, print_table, progress, shown
+
+
+def train(
+    out: options.NeededOut,
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCENARIO]...", help="With none, each episode's is random."),
+    ] = None,
+    budget: Annotated[
+        str | None,
+        typer.Option(help="quick, standard (the default), full, or a number of choices, as 5M."),
+    ] = None,
+    settings: options.Settings = None,
+    learner: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change a setting of PPO.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Fixes the whole run; 0 by default.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Train one policy that every UAS shares, with MaskablePPO."""
+    import training
+
+    with progress("Training") as update:
+
+        def show(now: dict[str, Any]) -> None:
+            costs = f"(best cost {shown(now['best_cost'])}, rules {shown(now['rules_cost'])})"
+            update(now["choices"], now["budget"], costs)
+
+        try:
+            summary = training.train(
+                scenarios or (),
+                out=out,
+                budget=budget,
+                seed=seed,
+                overrides=options.settings_from(settings),
+                learner=options.settings_from(learner, "--learner"),
+                resume=resume,
+                overwrite=overwrite,
+                on_progress=show,
+            )
+        except KeyboardInterrupt:
+            print(f"Stopped. To go on: uas-env train --out {out} --resume", file=sys.stderr)
+            raise typer.Exit(130) from None
+    if as_json:
+        print_json(summary)
+        return
+    rows = [
+        ("choices", summary["choices"]),
+        ("choices a second", round(summary["choices"] / summary["seconds"])),
+        ("cost on the validation episodes", summary["best_cost"]),
+        ("the rules' cost on them", summary["rules_cost"]),
+        ("weights", summary["weights"]),
+    ]
+    print_table("Trained", ("measure", "value"), rows)

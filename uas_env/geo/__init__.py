@@ -1,0 +1,5 @@
+"""From buildings and a route to a scenario. Importing it needs the `geo` extra."""
+
+from uas_env.errors import require_extra
+
+require_extra("geo", "shapely", "pyproj")

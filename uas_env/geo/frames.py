@@ -1,0 +1,63 @@
+"""Between longitude and latitude, and metres on a grid."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from uas_env.scenarios.route import Place
+from uas_env.scenarios.scenario import Scenario
+
+Points = NDArray[np.float64]
+"""(..., 2)"""
+
+EARTH = pyproj.Geod(ellps="WGS84")
+LINK_HALF_WIDTH = 1.5
+"""Cells to each side of a link's centre line that must be clear, and are reserved."""
+
+
+class Frame:
+    """Metres to the right of and along a bearing, from an origin.
+
+    The projection is azimuthal equidistant, so the nominal segment is a true geodesic.
+    """
+
+    def __init__(self, origin: tuple[float, float], bearing: float = 0.0) -> None:
+        self._projection = pyproj.Proj(proj="aeqd", lon_0=origin[0], lat_0=origin[1], ellps="WGS84")
+        sine, cosine = math.sin(math.radians(bearing)), math.cos(math.radians(bearing))
+        self._rotation = np.array([[cosine, sine], [-sine, cosine]])
+
+    @classmethod
+    def of(cls, place: Place) -> "Frame":
+        return cls(place.source, place.bearing)
+
+    def to_metres(self, degrees: ArrayLike) -> Points:
+        east_north = self._projection(*np.moveaxis(np.asarray(degrees, float), -1, 0))
+        return np.stack(east_north, axis=-1) @ self._rotation
+
+    def to_degrees(self, metres: ArrayLike) -> Points:
+        east, north = np.moveaxis(np.asarray(metres, float) @ self._rotation.T, -1, 0)
+        return np.stack(self._projection(east, north, inverse=True), axis=-1)
+
+
+def link_outline(before: Place, length: float, after: Place, cell_metres: float) -> Points:
+    """In degrees, anticlockwise: the strip from a grid's destination to the next one's source."""
+    frame = Frame.of(before)
+    onward = frame.to_metres([after.waypoint or after.source, after.source])
+    line = shapely.LineString([(0, length), *onward])
+    strip = line.buffer(LINK_HALF_WIDTH * cell_metres, cap_style="square", join_style="bevel")
+    ring: Any = strip.exterior
+    return frame.to_degrees(np.array(ring.coords if ring.is_ccw else ring.coords[::-1])[:-1])
+
+
+def link_outlines(route: Scenario) -> list[Points]:
+    zone, legs = route.zone_size * route.cell_metres, route.legs
+    return [
+        link_outline(before.place, before.levels * zone, after.place, route.cell_metres)
+        for before, after in pairwise(legs)
+        if before.place and after.place
+    ]

@@ -1,0 +1,91 @@
+"""A building's height, from the properties that people give it."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uas_env.errors import InputError
+from uas_env.scenarios.route import Survey
+
+FOOT = 0.3048
+HEIGHT_NAMES = (
+    *("height", "building:height", "building_height", "height_m", "height_ft", "heightroof"),
+    *("height_roof", "roof_height", "render_height", "measuredheight", "est_height", "hgt"),
+)
+STOREY_NAMES = (
+    *("building:levels", "building_levels", "levels", "storeys", "stories", "floors"),
+    *("num_floors", "numfloors"),
+)
+# New York's open data gives `heightroof` in feet.
+_NAMES_IN_FEET = re.compile(r"(.*[_ (])?(ft|feet)\)?|height_?roof")
+_LENGTH = re.compile(
+    r"""(?P<number>\+?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?)\s*
+    ((?P<metres>m|met(er|re)s?)|(?P<feet>ft|feet|foot|'|′)\s*((?P<inches>\d+)\s*("|″|in))?)?\.?""",
+    re.VERBOSE,
+)
+_THOUSANDS_OR_DECIMAL = re.compile(r"[12],\d{3}")
+_TALLEST_BUILDING = 830
+_TALLEST_USUAL_STOREY = 7.5
+_TALLEST_USUAL_MEDIAN = 45
+_ENOUGH_TO_JUDGE = 5
+
+
+class Height(NamedTuple):
+    """NaN stands for what is not known."""
+
+    metres: float
+    storeys: float
+    unit_guessed: bool
+    unreadable: bool
+
+
+def height_of(properties: Mapping[str, Any], survey: Survey) -> Height:
+    """`properties` has its names in lower case."""
+    names = (survey.height_property.strip().lower(),) if survey.height_property else HEIGHT_NAMES
+    counts = (_measured(properties[name])[0] for name in STOREY_NAMES if name in properties)
+    storeys = next((count for count in counts if count > 0), math.nan)
+    unreadable = False
+    for name in names:
+        if properties.get(name) in (None, ""):
+            continue
+        number, unit = _measured(properties[name])
+        if number > 0:  # Many data sets write 0 for a height that they do not know.
+            unit = unit or survey.height_unit or ("ft" if _NAMES_IN_FEET.fullmatch(name) else None)
+            guessed = unit is None and name != "height_m"
+            return Height(number * (FOOT if unit == "ft" else 1), storeys, guessed, False)
+        unreadable |= math.isnan(number)
+    return Height(storeys * survey.storey_metres, storeys, False, unreadable)
+
+
+def _measured(value: Any) -> tuple[float, str | None]:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return (float(value) if abs(value) < 1e9 else math.nan), None
+    if isinstance(value, str) and ";" in value:  # OpenStreetMap's way to give several.
+        return max(map(_measured, value.split(";")), key=lambda each: np.nan_to_num(each[0]))
+    found = _LENGTH.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+    if not found:
+        return math.nan, None
+    if _THOUSANDS_OR_DECIMAL.fullmatch(found["number"]):
+        raise InputError(f"the comma in {value!r} may mark thousands or decimals; write it without")
+    number = float(found["number"].replace(",", ".")) + int(found["inches"] or 0) / 12
+    return _measured(number)[0], "ft" if found["feet"] else "m" if found["metres"] else None
+
+
+def doubts_about_unit(heights: list[Height]) -> list[str]:
+    """Refuse bare numbers that cannot be metres, and warn of those that are unlikely to be."""
+    bare = np.array([each[:2] for each in heights if each.unit_guessed]).reshape(-1, 2)
+    metres, storeys = bare.T
+    per_storey = (metres / storeys)[storeys > 0]
+    advice = "pass --height-unit ft, or --height-unit m if they are metres"
+    if len(per_storey) >= _ENOUGH_TO_JUDGE and np.median(per_storey) > _TALLEST_USUAL_STOREY:
+        raise InputError(
+            f"the heights look like feet: a storey comes to {np.median(per_storey):.1f}; {advice}"
+        )
+    if len(metres) and metres.max() > _TALLEST_BUILDING:
+        raise InputError(f"the heights look like feet: one is {metres.max():,.0f}; {advice}")
+    if len(metres) >= _ENOUGH_TO_JUDGE and np.median(metres) > _TALLEST_USUAL_MEDIAN:
+        return [f"the heights may be feet: half are over {np.median(metres):.0f}; {advice}"]
+    return []

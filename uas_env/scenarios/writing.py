@@ -1,0 +1,38 @@
+"""A scenario as a TOML file that a person can read and edit."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import tomli_w
+
+_WIDTH = 100
+
+
+def as_toml(keys: Mapping[str, Any]) -> str:
+    """tomli-w gives each number of a list a line, which makes a map of zones unreadable."""
+    return "\n".join(_lines(keys, "")) + "\n"
+
+
+def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+    nested = []
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            nested.append((f"[{prefix}{key}]", key, value))
+        elif not isinstance(value, list):
+            yield tomli_w.dumps({key: value}).rstrip("\n")
+        elif value and isinstance(value[0], Mapping):
+            nested += [(f"[[{prefix}{key}]]", key, each) for each in value]
+        else:
+            yield _numbers(key, value)
+    for heading, key, inner in nested:
+        yield from ("", heading, *_lines(inner, f"{prefix}{key}."))
+
+
+def _numbers(key: str, values: list[Any]) -> str:
+    if len(one_line := f"{key} = {json.dumps(values)}") <= _WIDTH:
+        return one_line
+    items = " ".join(json.dumps(value, separators=(",", ":")) + "," for value in values)
+    rows = textwrap.wrap(items, _WIDTH - 4, break_on_hyphens=False, break_long_words=False)
+    return "\n    ".join([f"{key} = [", *rows]) + "\n]"
