@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError
 from uas_env import InputError
 from uas_env.scenarios.fields import Between, Probability, Table, Whole, explain
 
-BUDGETS = {"quick": 3_000_000, "standard": 20_000_000, "full": 150_000_000}
+BUDGETS = {"quick": 3_000_000, "standard": 20_000_000, "full": 80_000_000}
 _SUFFIXES = {"k": "e3", "m": "e6"}
 _MOST_CHOICES = 10**12
 
@@ -15,12 +15,12 @@ _MOST_CHOICES = 10**12
 class Learner(Table):
     """The settings of the learner, which `--learner KEY=VALUE` changes."""
 
-    airspaces: Annotated[int, Whole(1, 4096)] = Field(default=64, description="Flown at once.")
+    airspaces: Annotated[int, Whole(1, 4096)] = Field(default=128, description="Flown at once.")
     rollout: Annotated[int, Whole(256, 2**21)] = Field(
-        default=32_768, description="Choices collected between updates."
+        default=65_536, description="Choices collected between updates."
     )
     minibatch: Annotated[int, Whole(16, 2**21)] = Field(
-        default=2048, description="Choices in a gradient step."
+        default=4096, description="Choices in a gradient step."
     )
     epochs: Annotated[int, Whole(1, 100)] = Field(default=2, description="Passes over a rollout.")
     learning_rate: Annotated[float, Between(1e-8, 1)] = Field(
@@ -29,7 +29,7 @@ class Learner(Table):
     gamma: Probability = Field(default=1.0, description="Discount from one choice to the next.")
     gae: Probability = Field(default=0.9, description="λ of generalised advantage estimation.")
     entropy: Probability = Field(
-        default=0.01, description="Weight of the entropy bonus; it falls with the learning rate."
+        default=0.03, description="Weight of the entropy bonus; it falls with the learning rate."
     )
     hidden: tuple[Annotated[int, Whole(1, 2048)], ...] = Field(
         default=(96, 96), max_length=8, description="Widths of the tanh layers."

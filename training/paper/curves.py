@@ -1,7 +1,7 @@
 """The figures that plot measures against λ: 21, 24, 25 and 26. Each is drawn from its rows."""
 
 from collections.abc import Iterable, Iterator
-from itertools import cycle, groupby
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from uas_env.rendering import ground
 Row = dict[str, Any]
 
 _LINES = {"paper": "--", "conserving": "-"}
+_COLOURS = (*ground.PALETTE, "#882255", "#999933", "#332288")
 
 
 def _row(panel: str, measure: str, series: str, rate: float, values: Row) -> Row:
@@ -91,13 +92,11 @@ def draw_curves(figure: FigureBase, rows: list[Row], shape: tuple[int, int]) -> 
     """An axes for each panel and measure: dots for the simulation, and lines for the theories."""
     for place, ((panel, measure), own) in enumerate(_grouped(rows, "panel", "measure"), 1):
         axes = figure.add_subplot(*shape, place)
-        # Of eleven streams, those that stay empty would only crowd the legend.
-        every = _grouped(own, "series")
-        series = [
-            each for each in every if max(row["simulated"] for row in each[1]) > 0.02
-        ] or every
-        colours = cycle(ground.PALETTE if len(series) <= 8 else [f"C{at}" for at in range(10)])
-        for ((name,), line), colour in zip(series, colours, strict=False):
+        series = _grouped(own, "series")
+        for ((name,), line), colour in zip(series, _COLOURS, strict=False):
+            # The streams that stay empty would only crowd the legend.
+            if name.startswith("X") and max(row["simulated"] for row in line) < 0.02:
+                continue
             axes.plot(RATES, [row["simulated"] for row in line], "o", ms=2.5, c=colour, label=name)
             for theory, style in _LINES.items():
                 predicted = np.array([row[theory] for row in line], float)
@@ -105,7 +104,8 @@ def draw_curves(figure: FigureBase, rows: list[Row], shape: tuple[int, int]) -> 
         label = MEASURES[measure].label if measure in MEASURES else measure.replace("_", " ")
         axes.set(xlabel="λ", ylabel=label)
         axes.set_title(panel, fontsize=10)
-        axes.legend(fontsize=6.5, ncols=1 + len(series) // 7, framealpha=0.6, handletextpad=0)
+        beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        axes.legend(fontsize=7, frameon=False, handletextpad=0, **beside)
 
 
 def add_key(figure: Figure) -> None:

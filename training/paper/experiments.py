@@ -39,7 +39,10 @@ PANELS: dict[int, dict[str, Scenario]] = {
     },
     19: {f"M = {capacity}": setting(capacity=capacity) for capacity in (4, 2, 3)},
     22: {f"M = {capacity}": setting("obstacle", capacity=capacity) for capacity in (2, 3)},
-    23: {"M by wind": setting("wind"), "M rising to S": setting("funnel", exit="open")},
+    23: {
+        "M by wind; theory for its lowest": setting("wind"),
+        "M rising to S": setting("funnel", exit="open"),
+    },
 }
 """The figures that show the traffic at one moment."""
 

@@ -19,7 +19,7 @@ def all_figures(points: Points, seed: int) -> Iterator[tuple[int, Figure, list[c
         (26, curves.rows_26, (2, 4)),
     ):
         rows = list(make_rows(points))
-        figure = Figure(figsize=(3.6 * shape[1], 3.1 * shape[0] + 0.5), layout="constrained")
+        figure = Figure(figsize=(4 * shape[1], 3.1 * shape[0] + 0.5), layout="constrained")
         curves.draw_curves(figure, rows, shape)
         if number == 26:
             axes, crossing = figure.add_subplot(2, 4, (7, 8)), setting("crossing")

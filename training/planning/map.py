@@ -65,7 +65,7 @@ def save_map(
     axes.add_collection(traffic)
     legend += _draw_buildings(axes, scenario, folder, low, high)
     layer("no-fly", zones(lambda leg: listed(leg.grid.no_fly)), fc="#40404070")
-    layer("dead end", zones(lambda leg: listed(~leg.grid.open & ~leg.grid.no_fly)), fc="#40404028")
+    layer("dead end", zones(lambda leg: listed(~leg.grid.open & ~leg.grid.no_fly)), fc="#CC79A738")
     unknown = zones(lambda leg: leg.place.unknown if leg.place else ())
     layer("not known to be clear", unknown, fc="none", ec="#B07A0080", hatch="...", lw=0)
     reserved = [

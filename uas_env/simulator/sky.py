@@ -65,9 +65,9 @@ class Sky:
         self.scenarios[airspace] = scenario
         air = self.arrays.airspaces[airspace]
         flights_before = air["flights_before"] + air["deployed"]
-        for array, fresh in zip(self.arrays, lay_out(scenario), strict=True):
-            corner: Any = (airspace, *map(slice, fresh.shape))
-            array[corner] = fresh
+        pairs: Any = zip(self.arrays, lay_out(scenario), strict=True)
+        for array, fresh in pairs:
+            array[(airspace, *map(slice, fresh.shape))] = fresh
         air["seed"], air["audience"], air["flights_before"] = seed, audience, flights_before
         self.advance(NO_ACTIONS, airspace, airspace + 1)
 

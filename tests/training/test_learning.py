@@ -1,0 +1,156 @@
+import csv
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import training
+from baselines import load_policy
+from training.learning.advantages import Choices, Endings, along_flights
+from training.learning.checkpoints import load_checkpoint
+from training.learning.ppo import FlightPPO
+from training.learning.random_scenarios import Purpose, scenario_stream
+from training.learning.settings import Learner
+from uas_env import Batch, InputError
+from uas_env.scenarios.loading import vary
+
+SMALL = {"airspaces": 8, "rollout": 4_096, "minibatch": 512}
+
+
+def test_advantages_worked_by_hand():
+    """γ = 0.5 and λ = 0.5. Flight 7 finishes, flight 8 is still flying, and flight 9 is truncated.
+
+    7: δ = -1 + 0.5·(-2) + 4 = 2, then δ = -3 + 0 + 2 = -1; so A = 2 + 0.25·(-1), then -1.
+    8: δ = -2 + 0.5·(-6) + 8 = 3, bootstrapping from its last choice.
+    9: δ = -5 + 0.5·(-1) + 3 = -2.5, likewise.
+    """
+    choices = Choices(
+        flights=np.array([7, 8, 9, 7, 9, 8]),
+        rewards_before=np.array([-99.0, -99, -99, -1, -5, -2]),
+        values=np.float32([-4, -8, -3, -2, -1, -6]),
+    )
+    # Flight 6 ended without ever choosing.
+    endings = Endings(
+        np.array([6, 9, 7]), np.array([-99.0, -99, -3]), np.array([False, True, False])
+    )
+    advantages, known, waiting = along_flights(choices, endings, gamma=0.5, gae=0.5)
+    assert known.tolist() == [True, True, True, True, False, False]
+    assert advantages[known].tolist() == [1.75, 3, -2.5, -1]
+    assert waiting.tolist() == [False] * 5 + [True]
+
+
+def test_a_rollout_holds_real_choices_and_loses_none():
+    learner = Learner(airspaces=2, rollout=1_000, minibatch=100, gae=1.0)
+    ppo = FlightPPO(Batch([vary("obstacle", flights=30), vary("crossing", flights=40)]), learner, 0)
+    _, callback = ppo._setup_learn(10_000)
+    learned_from = 0
+    for _ in range(3):
+        ppo.collect_rollouts(None, callback, ppo.rollout_buffer, 1_000)
+        buffer = ppo.rollout_buffer
+        learned_from += len(buffer.actions)
+        assert (buffer.action_masks.sum(axis=1) >= 2).all()
+        assert buffer.action_masks[np.arange(len(buffer.actions)), buffer.actions].all()
+    assert learned_from + len(ppo._waiting.flights) == ppo.num_timesteps
+
+
+def test_numpy_takes_the_same_actions_as_torch(tmp_path):
+    ppo = FlightPPO(Batch(["crossing"] * 8), Learner(**SMALL), 0)
+    ppo.learn(12_000)
+    ppo.export({}).save(tmp_path / "w.safetensors")
+    observations, masks = ppo.rollout_buffer.observations, ppo.rollout_buffer.action_masks
+    in_torch, _ = ppo.predict(observations, action_masks=masks, deterministic=True)
+    assert np.array_equal(load_policy(tmp_path / "w.safetensors")(observations, masks), in_torch)
+    assert len(set(in_torch)) >= 3
+
+
+def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
+    summary = training.train(
+        "crossing", out=tmp_path, budget="500k", learner={"rollout": 16_384, "airspaces": 32}
+    )
+    (part,) = training.evaluate("crossing", [summary["weights"]], seeds=5, workers=1)["scenarios"]
+    cost = part["policies"][1]["measures"]["cost"]["difference"]
+    assert cost["verdict"] == "lower"
+    assert cost["ratio"] < 0.9
+
+    log = list(csv.DictReader((tmp_path / "progress.csv").read_text().splitlines()))
+    validated = [float(row["validation/cost"]) for row in log if row["validation/cost"]]
+    assert (
+        summary["best_cost"]
+        == min(validated)
+        == load_policy(summary["weights"]).training["validation_cost"]
+    )
+    assert float(log[0]["rollout/ep_rew_mean"]) < -summary["rules_cost"]
+    assert (tmp_path / "learning_curve.png").read_bytes().startswith(b"\x89PNG")
+    assert list((tmp_path / "tensorboard").glob("events.out.tfevents.*"))
+
+
+def test_one_seed_gives_one_policy(tmp_path):
+    for folder, seed in (("a", 1), ("b", 1), ("c", 2)):
+        training.train(
+            out=tmp_path / folder,
+            budget=4_000,
+            seed=seed,
+            learner=SMALL | {"rollout": 1_024},
+            overrides={"flights": 30},
+        )
+    a, b, c = (load_policy(tmp_path / folder / "last.safetensors").layers[0][0] for folder in "abc")
+    assert np.array_equal(a, b)
+    assert not np.array_equal(a, c)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
+    command = "train crossing --set flights=100 --out run --budget 150k --learner rollout=4096 --learner airspaces=8"
+    checkpoint = tmp_path / "run/checkpoint.safetensors"
+    with subprocess.Popen(
+        [sys.executable, "-m", "uas_cli", *command.split()],
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        while process.poll() is None and not (
+            checkpoint.exists() and load_checkpoint(checkpoint)[0].choices
+        ):
+            time.sleep(0.05)
+        process.send_signal(stop)
+    stopped, moments = load_checkpoint(checkpoint)
+    assert 0 < stopped.choices < 150_000
+    assert "pass --resume" in cli(command).err
+
+    summary = cli("train --out run --resume --json").json
+    finished, later_moments = load_checkpoint(checkpoint)
+    assert summary["choices"] >= 150_000
+    assert finished.log[: len(stopped.log)] == stopped.log
+    # Adam counted on from where it was: eight steps an update at the least.
+    assert (
+        later_moments["optimizer/0/step"]
+        > moments["optimizer/0/step"] + (150_000 - stopped.choices) / 2_048
+    )
+    assert "different seed" in cli("train --out run --resume --seed 5").err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"budget": "long"}, "budget must be quick, standard, full"),
+        ({"learner": {"epoch": 3}}, "did you mean 'epochs'"),
+        ({"overrides": {"costs.offset": -1}}, "costs.offset: must be a number"),
+        ({"resume": True}, "no checkpoint.safetensors to resume"),
+    ],
+)
+def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        training.train(out=tmp_path / "run", **arguments)
+    assert not (tmp_path / "run").exists()
+
+
+def test_random_scenarios_vary_and_the_test_stream_is_not_the_training_stream():
+    held_out = training.random_scenarios(200)
+    stream = scenario_stream(Purpose.TRAINING, 0, {})
+    assert not set(held_out) & {next(stream) for _ in range(200)}
+    density = [len(each.no_fly) / each.grid.open.size for each in held_out]
+    assert min(density) == 0
+    assert max(density) > 0.18
+    assert {len(each.crossings) for each in held_out} == {0, 1, 2}
