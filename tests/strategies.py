@@ -13,7 +13,7 @@ chances = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
 
 
 @st.composite
-def scenarios(draw, rates=None, most_crossings=2, **fixed):
+def scenarios(draw, any_steady_rate=False, most_crossings=2, **fixed):
     reach, side, levels = draw(st.integers(1, 4)), draw(st.integers(0, 4)), draw(st.integers(1, 5))
     size = 2 * reach + 1
     streams, capacity = st.integers(-side, side), st.integers(1, 3) | st.just(size)
@@ -31,7 +31,9 @@ def scenarios(draw, rates=None, most_crossings=2, **fixed):
         "look_ahead": reach,
         "side_streams": side,
         "levels": levels,
-        "arrival_rate": draw(rates or st.sampled_from([1.0, 0.9, 0.7, 0.15, schedule])),
+        "arrival_rate": draw(
+            chances if any_steady_rate else st.sampled_from([1.0, 0.9, 0.7, 0.15, schedule])
+        ),
         "capacity": draw(
             capacity | st.lists(capacity, min_size=levels, max_size=levels) | st.just(wind)
         ),

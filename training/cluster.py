@@ -1,8 +1,10 @@
 """Running joblib's calls on a Ray cluster."""
 
 import logging
+import socket
 from collections.abc import Iterator, Sequence
 from typing import Any
+from urllib.parse import urlsplit
 
 import joblib
 
@@ -11,6 +13,7 @@ from uas_env.errors import require_extra
 
 _CALLS_PER_WORKER = 16
 _DEATHS_SURVIVED = 3
+_CONNECT_SECONDS = 10
 
 
 def on_ray(address: str, workers: int | None, calls: Sequence[Any]) -> Iterator[Any]:
@@ -48,6 +51,9 @@ def _connect(address: str) -> None:
     if address == "local":
         raise InputError("--ray takes the address of a running cluster; for this machine, omit it")
     try:
+        # Ray itself would go on trying a wrong address for many minutes.
+        if (url := urlsplit(address if "://" in address else f"//{address}")).port:
+            socket.create_connection((url.hostname, url.port), _CONNECT_SECONDS).close()
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
-    except (ConnectionError, ValueError) as error:
+    except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Ray cluster at {address}: {error}") from None

@@ -8,6 +8,7 @@ import pettingzoo
 
 from uas_env.actions import Action
 from uas_env.batch import Batch, BatchStep, fly_rules
+from uas_env.envs import rllib_env
 from uas_env.envs.parallel import aec_env, parallel_env
 from uas_env.envs.single import single_env
 from uas_env.envs.slots import slot_env
@@ -33,6 +34,7 @@ __all__ = [
     "load_scenario",
     "observation_layout",
     "parallel_env",
+    "rllib_env",
     "scenario_names",
     "single_env",
     "slot_env",

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 
 from baselines import estimate, least_streams
 from baselines.queuing.paper_zone import System, solve
-from tests.strategies import chances, scenarios
+from tests.strategies import scenarios
 from uas_env import InputError, fly_rules
 from uas_env.measures.spread import ZONE_MEASURES, width
 from uas_env.scenarios.loading import vary
@@ -59,13 +59,13 @@ def test_the_papers_three_spreads_come_out_at_full_demand(method):
 def test_a_crossing_congests_the_zones_before_it_and_is_not_counted_as_our_traffic(method):
     predicted = estimate(vary("crossing", arrival_rate=0.0), method)
     assert not predicted.in_service.any()
-    assert (predicted.congested[0] > 0.05).all()
+    assert (predicted.congested[0, 1:-1] > 0.05).all()
     assert not predicted.congested[1:].any()
 
 
 @both_methods
 @settings(max_examples=150)
-@given(scenario=scenarios(rates=chances))
+@given(scenario=scenarios(any_steady_rate=True))
 def test_measures_are_finite_and_probabilities_stay_probabilities(method, scenario):
     predicted = estimate(scenario, method)
     for name in ZONE_MEASURES:

@@ -84,14 +84,15 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             yield reader.line_num, cells
 
 
-def _fit(text: str, delimiter: str) -> tuple[int, int, int]:
-    """How well a delimiter parts the first rows: into times, as wide as their heading, and data."""
+def _fit(text: str, delimiter: str) -> tuple[int, ...]:
+    """How well a delimiter parts the first rows, by four signs in order of weight."""
     rows = [cells for _, cells in islice(_rows(text[: 2**20], delimiter), _ROWS_SAMPLED)]
-    timed = sum(any(map(is_time, cells)) for cells in rows)
-    data = [cells for cells in rows if any(is_time(each) or is_number(each) for each in cells)]
-    widest_heading = max((len(cells) for cells in rows if cells not in data), default=0)
-    fitting = sum(len(cells) <= widest_heading for cells in data) if widest_heading else 0
-    return timed, fitting, sum(is_time(each) or is_number(each) for cells in data for each in cells)
+    values = [sum(is_time(cell) or is_number(cell) for cell in cells) for cells in rows]
+    first = next((at for at, count in enumerate(values) if count), 0)
+    headings = len(rows[first - 1]) if first else 0
+    rows_with_a_time = sum(any(map(is_time, cells)) for cells in rows)
+    rows_that_fit = sum(len(cells) <= headings for cells in rows)
+    return rows_with_a_time, headings, rows_that_fit, sum(values)
 
 
 def _begins_data(rows: list[Row], with_times: bool) -> bool:

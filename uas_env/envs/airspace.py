@@ -11,7 +11,7 @@ from uas_env.measures.snapshot import take_snapshot
 from uas_env.rendering.text import as_text
 from uas_env.scenarios.loading import ScenarioSource, as_scenario, load_scenario
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator.sky import Sky
+from uas_env.simulator.sky import Sky, checked_seed, next_seed
 
 if TYPE_CHECKING:
     from uas_env.rendering.frames import Frames
@@ -39,6 +39,18 @@ class OneAirspace:
         self._sky = Sky([self.scenario])
         self._started = False
         self._frames: Frames | None = None
+
+    def _restart(self, seed: int | None, audience: int) -> None:
+        """Without a seed, the last episode's leads to the next."""
+        if seed is None and self._started:
+            seed = next_seed(int(self._sky.arrays.airspaces["seed"][0]))
+        self._sky.restart([checked_seed(seed)], audience)
+        self._started = True
+
+    def _cut_short(self) -> bool:
+        """Whether `max_slots` has ended the episode before its last flight."""
+        air = self._sky.arrays.airspaces[0]
+        return bool(air["over"] and (air["airborne"] or air["deploying"]))
 
     def _flying(self) -> Sky:
         if not self._started:

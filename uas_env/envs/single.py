@@ -63,12 +63,11 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
         flights = min(self.scenario.flights, FLIGHTS_DRAWN_FROM)
         for _ in range(_FLIGHTS_TRIED):
             self._flight = int(self.np_random.integers(flights))
-            sky.restart([int(self.np_random.integers(2**53))], self._flight)
+            self._restart(int(self.np_random.integers(2**53)), self._flight)
             air = sky.arrays.airspaces[0]
             if not air["asked"]:
                 sky.advance(NO_ACTIONS, 0, 1, _UNTIL_ASKED)
             if air["asked"]:
-                self._started = True
                 observation, self._reward_owed = self._observe()
                 return observation, {"action_mask": self._mask}
             if air["deployed"] <= self._flight:

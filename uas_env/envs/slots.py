@@ -71,9 +71,7 @@ class SlotEnv(AllTraffic):
         if self._started and not self.agents:
             raise InputError("the episode is over; call reset()")
         observations, rewards, infos = self._by_slot(*self._fly(self._airborne, actions))
-        air = self._sky.arrays.airspaces[0]
-        over = bool(air["over"])
-        cut_short = over and bool(air["airborne"] or air["deploying"])
+        over, cut_short = bool(self._sky.arrays.airspaces["over"][0]), self._cut_short()
         self.agents = [] if over else self.possible_agents.copy()
         terminations = dict.fromkeys(self.possible_agents, over and not cut_short)
         truncations = dict.fromkeys(self.possible_agents, cut_short)

@@ -15,7 +15,7 @@ from uas_env.envs.spaces import state_of, state_space
 from uas_env.errors import InputError
 from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.records import EVERYONE
-from uas_env.simulator.sky import Rows, checked_seed, next_seed
+from uas_env.simulator.sky import Rows
 
 _VALID_BYTES = bytes(range(ACTION_COUNT))
 
@@ -30,7 +30,6 @@ class AllTraffic(OneAirspace, ParallelEnv):
         self.agents: list[str] = []
         self.state_space = state_space(self.scenario)
         self._action_space: spaces.Discrete[Any] = spaces.Discrete(ACTION_COUNT)
-        self._seed: int | None = None
 
     def action_space(self, agent: str) -> "spaces.Discrete[Any]":
         return self._action_space
@@ -40,10 +39,7 @@ class AllTraffic(OneAirspace, ParallelEnv):
         return state_of(self._flying())
 
     def _start(self, seed: int | None) -> Rows:
-        follows_on = seed is None and self._seed is not None
-        self._seed = next_seed(self._seed or 0) if follows_on else checked_seed(seed)
-        self._sky.restart([self._seed], EVERYONE)
-        self._started = True
+        self._restart(seed, EVERYONE)
         self._render_for_human()
         asked = int(self._sky.arrays.airspaces["asked"][0])
         return self._sky.observe(self._sky.blank_rows(asked), 0, 1)

@@ -1,0 +1,108 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import training
+from uas_env.scenarios.loading import vary
+
+HOSTILE = "</script><script>throw 1</script><img src=x onerror=throw(1)>"
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    scenarios = [vary("crossing", flights=300), vary("obstacle", flights=300, name=HOSTILE)]
+    training.evaluate(
+        scenarios, {HOSTILE: "cautious", "learned": "learned"}, seeds=3, out=folder, workers=1
+    )
+    return (folder / "report.html").as_uri()
+
+
+@pytest.fixture
+def page(report):
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    executable = next(filter(None, map(shutil.which, names)), None)
+    assert executable, "install Chromium, or set CHROMIUM to its path"
+    problems = []
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=executable, args=OFFLINE) as browser,
+    ):
+        page = browser.new_page(offline=True)
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", problems.append)
+        page.on("request", lambda request: request.url == report or problems.append(request.url))
+        page.goto(report)
+        yield page
+    assert problems == []
+
+
+def drones(page, side):
+    """The pixels of a pane that have the colour of our UAS."""
+    return page.evaluate(
+        """side => {
+            const copy = new OffscreenCanvas(1000, 1000).getContext("2d");
+            copy.drawImage(document.getElementById(side), 0, 0);
+            const { data } = copy.getImageData(0, 0, 1000, 1000);
+            const found = [];
+            for (let at = 0; at < data.length; at += 4)
+                if (data[at] === 0 && data[at + 1] === 0x72 && data[at + 2] === 0xb2) found.push(at / 4);
+            return found;
+        }""",
+        side,
+    )
+
+
+def test_it_opens_with_the_verdict_and_names_stay_text(page):
+    assert page.locator("body > *").first.inner_text() == "Verdict"
+    assert page.locator("#verdict dt").all_inner_texts() == ["crossing", HOSTILE]
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [
+        True,
+        True,
+    ]
+
+
+def test_the_slider_moves_the_drones_up_the_corridor(page):
+    for side in ("left", "right"):
+        page.locator("#slider").fill("0")
+        at_first = drones(page, side)
+        page.locator("#slider").fill("40")
+        later = drones(page, side)
+        assert 0 < 10 * len(at_first) < len(later)
+        # Rows of pixels count downward, and 40 cells are over 250 of them.
+        assert min(later) // 1000 < min(at_first) // 1000 - 250
+
+
+def test_each_conflict_is_marked(page):
+    page.locator("#slider").fill("239")
+    snapshots = training.episodes.film(vary("crossing", flights=300), "rules", 0, 240)
+    conflicts = sum(len(now.conflicts) for now in snapshots)
+    assert conflicts > 5
+    assert page.locator("#left-tally").inner_text() == f"{conflicts} marked so far"
+
+
+def test_play_advances_and_pause_holds(page):
+    page.clock.install()
+    page.locator("#slider").fill("0")
+    page.get_by_role("button", name="Play").click()
+    page.clock.run_for(1_000)
+    page.get_by_role("button", name="Pause").click()
+    paused_at = int(page.locator("#slider").input_value())
+    page.clock.run_for(1_000)
+    assert int(page.locator("#slider").input_value()) == paused_at >= 10
+
+
+def test_another_scenario_and_policy_can_be_chosen(page):
+    page.locator("#scenario").select_option("1")
+    page.locator("#right-policy").select_option("0")
+    assert drones(page, "left") == drones(page, "right")
+    page.locator("#right-policy").select_option("2")
+    assert drones(page, "left") != drones(page, "right")

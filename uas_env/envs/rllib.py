@@ -1,0 +1,116 @@
+"""The RLlib environment: one agent for each flight, asked only when it has a choice."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from ray.rllib.env.multi_agent_env import MultiAgentEnv
+
+from uas_env.actions import ACTION_COUNT
+from uas_env.envs.airspace import RENDERING, OneAirspace
+from uas_env.envs.parallel import ByAgent
+from uas_env.envs.spaces import feature_space
+from uas_env.envs.traffic import as_action
+from uas_env.errors import InputError
+from uas_env.measures.result import flight_measures
+from uas_env.scenarios.loading import ScenarioSource
+from uas_env.simulator.records import THOSE_WITH_A_CHOICE
+from uas_env.simulator.sky import NO_ACTIONS
+
+
+class RllibEnv(OneAirspace, MultiAgentEnv):
+    """
+    | | |
+    | --- | --- |
+    | agents | `uas_0`, `uas_1`, ...: each appears at its first choice |
+    | observation | `{"observations": features, "action_mask": float32 (4,)}`, as RLlib names them |
+    | step | on to the next slot in which any UAS has a choice |
+    | reward | minus its cost since its last choice, given with its next observation |
+    """
+
+    metadata = RENDERING
+
+    def __init__(
+        self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
+    ) -> None:
+        self._set_up(scenario, render_mode, overrides)
+        self.possible_agents = [f"uas_{flight}" for flight in range(self.scenario.flights)]
+        self.agents: list[str] = []
+        features, mask = feature_space(self.scenario.look_ahead), spaces.Box(0, 1, (ACTION_COUNT,))
+        observations = spaces.Dict({"observations": features, "action_mask": mask})
+        self.observation_spaces = dict.fromkeys(self.possible_agents, observations)
+        self.action_spaces = dict.fromkeys(self.possible_agents, spaces.Discrete(ACTION_COUNT))
+        super().__init__()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        self._restart(seed, THOSE_WITH_A_CHOICE)
+        self._owed: dict[str, float] = {}
+        """By agent that has appeared and not been told of its end: the reward not yet given."""
+        self._ended: dict[str, tuple[Any, bool, dict[str, Any]]] = {}
+        observations = self._fly_to_next_choice()
+        if not observations:
+            raise InputError(f"{self.scenario.name}: no UAS had any choice")
+        self.agents = list(self._owed)
+        return observations, {agent: {} for agent in observations}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        sky = self._flying()
+        for agent in self._asked:
+            if agent not in actions:
+                raise InputError(f"{agent} has a choice, but was given no action")
+        chosen = np.array([as_action(actions[agent], agent) for agent in self._asked], np.uint8)
+        known = set(self._owed)
+        sky.advance(chosen, 0, 1)
+        observations = self._fly_to_next_choice()
+        self.agents = list(self._owed)
+
+        over = not observations
+        leavers = list(self._ended)
+        # RLlib ends an episode when all the agents that it has seen are done, before it looks at
+        # newcomers. So the last of them is told of its end a step late.
+        if not over and known == set(leavers):
+            leavers.pop()
+        rewards = {
+            agent: self._collect(agent) for agent in (*observations, *leavers) if agent in known
+        }
+        infos: ByAgent = {agent: {} for agent in observations}
+        terminations, truncations = (
+            dict.fromkeys(observations, False),
+            dict.fromkeys(observations, False),
+        )
+        for agent in leavers:
+            observations[agent], truncations[agent], infos[agent] = self._ended.pop(agent)
+            terminations[agent] = not truncations[agent]
+            del self._owed[agent]
+        cut_short = over and self._cut_short()
+        terminations["__all__"], truncations["__all__"] = over and not cut_short, cut_short
+        return observations, rewards, terminations, truncations, infos
+
+    def _collect(self, agent: str) -> float:
+        reward, self._owed[agent] = self._owed[agent], 0.0
+        return reward
+
+    def _fly_to_next_choice(self) -> ByAgent:
+        """The observations of those asked; none, once the episode is over."""
+        sky, air = self._sky, self._sky.arrays.airspaces[0]
+        while True:
+            self._render_for_human()
+            asked, ended = int(air["asked"]), sky.ended_flights(air["ended"]).tolist()
+            rows = sky.observe(sky.blank_rows(asked + len(ended)), 0, 1, with_ended=True)
+            agents = [f"uas_{flight}" for flight in rows.flights.tolist()]
+            pairs = zip(rows.observations, rows.action_masks.astype(np.float32), strict=True)
+            seen = [{"observations": features, "action_mask": mask} for features, mask in pairs]
+            for row, (agent, reward) in enumerate(zip(agents, rows.rewards.tolist(), strict=True)):
+                if row < asked or agent in self._owed:
+                    self._owed[agent] = self._owed.get(agent, 0.0) + reward
+                    if row >= asked:
+                        self._ended[agent] = (seen[row], *flight_measures(ended[row - asked]))
+            if asked or air["over"]:
+                self._asked = agents[:asked]
+                return dict(zip(self._asked, seen, strict=False))
+            sky.advance(NO_ACTIONS, 0, 1)
