@@ -92,6 +92,11 @@ class Batch:
         """Whether every episode is over, which takes `autoreset=False`."""
         return bool(self._sky.arrays.airspaces["over"].all())
 
+    @property
+    def airborne(self) -> NDArray[np.int64]:
+        """How many UAS are in the air in each airspace, with a choice or without."""
+        return self._sky.arrays.airspaces["airborne"].copy()
+
     def reset(self, seed: int | Sequence[int] | None = None) -> BatchStep:
         """Start every airspace: number i on `seed + i`, or each on its own seed from a list."""
         self._sky.restart(_seeds(seed, len(self)), THOSE_WITH_A_CHOICE)

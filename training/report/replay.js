@@ -31,6 +31,7 @@
     const size = replay.zoneSize;
     const [levels, streams] = [replay.closed.length, replay.closed[0].length];
     const zone = (canvas.width - 2 * MARGIN) / Math.max(levels, streams);
+    canvas.height = levels * zone + 2 * MARGIN; // This also clears it.
     const [left, bottom] = [(canvas.width - streams * zone) / 2, canvas.height - MARGIN];
     const place = ([x, y]) => [left + (x / size + streams / 2) * zone, bottom - (y / size + 0.5) * zone];
     const box = (row, column) => [left + column * zone, bottom - (row + 1) * zone, zone, zone];
@@ -39,7 +40,6 @@
       pen.arc(...place(cell), radius, 0, 2 * Math.PI);
     };
 
-    pen.clearRect(0, 0, canvas.width, canvas.height);
     pen.fillStyle = "rgba(230, 159, 0, 0.22)";
     unpack(frames[slot][CONGESTED]).forEach(([row, column]) => pen.fillRect(...box(row, column)));
     pen.strokeStyle = "#ddd";

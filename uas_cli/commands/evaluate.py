@@ -1,4 +1,5 @@
 import sys
+from itertools import product
 from typing import Annotated, Any
 
 import typer
@@ -68,7 +69,7 @@ def evaluate(
 
 def _show(part: dict[str, Any], seeds: int) -> None:
     from training.evaluation.intervals import as_text
-    from training.evaluation.measures import MEASURES
+    from training.evaluation.measures import HEADLINE, MEASURES
 
     policies, predicted = part["policies"], part["estimate"]
     rows = [
@@ -83,6 +84,14 @@ def _show(part: dict[str, Any], seeds: int) -> None:
     ]
     columns = ("measure", *(each["policy"] for each in policies), "estimate")
     print_table(f"{part['name']}: means over {seeds} seeds, with 95% intervals", columns, rows)
+    if rivals := policies[1:]:
+        rows = [[MEASURES[name].label] for name in HEADLINE]
+        for (row, name), rival in product(zip(rows, HEADLINE, strict=True), rivals):
+            difference = rival["measures"][name]["difference"]
+            text = as_text(difference, MEASURES[name].digits, signed=True)
+            row.append(f"{text}, {difference['verdict']}")
+        columns = ("measure", *(each["policy"] for each in rivals))
+        print_table("Paired differences from the rules", columns, rows)
     print_notes(part["verdict"], "verdict")
     print_notes(part["notes"])
     print()

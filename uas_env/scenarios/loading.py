@@ -118,6 +118,8 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{source}: not valid TOML: {error}{_quoted_line(text, error)}") from None
     except RecursionError:
         raise InputError(f"{source}: lists or tables are nested too deeply") from None
+    if not keys:
+        raise InputError(f"{source}: has no keys; for the defaults, use the name 'corridor'")
     # A later format may have keys unknown here, and its version is then the cause to name.
     version = keys.get("format_version", 1)
     return {"name": path.stem, **keys} if version == 1 else {"format_version": version}

@@ -142,7 +142,6 @@ PROGRESS = _record(
     asked="i8",
     ended="i8",
     finished="i8",  # totals, from here on
-    uas_steps="i8",
     delay="i8",
     diagonal="i8",
     offset_sum="i8",

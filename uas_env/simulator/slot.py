@@ -60,7 +60,6 @@ def _move_everyone(arrays: Arrays, airspace: int, buckets: NDArray[np.int32]) ->
     air, zones, fleet = arrays.airspaces[airspace], arrays.zones[airspace], arrays.fleet[airspace]
     tallies, ledgers = arrays.tallies[airspace], arrays.ledgers[airspace]
     tracks, flight_slots = arrays.tracks[airspace], arrays.flight_slots[airspace]
-    air.uas_steps += air.airborne
     clear_buckets(air, buckets)
     for flight in range(air.oldest, air.deployed):
         index = flight & air.fleet_mask
