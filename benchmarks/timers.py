@@ -71,7 +71,9 @@ def our_pettingzoo() -> Timer:
     def has_choice(observation: dict) -> bool:
         return observation["action_mask"].tobytes().count(1) > 1
 
-    return pettingzoo_timer(uas_env.parallel_env("corridor"), baselines.load_policy().act, has_choice)
+    return pettingzoo_timer(
+        uas_env.parallel_env("corridor"), baselines.load_policy().act, has_choice
+    )
 
 
 def our_batch(airspaces: int, threads: int = 1, with_policy: bool = False, **keys) -> Timer:

@@ -2,15 +2,16 @@
 
 import copy
 import random
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from baselines import Policy, load_policy
-from baselines.policies.loading import PolicySource, described
+from baselines.policies.loading import PolicySource, described, imported, names_an_import
 from training.segments import fly_route
 from uas_env import Batch, BatchStep, InputError, Result, Scenario, fly_rules
 from uas_env.batch import checked_actions
@@ -52,6 +53,8 @@ def steps_of(
     scenario: Scenario, source: PolicySource, seed: int
 ) -> Generator[tuple[Batch, BatchStep], None, None]:
     """An episode that depends on its arguments alone, whatever ran before it in this process."""
+    if names_an_import(source):
+        imported(str(source))  # It may bring in torch, which must be there to be seeded.
     with _global_lots_seeded(seed):
         policy = _own_copy(load_policy(source, seed))
         batch = Batch([policy.adapt(scenario)], autoreset=False)
@@ -97,12 +100,13 @@ def _own_copy(policy: Policy) -> Policy:
 
 @contextmanager
 def _global_lots_seeded(seed: int) -> Iterator[None]:
-    """Users' policies often draw from the global generators of `random` and NumPy."""
-    before = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
-    try:
+    """Users' policies often draw from the global generators of `random`, NumPy and torch."""
+    with ExitStack() as afterwards:
+        afterwards.callback(random.setstate, random.getstate())
+        afterwards.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        random.seed(seed)
+        np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            afterwards.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.default_generator.manual_seed(seed)
         yield
-    finally:
-        random.setstate(before[0])
-        np.random.set_state(before[1])  # noqa: NPY002

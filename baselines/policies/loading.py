@@ -55,7 +55,7 @@ def load_policy(source: PolicySource = "rules", seed: int | None = 0) -> Policy:
     elif source in _BUILT_IN:
         policy = _BUILT_IN[str(source)]()
     elif names_an_import(source):
-        policy = _as_policy(_imported(str(source)), seed, str(source))
+        policy = _as_policy(imported(str(source)), seed, str(source))
     elif Path(source).suffix or os.path.lexists(source) or os.sep in os.fspath(source):
         policy = load_network(Path(source), os.fspath(source))
     else:
@@ -73,7 +73,7 @@ def names_an_import(source: object) -> bool:
     return all(part.isidentifier() for part in source.replace(":", ".").split("."))
 
 
-def _imported(source: str) -> Any:
+def imported(source: str) -> Any:
     module, attribute = source.split(":")
     # A console script, unlike `python`, does not look in the folder that it is run from.
     if str(Path.cwd()) not in sys.path:

@@ -54,7 +54,8 @@ def drones(page, side):
             const { data } = copy.getImageData(0, 0, 1000, 1000);
             const found = [];
             for (let at = 0; at < data.length; at += 4)
-                if (data[at] === 0 && data[at + 1] === 0x72 && data[at + 2] === 0xb2) found.push(at / 4);
+                if (data[at] === 0 && data[at + 1] === 0x72 && data[at + 2] === 0xb2)
+                    found.push(at / 4);
             return found;
         }""",
         side,

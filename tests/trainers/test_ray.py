@@ -29,7 +29,8 @@ def uas_env(command, environment, folder):
 def test_evaluate_gives_the_local_results_and_survives_a_killed_worker(cluster, tmp_path):
     address, environment = cluster
     (tmp_path / "fragile.py").write_text(DIES_ONCE)
-    command = "evaluate crossing wind --set flights=150 --seeds 6 --policy learned --policy random --policy fragile:policy"
+    command = "evaluate crossing wind --set flights=150 --seeds 6"
+    command += " --policy learned --policy random --policy fragile:policy"
     locally = uas_env(f"{command} --workers 1", environment, tmp_path)
     assert not (tmp_path / "died").exists()
     assert uas_env(f"{command} --ray {address}", environment, tmp_path) == locally

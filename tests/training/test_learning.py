@@ -103,7 +103,8 @@ def test_one_seed_gives_one_policy(tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
-    command = "train crossing --set flights=100 --out run --budget 150k --learner rollout=4096 --learner airspaces=8"
+    command = "train crossing --set flights=100 --out run --budget 150k"
+    command += " --learner rollout=4096 --learner airspaces=8 --learner minibatch=2048"
     checkpoint = tmp_path / "run/checkpoint.safetensors"
     with subprocess.Popen(
         [sys.executable, "-m", "uas_cli", *command.split()],
@@ -123,7 +124,7 @@ def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
     finished, later_moments = load_checkpoint(checkpoint)
     assert summary["choices"] >= 150_000
     assert finished.log[: len(stopped.log)] == stopped.log
-    # Adam counted on from where it was: eight steps an update at the least.
+    # Adam counted on from where it was, by a step or more for each minibatch.
     assert (
         later_moments["optimizer/0/step"]
         > moments["optimizer/0/step"] + (150_000 - stopped.choices) / 2_048

@@ -77,9 +77,8 @@ def test_fewer_conflicts_beat_a_lower_m_and_a_tie_does_not():
 @pytest.fixture
 def exported(cli, tmp_path):
     (tmp_path / "town.geojson").write_text(town(building(-10, 150, 10, 170, height=99)))
-    cli(
-        f"import town.geojson {flag('from', 0, 0)} {flag('via', 0, 900)} {flag('to', 700, 900)} --output r.toml"
-    )
+    route = flag("from", 0, 0), flag("via", 0, 900), flag("to", 700, 900)
+    cli("import town.geojson --output r.toml", *route)
     plan = "plan r.toml --set flights=200 --seeds 2 --workers 1 --out p --json"
     document = cli(
         plan, "--ground", -30, "--start", "2027-03-01T09:00:00+01:00", "--minutes", 45

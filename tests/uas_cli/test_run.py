@@ -66,7 +66,10 @@ def test_an_earlier_result_is_replaced_only_when_asked(cli, tmp_path):
 
 def test_trajectories_run_cell_by_cell_from_the_source_to_the_exit(cli, tmp_path):
     cli(
-        "run --set flights=40 --set arrival_rate=0.1 --set levels=2 --frames 1 --out r --trajectories"
+        "run --set flights=40 --set arrival_rate=0.1 --set levels=2",
+        "--frames=1",
+        "--out=r",
+        "--trajectories",
     )
     rows = [
         list(map(int, row))

@@ -117,6 +117,10 @@ class FlightPPO(MaskablePPO):
         callback.on_rollout_end()
         return True
 
+    def resume_at(self, choices: int, budget: int) -> None:
+        self.num_timesteps = choices
+        self._update_current_progress_remaining(choices, budget)
+
     def _update_current_progress_remaining(self, num_timesteps: int, total_timesteps: int) -> None:
         # The last rollout overshoots the budget, which would make the learning rate negative.
         self._current_progress_remaining = max(1 - num_timesteps / total_timesteps, 0.0)

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError
 from uas_env import InputError
 from uas_env.scenarios.fields import Between, Probability, Table, Whole, explain
 
-BUDGETS = {"quick": 3_000_000, "standard": 20_000_000, "full": 80_000_000}
+BUDGETS = {"quick": 3_000_000, "standard": 20_000_000, "full": 50_000_000}
 _SUFFIXES = {"k": "e3", "m": "e6"}
 _MOST_CHOICES = 10**12
 

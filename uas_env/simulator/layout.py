@@ -14,6 +14,8 @@ from uas_env.simulator.features import CLOSED_LEVELS, LONGEST_DETOUR, observatio
 from uas_env.simulator.records import Arrays, Records
 
 _NEVER = 2**62
+_STAGGER = 34
+"""Airspaces that lay a power of two apart in memory would all compete for the same cache lines."""
 
 
 def require_flyable(scenario: Scenario) -> None:
@@ -48,11 +50,11 @@ def lay_out(scenario: Scenario) -> Arrays:
         tallies=np.zeros(len(zones), records.TALLY),
         flight_slots=np.zeros(len(zones), np.int64),
         slot_costs=np.zeros(len(zones)),
-        fleet=np.zeros(fleet_size, records.UAS),
-        ledgers=np.zeros(fleet_size, records.LEDGER),
-        on_row=np.zeros(fleet_size, np.int32),
-        asked=np.zeros(fleet_size, np.int32),
-        ended=np.zeros(fleet_size, np.int32),
+        fleet=np.zeros(fleet_size + _STAGGER, records.UAS),
+        ledgers=np.zeros(fleet_size + _STAGGER, records.LEDGER),
+        on_row=np.zeros(fleet_size + _STAGGER, np.int32),
+        asked=np.zeros(fleet_size + _STAGGER, np.int32),
+        ended=np.zeros(fleet_size + _STAGGER, np.int32),
         tracks=np.array([track_of(scenario, each) for each in scenario.crossings], records.TRACK),
         demand=demand,
         capacity=np.pad(np.array(scenario.capacities, np.int32), ((0, 0), (1, 1)), mode="edge"),

@@ -20,6 +20,7 @@ from uas_env.simulator.features import (
     STREAM_SCALE,
     observation_layout,
 )
+from uas_env.simulator.prefetching import prefetch_neighbourhoods
 from uas_env.simulator.records import Arrays, Record, Records
 
 Observation = NDArray[np.float32]
@@ -158,6 +159,8 @@ def observe(
         if airspace < first:
             row += rows
             continue
+        if airspace + 1 < stop:
+            prefetch_neighbourhoods(arrays, airspace + 1)
         for place in range(rows):
             if place < air.asked:
                 index = arrays.asked[airspace, place]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.flights import describe, truncate
+from uas_env.simulator.prefetching import prefetch_fleet, prefetch_rows
 from uas_env.simulator.records import (
     AIRBORNE,
     EVERYONE,
@@ -96,6 +97,9 @@ def advance(
         if air.over:
             air.ended = 0
             continue
+        prefetch_rows(arrays, airspace)
+        if airspace + 1 < stop:
+            prefetch_fleet(arrays, airspace + 1)
         _take_actions(air, fleet, arrays.asked[airspace], actions[taken:])
         taken += air.asked
         for _ in range(slots):

@@ -198,7 +198,7 @@ def test_waypoints_give_grids_that_do_not_overlap_and_a_route_that_flies(importe
         (
             [],
             [(0, 300), (300, 300)],
-            "too short for its grid not to overlap the next at the turn; move the waypoints, or pass --set side_streams=",
+            "next at the turn; move the waypoints, or pass --set side_streams=",
         ),
         (
             [],
@@ -220,13 +220,15 @@ def test_the_built_in_city_is_what_its_generator_and_import_make(cli, tmp_path):
         folder_of("city") / "city.geojson"
     ).read_text()
     cli(
-        "import city.geojson --from=-30,40 --to=-30,40.0079 --set arrival_rate=0.5 --output city.toml"
+        "import city.geojson --from=-30,40 --to=-30,40.0079 --set arrival_rate=0.5",
+        "--output=city.toml",
     )
     assert vary("city.toml", description="") == vary("city", description="")
 
 
 def test_new_york(cli, reference_data):
-    route = "--from=-73.9511,40.7748 --to=-73.9602,40.7818 --altitude 80 --margin 0 --set arrival_rate=0.5"
+    route = "--from=-73.9511,40.7748 --to=-73.9602,40.7818 --altitude 80 --margin 0"
+    route += " --set arrival_rate=0.5"
     report = cli(
         f"import {route} --output nyc.toml --json", reference_data / "nyc_osm_overpass.geojson"
     ).json

@@ -8,7 +8,15 @@ from tests.strategies import scenarios
 from uas_env import InputError, ScenarioWarning, load_scenario, scenario_names
 from uas_env.scenarios.loading import vary
 
-TEXT = '# λ and M\nname = "café"\narrival_rate = 0.6\nno_fly = [[0, 4]]\n\n[[crossings]]\nrate = 0.1\nlevel = 2\n'
+TEXT = """# λ and M
+name = "café"
+arrival_rate = 0.6
+no_fly = [[0, 4]]
+
+[[crossings]]
+rate = 0.1
+level = 2
+"""
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

@@ -1,0 +1,54 @@
+# Each target installs what it needs into a virtual environment of its own making.
+PYTHON ?= python3
+VENV ?= .venv
+# RLlib pins an older Gymnasium, so the trainers' tests have a second environment.
+TRAINERS_VENV ?= .venv-trainers
+BIN := $(VENV)/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check
+INPUTS := pyproject.toml constraints.txt
+
+.PHONY: demo install test lint test-browser test-trainers bench
+
+demo: install
+	@out=$$(mkdir -p results && mktemp -d results/demo-$$(date +%Y%m%d-%H%M%S)-XXX) && \
+	$(BIN)/uas-env run corridor --out $$out/run && \
+	$(BIN)/uas-env evaluate corridor obstacle crossing --policy learned --policy cautious \
+		--out $$out/comparison
+
+install: $(VENV)/.has-core
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest
+
+lint: $(VENV)/.has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-browser: $(VENV)/.has-browser
+	$(BIN)/pytest tests/browser
+
+test-trainers: $(TRAINERS_VENV)/.has-trainers
+	$(TRAINERS_VENV)/bin/pytest tests/trainers
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/stepping.py
+	$(BIN)/python benchmarks/commands.py
+
+EXTRAS_test := [train,geo,test]
+EXTRAS_browser := [browser,test]
+EXTRAS_bench := [bench,geo]
+
+$(VENV)/.has-%: $(INPUTS) | $(BIN)/python
+	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable '.$(EXTRAS_$*)'
+	@touch $@
+
+$(TRAINERS_VENV)/.has-trainers: $(INPUTS) | $(TRAINERS_VENV)/bin/python
+	grep -v '^gymnasium==' constraints.txt > $(TRAINERS_VENV)/constraints.txt
+	$(TRAINERS_VENV)/bin/python $(INSTALL) --constraint $(TRAINERS_VENV)/constraints.txt \
+		--editable '.[train,rllib,trainers]'
+	@touch $@
+
+$(BIN)/python $(TRAINERS_VENV)/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv $(@:/bin/python=)

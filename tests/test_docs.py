@@ -1,0 +1,111 @@
+"""The manual's code runs, and its tables name what the code has."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import baselines
+import training
+import uas_env
+from training.evaluation.measures import MEASURES
+from training.learning.settings import Learner
+from uas_env.scenarios import parts, route
+from uas_env.scenarios.loading import folder_of
+from uas_env.simulator.features import FEATURES
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert capsys.readouterr().out
+
+
+def test_the_scenario_files_in_the_manual_load(tmp_path):
+    for block in blocks("docs/scenarios.md", "toml"):
+        (tmp_path / "s.toml").write_text(block, encoding="utf-8")
+        assert training.run(tmp_path / "s.toml").flights > 0
+
+
+@pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
+def test_the_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for line in blocks("docs/planning.md", "sh")[0].replace("\\\n", "").splitlines():
+        program, *words = shlex.split(line, comments=True)
+        if program == "python":
+            subprocess.run([sys.executable, *words], check=True)
+        elif program == "uas-env":
+            outcome = cli("", *words)
+            assert outcome.code == 0, outcome.err
+    assert (tmp_path / "plan/volumes.json").exists()
+    assert (tmp_path / "city.geojson").read_text() == (
+        folder_of("city") / "city.geojson"
+    ).read_text()
+
+
+def test_the_single_agent_example_trains_with_both_algorithms():
+    printed = subprocess.check_output(
+        [sys.executable, ROOT / "examples/train_single.py", "2048"], text=True
+    )
+    assert re.findall(r"(\w+): cost \d", printed) == ["MaskablePPO", "PPO"]
+
+
+def test_the_table_of_features_is_the_codes():
+    layout = uas_env.observation_layout()
+    for feature in FEATURES:
+        at = layout[feature.name]
+        assert f"| `{feature.name}` | {at.start}:{at.stop} | {feature.meaning} |" in text_of(
+            "docs/environments.md"
+        )
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        *(
+            ("docs/scenarios.md", table.model_fields)
+            for table in (
+                uas_env.Scenario,
+                parts.Schedule,
+                parts.Timetable,
+                parts.Wind,
+                parts.Crossing,
+                parts.Costs,
+                route.Place,
+                route.Survey,
+                route.Segment,
+            )
+        ),
+        ("docs/training.md", Learner.model_fields),
+        ("docs/evaluation.md", MEASURES),
+        *(("docs/interface.md", package.__all__) for package in (uas_env, baselines, training)),
+    ],
+)
+def test_every_name_is_in_the_manual(page, names):
+    assert [name for name in names if f"`{name}`" not in text_of(page)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text_of(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
