@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-from baselines import estimate, load_policy
+from baselines import load_policy
+from baselines.queuing.estimate import best_estimate
 from training.episodes import Watcher, film, fly
 from uas_env import Batch, BatchStep, Result, Scenario
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
@@ -63,7 +64,7 @@ def run_and_save(
 
 
 def _document(result: Result, policy: str) -> dict[str, Any]:
-    predicted = estimate(result.scenario).to_dict()
+    predicted = best_estimate(result.scenario).to_dict()
     for repeated in ("format_version", "version", "scenario"):
         del predicted[repeated]
     summary = {

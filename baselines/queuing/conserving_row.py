@@ -67,7 +67,13 @@ class Row:
             cases = Joint.of("nodal", arrivals.nominal)
             cases["staying"], cases["lateral"], cases["inner_entries"] = cases["nodal"], 0, 0
             for stream in range(0, side * (air.side_streams + 1), side):
-                cases = self._solve_zone(stream, side, cases)
+                outer = arrivals.pairs.get(stream + side)
+                busy = cases["nodal"].any() or cases["lateral"].any()
+                if busy or stream == 0 or (outer is not None and outer.shape[1] > 1):
+                    cases = self._solve_zone(stream, side, cases)
+                else:
+                    self._note_empty_zone(stream)
+                    cases["inner_entries"] = 0
         locked = {stream: self._locked(stream) for stream in self._pairs}
         self.departures = Arrivals(self._nominal, self._pairs, locked)
 
@@ -80,6 +86,16 @@ class Row:
         all_pairs = inner.entries * own.entries - (own.nodal - own.staying) * own.straight_on
         new_pairs = max(all_pairs - old_pairs, 0.0)
         return self._arrivals.locked.get(stream, 0.0) * lasting + new_pairs / self._air.size
+
+    def _note_empty_zone(self, stream: int) -> None:
+        """What `_solve_zone` would find, at a fraction of its cost: most zones of a wide grid."""
+        crossed = (stream, self._level + 1) in self._air.passages or stream in self._foreseen
+        congested = self._others_at_once(stream)[self._capacity :].sum() if crossed else 0.0
+        congested = (
+            min(float(congested), 1.0) if self._air.is_open(stream, self._level + 1) else 1.0
+        )
+        self.measures[stream] = ZoneMeasures(congested, 0.0, 0.0, 0.0)
+        self.lateral[stream], self._flows[stream] = NOTHING, _Flows(0.0, 0.0, 0.0, 0.0)
 
     def _solve_zone(self, stream: int, side: int, cases: Joint) -> Joint:
         """From a zone's `nodal` arrivals, those `staying`, and `lateral` ones, to the next's."""
@@ -118,11 +134,15 @@ class Row:
         changing = total(binomial(min(slots, wait), rate) for rate, slots in passages)
         return total([*staying, lesser_of_two(changing), self._foreseen.get(stream, NOTHING)])
 
-    def _free_of_exogenous(self, stream: int) -> float:
-        """How often the others leave a place, as a share of how often `_others` says they do."""
+    def _others_at_once(self, stream: int) -> Counts:
+        """The same in any one slot, for a UAS that does not wait."""
         passages = self._air.passages.get((stream, self._level + 1), ())
         counts = [binomial(slots, rate) for rate, slots in passages]
-        at_once = total([*counts, self._foreseen.get(stream, NOTHING)])
+        return total([*counts, self._foreseen.get(stream, NOTHING)])
+
+    def _free_of_exogenous(self, stream: int) -> float:
+        """How often the others leave a place, as a share of how often `_others` says they do."""
+        at_once = self._others_at_once(stream)
         after_waiting = self._others(stream)[: self._capacity].sum()
         return float(at_once[: self._capacity].sum() / after_waiting) if after_waiting else 0.0
 

@@ -1,7 +1,7 @@
 """The estimator's public face: a scenario in, the measures of its zones out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -111,6 +111,16 @@ def estimate(scenario: ScenarioSource = "corridor", method: str = "conserving") 
     arrays = {name: np.vstack([getattr(part, name) for part in parts]) for name in ZONE_MEASURES}
     approximations = tuple(dict.fromkeys(notes))
     return Estimate(scenario=scenario, method=method, approximations=approximations, **arrays)
+
+
+def best_estimate(scenario: Scenario) -> Estimate:
+    """To stand beside a simulation, which should not fail for want of an estimate."""
+    try:
+        return estimate(scenario)
+    except InputError:
+        fallback = estimate(scenario, "paper")
+        note = "too large for the conserving method, so it is the paper's, which loses traffic"
+        return replace(fallback, approximations=(*fallback.approximations, note))
 
 
 def _estimate_leg(scenario: Scenario, method: str) -> Estimate:

@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.queuing.counts import Counts, thinning
+from uas_env import InputError
 
 Column = NDArray[np.int64]
 
 _NEGLIGIBLE = 1e-11
+_MOST_CASES = 50_000_000
 
 
 class Joint:
@@ -28,6 +30,11 @@ class Joint:
 
     def branch(self, name: str, table: NDArray[np.float64], *given: str) -> "Joint":
         """Split every case by a new count, whose distribution is `table[given values]`."""
+        if len(self.chances) * table.shape[-1] > _MOST_CASES:
+            raise InputError(
+                "the conserving estimator has too many cases at this look_ahead and capacity; "
+                "lower either, or use the paper method"
+            )
         rows = table[tuple(self[each] for each in given)] if given else table[None, :]
         chances = self.chances[:, None] * rows
         case, value = np.nonzero(chances > _NEGLIGIBLE)

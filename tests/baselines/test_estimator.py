@@ -165,3 +165,10 @@ def test_within_its_assumptions_it_approximates_nothing():
 def test_the_exact_chain_refuses_and_names_the_assumption(name, assumption):
     with pytest.raises(InputError, match=f"assumes {assumption}"):
         estimate(name, "exact")
+
+
+def test_a_run_whose_estimate_is_too_large_falls_back_on_the_papers_and_says_so(cli, monkeypatch):
+    monkeypatch.setattr("baselines.queuing.joint._MOST_CASES", 10)
+    assert "too many cases" in cli("estimate").err
+    predicted = cli("run --set flights=5 --json").json["estimate"]
+    assert (predicted["method"], len(predicted["approximations"])) == ("paper", 1)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines import estimate, least_streams, load_policy
+from baselines import load_policy
+from baselines.queuing.estimate import best_estimate
 from training.evaluation.entrants import REFERENCE, Entrant, Variant
 from training.evaluation.intervals import interval, paired
 from training.evaluation.measures import HEADLINE, MEASURES
@@ -19,7 +20,7 @@ _CSV_FIGURES = ("mean", "low", "high")
 
 def summarise(variant: Variant, entrants: list[Entrant], records: list[Records]) -> Document:
     """One scenario's part of the document. `records` has a list over seeds for each entrant."""
-    predicted = estimate(variant.scenario).to_dict()
+    predicted = best_estimate(variant.scenario).to_dict()
     policies = [
         _summarise_policy(variant, entrant, own, records[0])
         for entrant, own in zip(entrants, records, strict=True)
@@ -32,7 +33,7 @@ def summarise(variant: Variant, entrants: list[Entrant], records: list[Records])
         "verdict": [_verdict(policy) for policy in policies[1:]],
         "notes": notes + [note for policy in policies for note in _notes(policy, policies[0])],
         "estimate": {key: predicted[key] for key in ("method", "spread", "band", "approximations")},
-        "least_streams": least_streams(variant.scenario),
+        "least_streams": predicted["least_streams"],
         "policies": policies,
     }
 

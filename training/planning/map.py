@@ -54,10 +54,9 @@ def save_map(
         return np.argwhere(flags)[:, ::-1] + np.array([-scenario.side_streams, 1])
 
     grid = zones(lambda leg: listed(np.ones_like(leg.grid.open)))
-    low, high = (
-        np.min(grid, axis=(0, 1)) - _BORDER_METRES,
-        np.max(grid, axis=(0, 1)) + _BORDER_METRES,
-    )
+    links = _links(scenario)
+    corners = np.vstack([*grid, *links])
+    low, high = corners.min(axis=0) - _BORDER_METRES, corners.max(axis=0) + _BORDER_METRES
     flight_time = np.sum([result.flight_time for result in results], axis=0)
     shares = 100 * flight_time / np.maximum(flight_time.sum(axis=1, keepdims=True), 1)
     traffic = PolyCollection(grid, cmap="Blues", norm=colors.Normalize(0), ec="#00000018", lw=0.5)
@@ -73,7 +72,7 @@ def save_map(
         for row in document["levels"]
         for run in row["runs"]
     ]
-    layer("reserved", reserved + _links(scenario), fc="none", ec=_RESERVED, lw=1.5)
+    layer("reserved", reserved + links, fc="none", ec=_RESERVED, lw=1.5)
     legend += _mark_crowding(axes, scenario, document["crowded_zones"], to_map)
     legend += axes.plot(0, 0, "^", color="black", ms=8, label="source")
 

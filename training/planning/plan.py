@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from baselines import estimate
 from baselines.policies.loading import PolicySource
+from baselines.queuing.estimate import best_estimate
 from training.evaluation.entrants import entrants_of
 from training.evaluation.evaluate import seed_range
 from training.evaluation.intervals import interval
@@ -80,7 +80,10 @@ def plan(
         loaded = vary(loaded, capacity=best["capacity"], right_bias=best["right_bias"])
     jobs = [(loaded, each) for each in (*numbers, *fresh_numbers)]
     results = pool.map(entrant.fly, jobs, on_progress)
-    levels, held = check(loaded, results[:seeds], results[seeds:], share)
+    predicted = best_estimate(loaded)
+    levels, held = check(
+        loaded, results[:seeds], results[seeds:], share, predicted.level_bands(share)
+    )
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -97,7 +100,7 @@ def plan(
         },
         "levels": levels,
         "crowded_zones": crowded_zones(results),
-        "approximations": list(estimate(loaded).approximations),
+        "approximations": list(predicted.approximations),
         "settings_tried": settings,
         "files": [],
     }

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines import estimate
 from training.evaluation.intervals import Interval, interval
 from uas_env import Result, Scenario
 from uas_env.measures.spread import Band, listed_band, narrowest_band, width
@@ -24,7 +23,11 @@ def widest_metres(scenario: Scenario, bands: Sequence[Band | None]) -> float:
 
 
 def check(
-    scenario: Scenario, planned: Sequence[Result], fresh: Sequence[Result], share: float
+    scenario: Scenario,
+    planned: Sequence[Result],
+    fresh: Sequence[Result],
+    share: float,
+    estimated: Sequence[Band | None],
 ) -> tuple[list[dict[str, Any]], Interval]:
     """A row for each level, and the share of all flight time on the fresh seeds that they hold."""
     bands, side = bands_of(planned, share), scenario.side_streams
@@ -34,7 +37,6 @@ def check(
     )
     flight_time = np.array([result.flight_time for result in fresh])
     held, flown = (flight_time * inside).sum(axis=2), flight_time.sum(axis=2)
-    estimated = estimate(scenario).level_bands(share)
     places = [
         (number, leg, level)
         for number, leg in enumerate(scenario.legs, 1)

@@ -137,7 +137,8 @@ def _replaced(container: Any, path: list[str], value: Any, key: str) -> Any:
         return value
     head, *rest = path
     if isinstance(container, Mapping):
-        return {**container, head: _replaced(container.get(head, {}), rest, value, key)}
+        inner = container.get(head, [] if rest and rest[0].isdecimal() else {})
+        return {**container, head: _replaced(inner, rest, value, key)}
     if not isinstance(container, list | tuple):
         raise InputError(f"{key}: there is no '{head}' inside the single value {container!r}")
     if not head.isdecimal() or int(head) >= len(container):
