@@ -7,13 +7,11 @@ import random
 import subprocess
 import sys
 import tempfile
+from functools import partial
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
-import baselines
-import training
-import uas_env
-from baselines.queuing import paper_zone
 from uas_cli.terminal import print_table
 
 COMMAND = [sys.executable, "-m", "uas_cli"]
@@ -43,9 +41,24 @@ def process(words: list, folder: str, **environment: str) -> tuple[float, float]
     return perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def estimate_afresh(scenario: uas_env.Scenario, method: str) -> None:
-    paper_zone.solve.cache_clear()
-    baselines.estimate(scenario, method)
+def in_this_process() -> list[tuple]:
+    # A child's peak memory starts from its parent's, so these are imported after the children ran.
+    import baselines
+    import training
+    import uas_env
+    from baselines.queuing import paper_zone
+
+    def estimate_afresh(scenario: uas_env.Scenario, method: str) -> None:
+        paper_zone.solve.cache_clear()
+        baselines.estimate(scenario, method)
+
+    fly = partial(training.run, "corridor", baselines.load_policy())
+    rows = [("1,200 flights, rules policy", best_of(5, fly), None)]
+    for method, levels in product(("paper", "conserving"), (10, 100)):
+        scenario = uas_env.load_scenario("obstacle", levels=levels, right_bias=0.3)
+        seconds = best_of(3, partial(estimate_afresh, scenario, method))
+        rows.append((f"estimate, {method}, 11 × {levels} zones", seconds, None))
+    return rows
 
 
 def write_city(path: Path, buildings: int) -> None:
@@ -68,15 +81,7 @@ def write_city(path: Path, buildings: int) -> None:
 
 
 def main() -> None:
-    rules = baselines.load_policy()
-    rows = [
-        ("1,200 flights, rules policy", best_of(5, lambda: training.run("corridor", rules)), None)
-    ]
-    for method in ("paper", "conserving"):
-        for name, levels in (("obstacle", 10), ("obstacle", 100)):
-            scenario = uas_env.load_scenario(name, levels=levels, right_bias=0.3)
-            seconds = best_of(3, lambda s=scenario, m=method: estimate_afresh(s, m))
-            rows.append((f"estimate, {method}, 11 × {levels} zones", seconds, None))
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         write_city(Path(folder) / "city.geojson", 100_000)
         yardstick = min(
@@ -94,6 +99,7 @@ def main() -> None:
             "import, 100,000 buildings": IMPORT,
         }.items():
             rows.append((label, *process([*COMMAND, *words.split()], folder)))
+    rows += in_this_process()
     print_table(
         f"The yardstick is starting Python and importing NumPy: {yardstick:.2f} s",
         ("work", "seconds", "× yardstick", "peak MB"),
