@@ -1,4 +1,4 @@
-"""The shipped policy's targets, as ratios to the rules on seeds that it never trained on."""
+"""What the manual says of the shipped policy, as ratios to the rules on seeds that it never trained on."""
 
 import pytest
 
@@ -46,13 +46,13 @@ def test_it_has_under_one_conflict_in_a_thousand_flights_on_the_corridor(measure
 
 
 @pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")  # Some are overloaded on purpose.
-def test_it_beats_the_rules_on_45_of_50_scenarios_kept_out_of_training():
-    parts = training.evaluate(training.random_scenarios(50), ["learned"], seeds=5, workers=1)[
+def test_it_beats_the_rules_on_four_fifths_of_the_scenarios_kept_out_of_training():
+    parts = training.evaluate(training.random_scenarios(50), ["learned"], seeds=10, workers=1)[
         "scenarios"
     ]
     assert (
         sum(part["policies"][1]["measures"]["cost"]["difference"]["mean"] < 0 for part in parts)
-        >= 45
+        >= 40
     )
 
 

@@ -70,6 +70,15 @@ class Frames:
         self._heading.set_text(f"{self._title}   {seconds:.0f} s   {len(now.flights)} airborne")
 
 
+def _palette_of(image: Image.Image) -> Image.Image:
+    palette = image.quantize(128, Image.Quantize.MAXCOVERAGE)
+    # Pillow matches colours coarsely, and would paint the background in one that is nearly white.
+    colours = np.reshape(palette.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) > 240] = 255
+    palette.putpalette(colours.ravel().tolist())
+    return palette
+
+
 def save_animation(
     path: Path, scenario: Scenario, snapshots: Iterable[Snapshot], title: str
 ) -> None:
@@ -79,7 +88,7 @@ def save_animation(
     for now in snapshots:
         image = Image.fromarray(frames.image(now))
         # One palette keeps the file small and still. The legend puts every colour in frame one.
-        palette = palette or image.quantize(128, Image.Quantize.MAXCOVERAGE)
+        palette = palette or _palette_of(image)
         images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     images[0].save(
         path, save_all=True, append_images=images[1:], duration=_GIF_MILLISECONDS, loop=0
