@@ -50,5 +50,5 @@ def cli(capsys, tmp_path, monkeypatch):
 def reference_data():
     folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
-        pytest.skip("the New York data is not in ../shared/data")
+        pytest.skip("the New York data is not beside the checkout")
     return folder

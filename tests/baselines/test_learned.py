@@ -1,4 +1,4 @@
-"""What the manual says of the shipped policy, as ratios to the rules on seeds that it never trained on."""
+"""What the manual says of the shipped policy, on seeds that it never trained on."""
 
 import pytest
 

@@ -49,7 +49,7 @@ def train(
         `seconds`.
     """
     require_extra("train", "torch", "sb3_contrib", "tensorboard")
-    from training.learning.session import Session
+    from training.learning.trainer import Trainer
 
     folder = Path(out)
     loaded = tuple(load_scenario(each, **overrides or {}) for each in listed(scenarios))
@@ -78,7 +78,7 @@ def train(
             on_progress(summary(now))
 
     if progress.choices < progress.plan.choices or progress.best_cost is None:
-        Session(folder, progress, report).run(tensors)
+        Trainer(folder, progress, report).run(tensors)
     return summary(progress)
 
 

@@ -34,7 +34,7 @@ class _Rows(KVWriter):
         pass
 
 
-class Session(BaseCallback):
+class Trainer(BaseCallback):
     def __init__(
         self, folder: Path, progress: Progress, report: Callable[[Progress], None]
     ) -> None:
