@@ -1,7 +1,6 @@
 """What to reserve on each level, from episodes; and where traffic crowds past M."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from training.evaluation.intervals import Interval, interval
 from uas_env import Result, Scenario
-from uas_env.measures.spread import Band, listed_band, narrowest_band, width
+from uas_env.measures.spread import Band, listed_band, narrowest_band, unbroken_runs, width
 
 
 def bands_of(results: Sequence[Result], share: float) -> list[Band | None]:
@@ -52,20 +51,13 @@ def check(
                 "level": level,
                 "band": listed_band(bands[row]),
                 "width_metres": widest_metres(scenario, [bands[row]]),
-                "runs": list(_runs(reserved)),
+                "runs": unbroken_runs(reserved),
                 "held": float(held[:, row].sum() / max(flown[:, row].sum(), 1)),
                 "estimated_band": listed_band(estimated[row]),
                 "unknown_streams": [each for each in reserved if (each, level) in unknown],
             }
         )
     return rows, interval(held.sum(axis=1) / np.maximum(flown.sum(axis=1), 1))
-
-
-def _runs(streams: list[int]) -> Iterator[list[int]]:
-    """The band less its no-fly zones, as [least, greatest] of each unbroken part."""
-    for _, pairs in groupby(enumerate(streams), key=lambda pair: pair[1] - pair[0]):
-        run = [stream for _, stream in pairs]
-        yield [run[0], run[-1]]
 
 
 def crowded_zones(results: Sequence[Result]) -> list[dict[str, Any]]:

@@ -103,10 +103,11 @@ def _show(report: dict[str, Any], name: str) -> None:
 
 
 def _by_stream(zones: list[tuple[int, int]]) -> str:
+    from uas_env.measures.spread import unbroken_runs
+
     parts = []
     for stream, own in groupby(sorted(zones), key=lambda zone: zone[0]):
-        runs = groupby(enumerate(level for _, level in own), key=lambda pair: pair[1] - pair[0])
-        spans = ([level for _, level in run] for _, run in runs)
-        levels = ",".join(f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans)
+        runs = unbroken_runs(level for _, level in own)
+        levels = ",".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)
         parts.append(f"stream {stream} at levels {levels}")
     return "; ".join(parts)

@@ -1,6 +1,7 @@
 """Two ways to say how wide traffic is, and the table of zones that results and estimates share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ def narrowest_band(weights: NDArray[Any], share: float = 0.99) -> Band | None:
 def width(band: Sequence[int] | None) -> int:
     """The streams in a band."""
     return band[1] - band[0] + 1 if band else 0
+
+
+def unbroken_runs(numbers: Iterable[int]) -> list[list[int]]:
+    """[first, last] of each run of consecutive streams or levels, from a rising sequence."""
+    runs = (list(run) for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
+    return [[run[0][1], run[-1][1]] for run in runs]
 
 
 def listed_band(band: Band | None) -> list[int] | None:
