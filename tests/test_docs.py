@@ -12,6 +12,7 @@ import pytest
 import baselines
 import training
 import uas_env
+import uas_planning
 from training.evaluation.measures import MEASURES
 from training.learning.settings import Learner
 from uas_env.scenarios import parts, route
@@ -19,6 +20,7 @@ from uas_env.scenarios.loading import folder_of
 from uas_env.simulator.features import FEATURES
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = (uas_env, baselines, training, uas_planning)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -98,7 +100,7 @@ def test_the_table_of_features_is_the_codes():
         ),
         ("docs/training.md", Learner.model_fields),
         ("docs/evaluation.md", MEASURES),
-        *(("docs/interface.md", package.__all__) for package in (uas_env, baselines, training)),
+        *(("docs/interface.md", package.__all__) for package in PACKAGES),
     ],
 )
 def test_every_name_is_in_the_manual(page, names):

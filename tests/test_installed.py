@@ -27,7 +27,7 @@ def repository(tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
-    for name in ("uas_env", "baselines", "training", "uas_cli"):
+    for name in ("uas_env", "baselines", "training", "uas_planning", "uas_cli"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     identity = (
         "-c",

@@ -1,10 +1,23 @@
 """Training, evaluation, reports and the paper's experiments. The names in `__all__` are public."""
 
+from typing import TYPE_CHECKING
+
 from training.episodes import run
 from training.evaluation.evaluate import evaluate
 from training.learning.random_scenarios import random_scenarios
 from training.learning.train import train
 from training.paper.reproduce import reproduce
-from training.planning.plan import plan
 
 __all__ = ["evaluate", "plan", "random_scenarios", "reproduce", "run", "train"]
+
+if TYPE_CHECKING:
+    from uas_planning import plan
+else:
+
+    def __getattr__(name: str) -> object:
+        # `uas_planning` stands on this package, so its `plan` is fetched only when asked for.
+        if name != "plan":
+            raise AttributeError(f"module 'training' has no attribute {name!r}")
+        from uas_planning import plan
+
+        return plan

@@ -37,10 +37,10 @@ def demand(
 ) -> None:
     """Write a copy of a scenario whose demand comes from a CSV file."""
     from uas_env import InputError, load_scenario
-    from uas_env.demand.converting import as_demand
-    from uas_env.demand.reading import Spelling, read_requests
     from uas_env.files import refuse_overwrite, write_text
     from uas_env.scenarios.loading import folder_of, vary, with_paths_from
+    from uas_planning.demand.converting import as_demand
+    from uas_planning.demand.reading import Spelling, read_requests
 
     refuse_overwrite([output], overwrite)
     overrides = options.settings_from(settings)

@@ -34,7 +34,7 @@ def import_(
 ) -> None:
     """Make a scenario from a route and the buildings along it."""
     from uas_env.files import refuse_overwrite, write_text
-    from uas_env.geo.importing import import_route
+    from uas_planning.geo.importing import import_route
 
     points = [
         _point(start, "--from"),

@@ -36,7 +36,7 @@ def plan(
     as_json: options.Json = False,
 ) -> None:
     """Find the airspace to reserve on each level, and check it on fresh seeds."""
-    import training
+    import uas_planning
 
     try:
         start_time = None if start is None else datetime.fromisoformat(start)
@@ -44,7 +44,7 @@ def plan(
         problem = f"expected a time such as 2027-03-01T08:00:00Z, not {start!r}"
         raise typer.BadParameter(problem, param_hint="--start") from None
     with progress("Planning") as update:
-        document = training.plan(
+        document = uas_planning.plan(
             scenario,
             policy,
             share=share,

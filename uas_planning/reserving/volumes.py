@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from training.planning.reservation import zone_corners
 from uas_env import Scenario
-from uas_env.geo.frames import Frame, Points, link_outlines
+from uas_planning.geo.frames import Frame, Points, link_outlines
+from uas_planning.reserving.reservation import zone_corners
 
 _DECIMALS = 8
 """About a millimetre."""

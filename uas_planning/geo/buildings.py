@@ -9,10 +9,10 @@ import shapely
 from numpy.typing import NDArray
 
 from uas_env.errors import InputError, suggestion
-from uas_env.geo.frames import Frame, Points
-from uas_env.geo.geojson import Polygon, polygons_of, properties_of, read_features
-from uas_env.geo.heights import doubts_about_unit, height_of
 from uas_env.scenarios.route import Survey
+from uas_planning.geo.frames import Frame, Points
+from uas_planning.geo.geojson import Polygon, polygons_of, properties_of, read_features
+from uas_planning.geo.heights import doubts_about_unit, height_of
 
 _NAMES_OFFERED = 12
 

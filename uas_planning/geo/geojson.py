@@ -9,7 +9,7 @@ import numpy as np
 
 from uas_env.errors import InputError
 from uas_env.files import read_text
-from uas_env.geo.frames import Points
+from uas_planning.geo.frames import Points
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_NESTING = 32

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from uas_env.demand.cells import CLOCK, DATE, Cell, is_number, is_time
 from uas_env.errors import InputError, suggestion
+from uas_planning.demand.cells import CLOCK, DATE, Cell, is_number, is_time
 
 _NONE = "\0"
 _DELIMITERS = (",", ";", "\t", "|", _NONE)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from uas_env.errors import InputError, ScenarioWarning
-from uas_env.geo.buildings import Buildings, read_buildings
-from uas_env.geo.closing import Skyline
-from uas_env.geo.frames import EARTH, link_outline
-from uas_env.geo.legs import Leg, LonLat, lay_legs, route_length
 from uas_env.scenarios.loading import load_scenario, path_from, vary
 from uas_env.scenarios.scenario import Scenario
+from uas_planning.geo.buildings import Buildings, read_buildings
+from uas_planning.geo.closing import Skyline
+from uas_planning.geo.frames import EARTH, link_outline
+from uas_planning.geo.legs import Leg, LonLat, lay_legs, route_length
 
 _FROM_THE_MAP = ("levels", "no_fly", "place", "survey", "segments")
 _SHAPING = ("look_ahead", "cell_metres", "side_streams", "exit")

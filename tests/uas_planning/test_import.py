@@ -10,11 +10,11 @@ import shapely
 
 import training
 from tests.towns import NORTHWARD, building, flag, point, ring, town
-from uas_env.geo import geojson
-from uas_env.geo.frames import Frame
-from uas_env.geo.heights import height_of
 from uas_env.scenarios.loading import folder_of, vary
 from uas_env.scenarios.route import Survey
+from uas_planning.geo import geojson
+from uas_planning.geo.frames import Frame
+from uas_planning.geo.heights import height_of
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 TOWER = (40, 100, 90, 120)
@@ -214,7 +214,7 @@ def test_a_route_that_cannot_be_laid_out_is_refused(imported, features, waypoint
 
 
 def test_the_built_in_city_is_what_its_generator_and_import_make(cli, tmp_path):
-    generator = Path(__file__).parents[3] / "examples/generate_city.py"
+    generator = Path(__file__).parents[2] / "examples/generate_city.py"
     subprocess.run([sys.executable, generator, "city.geojson"], check=True)
     assert (tmp_path / "city.geojson").read_text() == (
         folder_of("city") / "city.geojson"

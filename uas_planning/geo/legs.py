@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from uas_env.errors import InputError
-from uas_env.geo.frames import EARTH, Frame
 from uas_env.scenarios.parts import MAX_LEVELS
 from uas_env.scenarios.route import Place
+from uas_planning.geo.frames import EARTH, Frame
 
 LonLat = tuple[float, float]
 _TOUCHING = 0.5

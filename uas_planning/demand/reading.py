@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.demand import cells
-from uas_env.demand.table import Table, find_table
 from uas_env.errors import InputError
 from uas_env.files import read_text
+from uas_planning.demand import cells
+from uas_planning.demand.table import Table, find_table
 
 MAX_FILE_BYTES = 64 * 2**20
 _TIME_HEADING = re.compile(r"time|date|second|start|^t$")

@@ -13,13 +13,13 @@ from training.evaluation.entrants import entrants_of
 from training.evaluation.evaluate import seed_range
 from training.evaluation.intervals import interval
 from training.evaluation.measures import MEASURES
-from training.planning.reservation import check, crowded_zones
-from training.planning.search import safest, try_settings
 from training.workers import OnProgress, Workers
 from uas_env import InputError, Scenario, __version__, load_scenario
 from uas_env.errors import require_extra
 from uas_env.files import refuse_overwrite, whole_set, write_json, write_text
 from uas_env.scenarios.loading import ScenarioSource, folder_of, vary, with_paths_from
+from uas_planning.reserving.reservation import check, crowded_zones
+from uas_planning.reserving.search import safest, try_settings
 
 FORMAT_VERSION = 1
 FILES = ("plan.json", "scenario.toml", "map.png", "reservation.geojson", "volumes.json")
@@ -107,7 +107,7 @@ def plan(
     if folder is None:
         return document
 
-    from training.planning.map import save_map  # Matplotlib is slow to import.
+    from uas_planning.reserving.map import save_map  # Matplotlib is slow to import.
 
     seconds = max(result.slots for result in results) * loaded.slot_seconds
     start = start or datetime.now(UTC).replace(microsecond=0)
@@ -170,7 +170,7 @@ def _export(
     start: datetime,
     end: datetime,
 ) -> None:
-    from training.planning.volumes import areas_of, as_geojson, as_volumes
+    from uas_planning.reserving.volumes import areas_of, as_geojson, as_volumes
 
     areas = areas_of(scenario, levels)
     write_json(

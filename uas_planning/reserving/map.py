@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from numpy.typing import NDArray
 
-from training.planning.reservation import zone_corners
 from uas_env import InputError, Result, Scenario, ScenarioWarning
 from uas_env.rendering import ground
+from uas_planning.reserving.reservation import zone_corners
 
 Points = NDArray[np.float64]
 ToMap = Callable[[Points], Points]
@@ -92,7 +92,7 @@ def _projections(scenario: Scenario) -> list[ToMap]:
         zones = np.cumsum([0, *(leg.levels + 2 for leg in scenario.legs[:-1])])
         starts = zones * scenario.zone_size * scenario.cell_metres
         return [partial(np.add, (0, start)) for start in starts]
-    from uas_env.geo.frames import Frame
+    from uas_planning.geo.frames import Frame
 
     common = Frame(scenario.place.source)
 
@@ -105,7 +105,7 @@ def _projections(scenario: Scenario) -> list[ToMap]:
 def _links(scenario: Scenario) -> list[Points]:
     if scenario.place is None:
         return []
-    from uas_env.geo.frames import Frame, link_outlines
+    from uas_planning.geo.frames import Frame, link_outlines
 
     return [Frame(scenario.place.source).to_metres(each) for each in link_outlines(scenario)]
 
@@ -130,8 +130,8 @@ def _draw_buildings(
     survey = scenario.survey
     if not (survey and survey.buildings and scenario.place):
         return []
-    from uas_env.geo.buildings import read_buildings
-    from uas_env.geo.frames import Frame
+    from uas_planning.geo.buildings import read_buildings
+    from uas_planning.geo.frames import Frame
 
     try:
         buildings = read_buildings(folder / survey.buildings, survey)

@@ -7,11 +7,11 @@ import shapely
 from numpy.typing import NDArray
 
 from uas_env.errors import InputError
-from uas_env.geo.buildings import Buildings
-from uas_env.geo.frames import Frame, Points
-from uas_env.geo.legs import Leg
 from uas_env.scenarios.grid import Grid, blocked_level, map_grid
 from uas_env.scenarios.parts import MAX_SIDE_STREAMS
+from uas_planning.geo.buildings import Buildings
+from uas_planning.geo.frames import Frame, Points
+from uas_planning.geo.legs import Leg
 
 Zones = tuple[tuple[int, int], ...]
 

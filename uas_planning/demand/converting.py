@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.demand.reading import Requests
 from uas_env.errors import InputError, ScenarioWarning
 from uas_env.scenarios.parts import MAX_DEMAND_ENTRIES
 from uas_env.scenarios.scenario import MAX_FLIGHTS
+from uas_planning.demand.reading import Requests
 
 Keys = dict[str, Any]
 Report = dict[str, Any]

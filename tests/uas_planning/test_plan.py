@@ -9,10 +9,10 @@ from uas_standards.astm.f3548.v21.api import Volume4D
 
 import training
 from tests.towns import EAST, NORTH, building, flag, town
-from training.planning.search import safest
-from training.planning.volumes import Area, as_geojson
 from uas_env import InputError, fly_rules
 from uas_env.scenarios.loading import vary
+from uas_planning.reserving.search import safest
+from uas_planning.reserving.volumes import Area, as_geojson
 
 
 def test_the_bands_hold_their_share_and_no_narrower_one_would():

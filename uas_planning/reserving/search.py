@@ -6,10 +6,10 @@ from typing import Any
 from training.evaluation.entrants import Entrant
 from training.evaluation.intervals import interval
 from training.evaluation.measures import MEASURES
-from training.planning.reservation import bands_of, widest_metres
 from training.workers import OnProgress, Workers
 from uas_env import InputError, Scenario
 from uas_env.scenarios.loading import vary
+from uas_planning.reserving.reservation import bands_of, widest_metres
 
 Setting = dict[str, Any]
 
