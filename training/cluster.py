@@ -49,7 +49,7 @@ def _connect(address: str) -> None:
     import ray
 
     if address == "local":
-        raise InputError("--ray takes the address of a running cluster; for this machine, omit it")
+        raise InputError("`ray` takes the address of a running cluster; for this machine, omit it")
     try:
         # Ray itself would go on trying a wrong address for many minutes.
         if (url := urlsplit(address if "://" in address else f"//{address}")).port:

@@ -27,7 +27,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.count is not None and self.count < 1:
-            raise InputError(f"workers must be 1 or more, not {self.count}")
+            raise InputError(f"`workers` must be 1 or more, not {self.count}")
 
     def map(
         self,

@@ -18,6 +18,7 @@ from uas_cli.commands import (
     scenarios,
     train,
 )
+from uas_cli.flags import speak_for, with_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -45,15 +46,19 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
     ] = False,
 ) -> None:
     """Drone corridor traffic for multi-agent reinforcement learning."""
+    commands: Any = context.command
+    parameters = commands.get_command(context, context.invoked_subcommand).params
+    speak_for({each.name: each.opts[0] for each in parameters if each.opts[0].startswith("--")})
 
 
 def _show_warning(message: Any, *where: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {with_flags(message)}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -66,5 +71,5 @@ def main(arguments: list[str] | None = None) -> None:
 
             if not isinstance(error, InputError | OSError):
                 raise
-            print(f"error: {error}", file=sys.stderr)
+            print(f"error: {with_flags(error)}", file=sys.stderr)
             sys.exit(2)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+from uas_cli.flags import with_flags
+
 _UNBOUNDED = 10_000
 
 
@@ -38,7 +40,7 @@ def shown(value: Any, digits: int = 3) -> str:
 
 def print_notes(notes: Iterable[str], label: str = "note") -> None:
     for note in notes:
-        print(f"{label}: {note}")
+        print(f"{label}: {with_flags(note)}")
 
 
 @contextmanager

@@ -6,7 +6,11 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A scenario, file, policy or argument cannot be used. The message names the cause."""
+    """A scenario, file, policy or argument cannot be used. The message names the cause.
+
+    It mentions an argument as Python spells it, in backticks: `overwrite=True`. The command shows
+    its own flag in that place.
+    """
 
 
 class ScenarioWarning(UserWarning):

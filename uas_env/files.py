@@ -65,7 +65,9 @@ def refuse_overwrite(paths: Iterable[Path], overwrite: bool = False) -> None:
         if path.is_dir():
             raise InputError(f"{path} is a folder, where a file is to be written")
         if path.exists() and not overwrite:
-            raise InputError(f"{path} already exists; choose another place, or pass --overwrite")
+            raise InputError(
+                f"{path} already exists; choose another place, or pass `overwrite=True`"
+            )
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"{path} cannot be written: {folder} is not a writable folder")

@@ -135,7 +135,7 @@ def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"budget": "long"}, "budget must be quick, standard, full"),
+        ({"budget": "long"}, "`budget` must be quick, standard, full"),
         ({"learner": {"epoch": 3}}, "did you mean 'epochs'"),
         ({"overrides": {"costs.offset": -1}}, "costs.offset: must be a number"),
         ({"resume": True}, "no checkpoint.safetensors to resume"),

@@ -64,10 +64,12 @@ def variants_of(
     count = len(sources)
     for key, values in sweep.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
-            raise InputError(f"sweep: {key} needs a list of one or more values")
+            raise InputError(f"`sweep`: {key} needs a list of one or more values")
         count *= len(values)
     if count > MAX_VARIANTS:
-        raise InputError(f"sweep: {count:,} scenarios are more than the limit of {MAX_VARIANTS:,}")
+        raise InputError(
+            f"`sweep`: {count:,} scenarios are more than the limit of {MAX_VARIANTS:,}"
+        )
     points = [
         dict(zip(sweep, json.loads(json.dumps(values, default=_plain)), strict=True))
         for values in itertools.product(*sweep.values())

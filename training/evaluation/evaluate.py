@@ -91,7 +91,7 @@ def evaluate(
 
 def seed_range(first: int, count: int) -> range:
     if not isinstance(count, int) or not 1 <= count <= MAX_SEEDS:
-        raise InputError(f"seeds must be a count from 1 to {MAX_SEEDS:,}, not {count!r}")
+        raise InputError(f"`seeds` must be a count from 1 to {MAX_SEEDS:,}, not {count!r}")
     first = checked_seed(first)
     return range(first, checked_seed(first + count - 1) + 1)
 

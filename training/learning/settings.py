@@ -41,7 +41,7 @@ def checked_learner(settings: Any) -> Learner:
     try:
         return Learner.model_validate(settings)
     except ValidationError as error:
-        raise InputError(f"learner: {explain(error)}") from None
+        raise InputError(f"`learner`: {explain(error)}") from None
 
 
 def choices_in(budget: str | int) -> int:
@@ -53,7 +53,7 @@ def choices_in(budget: str | int) -> int:
         choices = 0
     if not 1_000 <= choices <= _MOST_CHOICES:
         raise InputError(
-            f"budget must be {', '.join(BUDGETS)}, or from 1,000 choices up (such as 20M), "
+            f"`budget` must be {', '.join(BUDGETS)}, or from 1,000 choices up (such as 20M), "
             f"not {budget!r}"
         )
     return int(choices)

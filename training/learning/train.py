@@ -84,7 +84,7 @@ def train(
 
 def _begun(given: dict[str, Any], folder: Path, overwrite: bool) -> Progress:
     if (folder / names.CHECKPOINT).exists() and not overwrite:
-        raise InputError(f"{folder} holds a run already; pass --resume, or --overwrite")
+        raise InputError(f"{folder} holds a run already; pass `resume=True`, or `overwrite=True`")
     refuse_overwrite([folder / name for name in names.FILES], overwrite)
     defaults = {"scenarios": (), "overrides": {}, "choices": choices_in("standard"), "seed": 0}
     plan = Plan.model_validate(defaults | {"learner": {}} | given)
@@ -103,9 +103,9 @@ def _continued(plan: Plan, given: dict[str, Any], folder: Path) -> Plan:
     plan = plan.model_copy(update={"choices": longer})
     for key, value in given.items():
         if value != getattr(plan, key):
-            what = {"choices": "a larger budget", "overrides": "other --set keys"}
+            what = {"choices": "a larger budget", "overrides": "other `overrides`"}
             raise InputError(
                 f"{folder} was started with {what.get(key, f'different {key}')}; "
-                "--resume needs only --out"
+                "`resume=True` needs only `out`"
             )
     return plan

@@ -75,7 +75,9 @@ def _decimal_mark(cells: Sequence[Cell], texts: list[str], point_is_usual: bool)
         if marks == [","] or not point_is_usual:
             doubtful = doubtful or cell
     if doubtful:
-        raise doubtful.refused("may have thousands or decimals; pass --decimal . or --decimal ,")
+        raise doubtful.refused(
+            "may have thousands or decimals; pass `decimal='.'` or `decimal=','`"
+        )
     return "."
 
 
@@ -113,7 +115,7 @@ def _day_comes_first(cells: Sequence[Cell]) -> bool:
     doubtful = [cell for cell, date in found if int(date[1]) != int(date[3])]
     if doubtful and all(int(date[3]) <= 12 for _, date in found):
         raise doubtful[0].refused(
-            "may have the day or the month first; pass --date-order dmy or mdy"
+            "may have the day or the month first; pass `date_order='dmy'` or `date_order='mdy'`"
         )
     return False
 

@@ -21,13 +21,13 @@ def as_demand(
 ) -> tuple[Keys, Report]:
     """Requests keep their slots, unless a `peak` is asked for: they are then counted by period."""
     if peak is not None and not 0 < peak <= 1:
-        raise InputError(f"--peak must be above 0 and at most 1, not {peak:g}")
+        raise InputError(f"`peak` must be above 0 and at most 1, not {peak:g}")
     if requests.counts is not None:
         keys, report = _schedule(*_by_period(requests, requests.counts), slot_seconds, peak)
     elif peak is None:
         keys, report = _timetable(requests.seconds, slot_seconds)
     elif not slot_seconds <= period_seconds < math.inf:
-        raise InputError(f"--period must be at least a slot, {slot_seconds:g} s")
+        raise InputError(f"`period` must be at least a slot, {slot_seconds:g} s")
     else:
         counts = _filled(requests.seconds // period_seconds, None)
         keys, report = _schedule(counts, period_seconds, slot_seconds, peak)
@@ -60,7 +60,7 @@ def _by_period(
 
 def _filled(places: NDArray[np.float64], counts: NDArray[np.float64] | None) -> NDArray[np.float64]:
     if places[-1] >= MAX_DEMAND_ENTRIES:
-        raise InputError(f"spans over {MAX_DEMAND_ENTRIES:,} periods; pick a day with --day")
+        raise InputError(f"spans over {MAX_DEMAND_ENTRIES:,} periods; pick a day with `day`")
     return np.bincount(places.astype(int), counts).astype(float)
 
 

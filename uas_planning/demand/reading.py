@@ -32,7 +32,7 @@ class Spelling:
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "dmy", "mdy") or self.decimal not in (None, ".", ","):
-            raise InputError("--date-order must be dmy or mdy, and --decimal must be . or ,")
+            raise InputError("`date_order` must be dmy or mdy, and `decimal` must be . or ,")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def _time_column(table: Table, spelling: Spelling) -> int:
     found = [at for at, text in enumerate(first) if cells.is_time(text)]
     found += [at for at, name in enumerate(table.headings) if _TIME_HEADING.search(name)]
     if not found and not (len(first) == 1 and not _COUNT_HEADING.fullmatch(table.headings[0])):
-        raise InputError("found no column of times; name it with --time-column")
+        raise InputError("found no column of times; name it with `time_column`")
     return found[0] if found else 0
 
 
@@ -109,5 +109,5 @@ def _count_column(
     candidates = named or (numeric if regular else [])
     if len(candidates) > 1:
         names = ", ".join(table.headings[at] for at in candidates)
-        raise InputError(f"the counts may be in any of {names}; pass --count-column, or 'none'")
+        raise InputError(f"the counts may be in any of {names}; pass `count_column`, or 'none'")
     return candidates[0] if candidates else None

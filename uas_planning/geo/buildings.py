@@ -109,6 +109,6 @@ def _require_heights(metres: NDArray[np.float64], names: set[str], survey: Surve
     if np.isnan(metres).all() and survey.missing_height is None:
         found = ", ".join(sorted(names)[:_NAMES_OFFERED]) or "none"
         raise InputError(
-            "no building has a height that can be read; pass --height-property, or "
-            f"--missing-height. Their properties: {found}"
+            "no building has a height that can be read; pass `height_property`, or "
+            f"`missing_height`. Their properties: {found}"
         )

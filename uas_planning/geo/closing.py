@@ -97,7 +97,7 @@ class Skyline:
         if place == len(widths):
             wider = "no wider grid would pass"
         else:
-            wider = f"a wider grid would pass, with --set side_streams={widths[place]}"
+            wider = f"a wider grid would pass, with `overrides={{'side_streams': {widths[place]}}}`"
             if any(abs(zone[0]) > side_streams for zone in self.beyond_data(widths[place])):
                 wider += " (though it reaches beyond the data)"
         level = blocked_level(grid(altitude, side_streams))

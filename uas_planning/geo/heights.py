@@ -79,7 +79,7 @@ def doubts_about_unit(heights: list[Height]) -> list[str]:
     bare = np.array([each[:2] for each in heights if each.unit_guessed]).reshape(-1, 2)
     metres, storeys = bare.T
     per_storey = (metres / storeys)[storeys > 0]
-    advice = "pass --height-unit ft, or --height-unit m if they are metres"
+    advice = "pass `height_unit='ft'`, or `height_unit='m'` if they are metres"
     if len(per_storey) >= _ENOUGH_TO_JUDGE and np.median(per_storey) > _TALLEST_USUAL_STOREY:
         raise InputError(
             f"the heights look like feet: a storey comes to {np.median(per_storey):.1f}; {advice}"

@@ -31,7 +31,7 @@ def import_route(
     """The scenario that is to be saved as `output`, and a report on how it was made."""
     for key in overrides:
         if key.partition(".")[0] in _FROM_THE_MAP:
-            raise InputError(f"--set {key}: that comes from the route and the buildings")
+            raise InputError(f"`overrides` {key}: that comes from the route and the buildings")
     for point in points:
         _require_degrees(point)
     survey_table = {"buildings": path_from(output.parent, path), **survey_keys}

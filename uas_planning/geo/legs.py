@@ -36,7 +36,7 @@ def lay_legs(points: list[LonLat], zone: float, side_streams: int) -> list[Leg]:
         return _laid(points, zone, side_streams)
     except _TooWideError as error:
         fits = next((n for n in reversed(range(side_streams)) if _fits(points, zone, n)), None)
-        advice = "" if fits is None else f", or pass --set side_streams={fits}"
+        advice = "" if fits is None else f", or pass `overrides={{'side_streams': {fits}}}`"
         raise InputError(f"{error}; move the waypoints{advice}") from None
 
 

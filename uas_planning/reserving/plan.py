@@ -127,10 +127,10 @@ def plan(
 
 def _check_request(scenario: Scenario, share: float, max_width: float | None) -> None:
     if not 0 < share <= 1:
-        raise InputError(f"share must be above 0 and at most 1, such as 0.99, not {share:g}")
+        raise InputError(f"`share` must be above 0 and at most 1, such as 0.99, not {share:g}")
     zone = scenario.zone_size * scenario.cell_metres
     if max_width is not None and not max_width >= zone:
-        raise InputError(f"max-width must be at least one stream, {zone:g} m, not {max_width:g}")
+        raise InputError(f"`max_width` must be at least one stream, {zone:g} m, not {max_width:g}")
     if scenario.max_slots is not None:
         raise InputError(f"{scenario.name}: a plan needs whole flights; leave out max_slots")
     if len({leg.place is None for leg in scenario.legs}) > 1:
@@ -146,19 +146,21 @@ def _layer(
 ) -> tuple[float, float] | None:
     """The volumes' floor and ceiling above the ellipsoid, if they are asked for."""
     if start is not None and start.utcoffset() is None:
-        raise InputError("start needs a time zone, as in 2027-03-01T08:00:00Z")
+        raise InputError("`start` needs a time zone, as in 2027-03-01T08:00:00Z")
     if not (thickness > 0 and (minutes is None or 0 < minutes <= _LONGEST_MINUTES)):
-        raise InputError(f"thickness must be above 0, and minutes from 0 to {_LONGEST_MINUTES:,}")
+        raise InputError(
+            f"`thickness` must be above 0, and `minutes` from 0 to {_LONGEST_MINUTES:,}"
+        )
     if ground is None:
         if start is not None or minutes is not None:
-            raise InputError("volumes need --ground: its metres above the WGS84 ellipsoid")
+            raise InputError("volumes need `ground`: its metres above the WGS84 ellipsoid")
         return None
     if not (scenario.place and scenario.survey):
         raise InputError(f"{scenario.name} has no place on the Earth; make one with uas-env import")
     middle = ground + scenario.survey.altitude
     lower, upper = middle - thickness / 2, middle + thickness / 2
     if not _ALTITUDES[0] <= lower < upper <= _ALTITUDES[1]:
-        raise InputError(f"ground: {ground:g} m puts the layer outside -8,000 to 100,000 m")
+        raise InputError(f"`ground`: {ground:g} m puts the layer outside -8,000 to 100,000 m")
     return lower, upper
 
 
