@@ -40,7 +40,8 @@ __all__ = [
     "slot_env",
 ]
 
-pettingzoo.register("parallel", "uas_env/traffic-v0", "uas_env:parallel_env")
-pettingzoo.register("aec", "uas_env/traffic-v0", "uas_env:aec_env")
-pettingzoo.register("parallel", "uas_env/slots-v0", "uas_env:slot_env")
+if hasattr(pettingzoo, "register"):  # New in 1.27, which some trainers do not allow yet.
+    pettingzoo.register("parallel", "uas_env/traffic-v0", "uas_env:parallel_env")
+    pettingzoo.register("aec", "uas_env/traffic-v0", "uas_env:aec_env")
+    pettingzoo.register("parallel", "uas_env/slots-v0", "uas_env:slot_env")
 gymnasium.register("uas_env/Flight-v0", "uas_env.envs.single:FlightEnv")
