@@ -5,9 +5,10 @@ VENV ?= .venv
 TRAINERS_VENV ?= .venv-trainers
 BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 INPUTS := pyproject.toml constraints.txt
 
-.PHONY: demo install test lint test-browser test-trainers bench
+.PHONY: demo install test test-slow lint test-browser test-trainers bench
 
 demo: install
 	@out=$$(mkdir -p results && mktemp -d results/demo-$$(date +%Y%m%d-%H%M%S)-XXX) && \
@@ -18,7 +19,10 @@ demo: install
 install: $(VENV)/.has-core
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

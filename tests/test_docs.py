@@ -65,6 +65,7 @@ def test_the_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_path):
     ).read_text()
 
 
+@pytest.mark.slow
 def test_the_single_agent_example_trains_with_both_algorithms():
     printed = subprocess.check_output(
         [sys.executable, ROOT / "examples/train_single.py", "2048"], text=True

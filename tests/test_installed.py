@@ -13,6 +13,7 @@ import pytest
 import training
 
 ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.slow
 
 
 def call(*words, **options):

@@ -45,6 +45,7 @@ def test_it_has_under_one_conflict_in_a_thousand_flights_on_the_corridor(measure
     assert measures["corridor"]["learned"]["conflicts"]["mean"] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")  # Some are overloaded on purpose.
 def test_it_beats_the_rules_on_four_fifths_of_the_scenarios_kept_out_of_training():
     parts = training.evaluate(training.random_scenarios(50), ["learned"], seeds=10, workers=1)[

@@ -66,6 +66,7 @@ def test_numpy_takes_the_same_actions_as_torch(tmp_path):
     assert len(set(in_torch)) >= 3
 
 
+@pytest.mark.slow
 def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
     summary = training.train(
         "crossing", out=tmp_path, budget="500k", learner={"rollout": 16_384, "airspaces": 32}

@@ -4,6 +4,7 @@ import pytest
 from PIL import Image
 
 
+@pytest.mark.slow
 def test_reproduce_draws_every_figure_and_judges_every_claim(cli, tmp_path):
     claims = cli("reproduce --out paper --seeds 2 --json").json["claims"]
     holds = {claim["claim"]: claim["holds"] for claim in claims}
