@@ -21,8 +21,9 @@ from uas_env.measures.spread import (
 )
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.layout import as_grid
-from uas_env.simulator.records import FIRST_FINISH, FLIGHT, LAST_DEPLOYMENT
+from uas_env.simulator.records import FIRST_FINISH, LAST_DEPLOYMENT, Flight
 from uas_env.simulator.sky import Sky
+from uas_env.simulator.typed import dtype_of
 from uas_env.version import __version__
 
 FORMAT_VERSION = 1
@@ -180,7 +181,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 def flight_measures(flight: tuple[Any, ...]) -> tuple[bool, dict[str, Any]]:
     """From the values of a FLIGHT record: whether it was truncated, and its measures by name."""
-    measures = dict(zip(FLIGHT.names or (), flight, strict=True))
+    measures = dict(zip(dtype_of(Flight).names or (), flight, strict=True))
     del measures["airspace"], measures["flight"], measures["reward"]
     return measures.pop("truncated"), measures
 

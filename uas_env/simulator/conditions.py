@@ -1,15 +1,13 @@
 """What changes over time whatever the UAS do: demand and wind."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.lots import DEMAND, WIND, draw
-from uas_env.simulator.records import SCHEDULE, TIMETABLE, Record
+from uas_env.simulator.records import SCHEDULE, TIMETABLE, Air
+from uas_env.simulator.typed import Array
 
 
 @kernel
-def request_waits(air: Record, demand: NDArray[np.float64]) -> bool:
+def request_waits(air: Air, demand: Array[float]) -> bool:
     """Whether the source has a UAS to deploy in this slot."""
     if air.demand_form == TIMETABLE:
         return demand[air.deployed] <= air.slot
@@ -18,7 +16,7 @@ def request_waits(air: Record, demand: NDArray[np.float64]) -> bool:
 
 
 @kernel
-def turn_wind(air: Record, thresholds: NDArray[np.float64]) -> bool:
+def turn_wind(air: Air, thresholds: Array[Array[float]]) -> bool:
     """Take a step of the wind's Markov chain if one is due, and say whether the state changed."""
     if air.wind_states == 1 or air.slot == 0 or air.slot % air.wind_period != 0:
         return False

@@ -5,38 +5,40 @@ table of their cells. `buckets` holds the latest UAS of each bucket, and `next_i
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.costs import charge
 from uas_env.simulator.exogenous import exogenous_met
-from uas_env.simulator.records import NOBODY, Record, Records
+from uas_env.simulator.records import NOBODY, Air, Ledger, Track, Uas
+from uas_env.simulator.typed import Array
 
 BUCKETS_PER_UAS = 4
 
 
 @kernel
-def _bucket(air: Record, x: int, y: int) -> int:
+def _bucket(air: Air, x: int, y: int) -> int:
     return (x * 293 + y) & (BUCKETS_PER_UAS * (air.fleet_mask + 1) - 1)
 
 
 @kernel
-def clear_buckets(air: Record, buckets: NDArray[np.int32]) -> None:
+def clear_buckets(air: Air, buckets: Array[int]) -> None:
     for bucket in range(BUCKETS_PER_UAS * (air.fleet_mask + 1)):
         buckets[bucket] = NOBODY
 
 
 @kernel
-def _count_internal(air: Record, fleet: Records, ledgers: Records, one: int, other: int) -> None:
+def _count_internal(
+    air: Air, fleet: Array[Uas], ledgers: Array[Ledger], one: int, other: int
+) -> None:
     air.internal_conflicts += 1
-    for index in (np.int64(one), np.int64(other)):
+    for index in (int(np.int64(one)), int(np.int64(other))):
         fleet[index].in_conflict = True
         ledgers[index].internal_conflicts += 1
         charge(ledgers[index], air.conflict_cost)
 
 
 @kernel
-def _meet_in_cell(air: Record, fleet: Records, ledgers: Records, mover: int) -> None:
+def _meet_in_cell(air: Air, fleet: Array[Uas], ledgers: Array[Ledger], mover: int) -> None:
     uas = fleet[mover]
     index = uas.next_in_bucket
     while index != NOBODY:
@@ -49,7 +51,7 @@ def _meet_in_cell(air: Record, fleet: Records, ledgers: Records, mover: int) -> 
 
 @kernel
 def _meet_half_way(
-    air: Record, fleet: Records, ledgers: Records, buckets: NDArray[np.int32], mover: int
+    air: Air, fleet: Array[Uas], ledgers: Array[Ledger], buckets: Array[int], mover: int
 ) -> None:
     """Crossing diagonals, or a swap along a row: the other ends where this one's x began."""
     uas = fleet[mover]
@@ -65,11 +67,11 @@ def _meet_half_way(
 
 @kernel
 def count_conflicts(
-    air: Record,
-    fleet: Records,
-    ledgers: Records,
-    tracks: Records,
-    buckets: NDArray[np.int32],
+    air: Air,
+    fleet: Array[Uas],
+    ledgers: Array[Ledger],
+    tracks: Array[Track],
+    buckets: Array[int],
     mover: int,
 ) -> None:
     """Count and charge the new conflicts of a UAS that has just moved."""

@@ -1,11 +1,11 @@
 """Paying for what a flight does, as it happens."""
 
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.records import AIRBORNE, Arrays, Record
+from uas_env.simulator.records import AIRBORNE, Arrays, Ledger
 
 
 @kernel
-def charge(ledger: Record, cost: float) -> None:
+def charge(ledger: Ledger, cost: float) -> None:
     ledger.cost += cost
     ledger.reward -= cost
 

@@ -4,22 +4,20 @@ Most zones do not change in most slots, so none is visited unless it does. `sett
 slots since its last change to its sums. The clock is `surveyed_slots`: the slots observed so far.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.records import Record, Records
+from uas_env.simulator.records import Air, Tally, Zone
 from uas_env.simulator.rules import rule_1_congested
+from uas_env.simulator.typed import Array
 
 
 @kernel
-def arrival_timing(air: Record, zone: Record) -> int:
+def arrival_timing(air: Air, zone: Zone) -> int:
     """Bit k is set if a UAS in service reaches the zone's node in k + 1 slots."""
     return zone.timing >> min(air.surveyed_slots - zone.settled, 63)
 
 
 @kernel
-def settle(air: Record, zone: Record, tally: Record) -> None:
+def settle(air: Air, zone: Zone, tally: Tally) -> None:
     elapsed = air.surveyed_slots - zone.settled
     tally.congested_slots += elapsed * zone.congested
     tally.in_service_slots += elapsed * zone.in_service
@@ -29,7 +27,9 @@ def settle(air: Record, zone: Record, tally: Record) -> None:
 
 
 @kernel
-def change_count(air: Record, zones: Records, tallies: Records, index: int, change: int) -> None:
+def change_count(
+    air: Air, zones: Array[Zone], tallies: Array[Tally], index: int, change: int
+) -> None:
     zone = zones[index]
     settle(air, zone, tallies[index])
     zone.count += change
@@ -38,7 +38,7 @@ def change_count(air: Record, zones: Records, tallies: Records, index: int, chan
 
 @kernel
 def set_capacities(
-    air: Record, zones: Records, tallies: Records, capacity: NDArray[np.int32]
+    air: Air, zones: Array[Zone], tallies: Array[Tally], capacity: Array[int]
 ) -> None:
     """Put an M in force. A zone is judged by that of its observers, on the level before it."""
     for index in range(air.up, air.up * (air.levels + 2)):

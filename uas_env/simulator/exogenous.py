@@ -6,26 +6,27 @@ from numpy.typing import NDArray
 from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.counts import change_count
 from uas_env.simulator.lots import EXOGENOUS, draw
-from uas_env.simulator.records import Record, Records
+from uas_env.simulator.records import Air, Tally, Track, Uas, Zone
+from uas_env.simulator.typed import Array
 
 _OFF_TRACK = -(2**40)
 
 
 @kernel
-def _occupied(air: Record, tracks: Records, index: int, place: int, slot: int) -> bool:
+def _occupied(air: Air, tracks: Array[Track], index: int, place: int, slot: int) -> bool:
     """Whether a UAS is at cell `place` of a track in `slot`."""
     return draw(air.seed, EXOGENOUS, index, slot - place) < tracks[index].rate
 
 
 @kernel
-def _zone_of(air: Record, track: Record, place: int) -> int:
+def _zone_of(air: Air, track: Track, place: int) -> int:
     stream = (track.x + place * track.step_x + air.look_ahead) // air.zone_size
     levels_on = (track.y + place * track.step_y + air.look_ahead) // air.zone_size
     return air.source_zone + levels_on * air.up + stream
 
 
 @kernel
-def _cells_left_in_zone(air: Record, zone: Record, track: Record, place: int) -> int:
+def _cells_left_in_zone(air: Air, zone: Zone, track: Track, place: int) -> int:
     """The cells of a track from `place` to the zone's edge, both included."""
     from_node_x = track.x + place * track.step_x - zone.stream * air.zone_size
     from_node_y = track.y + place * track.step_y - (zone.level - 1) * air.zone_size
@@ -37,7 +38,9 @@ def _cells_left_in_zone(air: Record, zone: Record, track: Record, place: int) ->
 
 
 @kernel
-def foresee_exogenous(air: Record, zones: Records, tallies: Records, tracks: Records) -> None:
+def foresee_exogenous(
+    air: Air, zones: Array[Zone], tallies: Array[Tally], tracks: Array[Track]
+) -> None:
     """Definition 2: count each exogenous UAS in the zone that it will be in L slots on.
 
     After the first slot, only those that enter or leave a zone change its count.
@@ -62,14 +65,14 @@ def foresee_exogenous(air: Record, zones: Records, tallies: Records, tracks: Rec
 
 
 @kernel
-def _steps_along(track: Record, x: int, y: int) -> int:
+def _steps_along(track: Track, x: int, y: int) -> int:
     """How many of the track's steps make up the vector (x, y), if any number does."""
     steps = x * track.step_x if track.step_x != 0 else y * track.step_y
     return steps if x == steps * track.step_x and y == steps * track.step_y else _OFF_TRACK
 
 
 @kernel
-def _places_met(track: Record, x: int, y: int, step_x: int, step_y: int) -> tuple[int, int]:
+def _places_met(track: Track, x: int, y: int, step_x: int, step_y: int) -> tuple[int, int]:
     """For a transition that ends at (x, y): where on the track a UAS would have to be by then to
     share its cell, and where to have passed through it half way."""
     shared = _steps_along(track, x - track.x, y - track.y)
@@ -80,7 +83,7 @@ def _places_met(track: Record, x: int, y: int, step_x: int, step_y: int) -> tupl
 
 
 @kernel
-def exogenous_met(air: Record, tracks: Records, uas: Record, cell_counts: bool) -> int:
+def exogenous_met(air: Air, tracks: Array[Track], uas: Uas, cell_counts: bool) -> int:
     """The new exogenous conflicts of a UAS that has just moved."""
     met = 0
     for index in range(air.tracks):
@@ -97,7 +100,7 @@ def exogenous_met(air: Record, tracks: Records, uas: Record, cell_counts: bool) 
 
 
 @kernel
-def _in_sight(air: Record, zone: Record, track: Record, place: int, slots_on: int) -> bool:
+def _in_sight(air: Air, zone: Zone, track: Track, place: int, slots_on: int) -> bool:
     """Whether the UAS that reaches `place` in `slots_on` slots is known in `zone` now."""
     if track.step_x == 0 and track.step_y == 0:
         return slots_on <= air.look_ahead
@@ -108,7 +111,7 @@ def _in_sight(air: Record, zone: Record, track: Record, place: int, slots_on: in
 
 @kernel
 def path_meets_exogenous(
-    air: Record, tracks: Records, zone: Record, uas: Record, target_x: int, step_y: int, slots: int
+    air: Air, tracks: Array[Track], zone: Zone, uas: Uas, target_x: int, step_y: int, slots: int
 ) -> bool:
     """Whether a UAS that flew `slots` transitions towards `target_x` would meet one in sight."""
     for index in range(air.tracks):
@@ -127,7 +130,7 @@ def path_meets_exogenous(
 
 
 @entry_point
-def list_exogenous(air: Record, tracks: Records, cells: NDArray[np.int64]) -> int:
+def list_exogenous(air: Air, tracks: Array[Track], cells: NDArray[np.int64]) -> int:
     """Fill `cells` with the (x, y) of each exogenous UAS in the grid, and say how many."""
     found = 0
     for index in range(air.tracks):

@@ -1,15 +1,13 @@
 """The beginning and the end of a flight."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from uas_env.actions import UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.records import AIRBORNE, FINISHED, TRUNCATED, Record, Records
+from uas_env.simulator.records import AIRBORNE, FINISHED, TRUNCATED, Air, Flight, Ledger, Uas
+from uas_env.simulator.typed import Array
 
 
 @kernel
-def deploy(air: Record, fleet: Records, ledgers: Records, on_row: NDArray[np.int32]) -> None:
+def deploy(air: Air, fleet: Array[Uas], ledgers: Array[Ledger], on_row: Array[int]) -> None:
     """Put a new UAS on the source's node."""
     index = air.deployed & air.fleet_mask
     uas, ledger = fleet[index], ledgers[index]
@@ -30,7 +28,7 @@ def deploy(air: Record, fleet: Records, ledgers: Records, on_row: NDArray[np.int
 
 
 @kernel
-def finish(air: Record, uas: Record, ledger: Record, delays: NDArray[np.int64]) -> None:
+def finish(air: Air, uas: Uas, ledger: Ledger, delays: Array[int]) -> None:
     """Take a UAS out of the air, and add its flight to the totals."""
     uas.status = FINISHED
     uas.legal = 1 << UPSTREAM
@@ -44,7 +42,7 @@ def finish(air: Record, uas: Record, ledger: Record, delays: NDArray[np.int64]) 
 
 
 @kernel
-def truncate(air: Record, fleet: Records, ended: NDArray[np.int32]) -> None:
+def truncate(air: Air, fleet: Array[Uas], ended: Array[int]) -> None:
     """End every flight where it is. None of them enters the totals."""
     for flight in range(air.oldest, air.deployed):
         index = flight & air.fleet_mask
@@ -55,7 +53,7 @@ def truncate(air: Record, fleet: Records, ended: NDArray[np.int32]) -> None:
 
 
 @kernel
-def describe(air: Record, uas: Record, ledger: Record, flight: Record) -> None:
+def describe(air: Air, uas: Uas, ledger: Ledger, flight: Flight) -> None:
     """Fill in the FLIGHT record of a UAS that has ended."""
     flight.flight = air.flights_before + uas.flight
     flight.reward = ledger.reward

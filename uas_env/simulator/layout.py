@@ -11,7 +11,8 @@ from uas_env.scenarios.parts import MIN_MEAN_RATE, Crossing, Schedule, Timetable
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator import records
 from uas_env.simulator.features import CLOSED_LEVELS, LONGEST_DETOUR, observation_layout
-from uas_env.simulator.records import Arrays, Records
+from uas_env.simulator.records import Arrays
+from uas_env.simulator.typed import dtype_of
 
 _NEVER = 2**62
 _STAGGER = 34
@@ -41,30 +42,33 @@ def lay_out(scenario: Scenario) -> Arrays:
     demand, demand_settings = _demand(scenario)
     zones = _zones(scenario).ravel()
     settings = _settings(scenario) | demand_settings | {"fleet_mask": fleet_size - 1}
-    airspace = np.zeros((), records.AIRSPACE)
+    airspace = np.zeros((), dtype_of(records.Air))
     for name, value in settings.items():
         airspace[name] = value
-    return Arrays(
-        airspaces=airspace,
-        zones=zones,
-        tallies=np.zeros(len(zones), records.TALLY),
-        flight_slots=np.zeros(len(zones), np.int64),
-        slot_costs=np.zeros(len(zones)),
-        fleet=np.zeros(fleet_size + _STAGGER, records.UAS),
-        ledgers=np.zeros(fleet_size + _STAGGER, records.LEDGER),
-        on_row=np.zeros(fleet_size + _STAGGER, np.int32),
-        asked=np.zeros(fleet_size + _STAGGER, np.int32),
-        ended=np.zeros(fleet_size + _STAGGER, np.int32),
-        tracks=np.array([track_of(scenario, each) for each in scenario.crossings], records.TRACK),
-        demand=demand,
-        capacity=np.pad(np.array(scenario.capacities, np.int32), ((0, 0), (1, 1)), mode="edge"),
-        wind_thresholds=_wind_thresholds(scenario),
-        marks=np.zeros((2, len(zones)), records.TALLY),
-        delays=np.zeros(scenario.longest_delay + 1, np.int64),
-    )
+    arrays: dict[str, Any] = {
+        "airspaces": airspace,
+        "zones": zones,
+        "tallies": np.zeros(len(zones), dtype_of(records.Tally)),
+        "flight_slots": np.zeros(len(zones), np.int64),
+        "slot_costs": np.zeros(len(zones)),
+        "fleet": np.zeros(fleet_size + _STAGGER, dtype_of(records.Uas)),
+        "ledgers": np.zeros(fleet_size + _STAGGER, dtype_of(records.Ledger)),
+        "on_row": np.zeros(fleet_size + _STAGGER, np.int32),
+        "asked": np.zeros(fleet_size + _STAGGER, np.int32),
+        "ended": np.zeros(fleet_size + _STAGGER, np.int32),
+        "tracks": np.array(
+            [track_of(scenario, each) for each in scenario.crossings], dtype_of(records.Track)
+        ),
+        "demand": demand,
+        "capacity": np.pad(np.array(scenario.capacities, np.int32), ((0, 0), (1, 1)), mode="edge"),
+        "wind_thresholds": _wind_thresholds(scenario),
+        "marks": np.zeros((2, len(zones)), dtype_of(records.Tally)),
+        "delays": np.zeros(scenario.longest_delay + 1, np.int64),
+    }
+    return Arrays(**arrays)
 
 
-def as_grid(zones: Records, scenario: Scenario) -> Records:
+def as_grid(zones: NDArray[Any], scenario: Scenario) -> NDArray[Any]:
     """A view of one airspace's zones without the ring, indexed as `Scenario.grid` is."""
     levels, streams = scenario.levels + 3, 2 * scenario.side_streams + 3
     return zones[: levels * streams].reshape(levels, streams)[1:-1, 1:-1]
@@ -128,9 +132,9 @@ def _wind_thresholds(scenario: Scenario) -> NDArray[np.float64]:
     return cumulative / cumulative[:, -1:]
 
 
-def _zones(scenario: Scenario) -> Records:
+def _zones(scenario: Scenario) -> NDArray[Any]:
     grid = scenario.grid
-    zones = np.zeros(np.add(grid.open.shape, 2), records.ZONE)
+    zones = np.zeros(np.add(grid.open.shape, 2), dtype_of(records.Zone))
     zones["level"], zones["stream"] = np.indices(zones.shape)
     zones["stream"] -= scenario.side_streams + 1
     zones["open"] = np.pad(grid.open, 1)

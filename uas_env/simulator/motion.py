@@ -4,12 +4,13 @@ from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.costs import charge
 from uas_env.simulator.counts import change_count
-from uas_env.simulator.records import Record, Records
+from uas_env.simulator.records import Air, Ledger, Tally, Uas, Zone
 from uas_env.simulator.rules import outward_of
+from uas_env.simulator.typed import Array
 
 
 @kernel
-def enter_service(air: Record, zones: Records, tallies: Records, uas: Record) -> None:
+def enter_service(air: Air, zones: Array[Zone], tallies: Array[Tally], uas: Uas) -> None:
     """Commit to S transitions that end at the node of Z_UP or, descending, of Z_ID."""
     index = uas.zone + air.up - (outward_of(uas.x) if uas.action == DESCEND else 0)
     target = zones[index]
@@ -26,7 +27,7 @@ def enter_service(air: Record, zones: Records, tallies: Records, uas: Record) ->
 
 
 @kernel
-def fly_rule_4_path(air: Record, uas: Record, ledger: Record) -> None:
+def fly_rule_4_path(air: Air, uas: Uas, ledger: Ledger) -> None:
     """One transition of a service: diagonal until over the target's stream, then straight."""
     uas.step_x = 0
     uas.step_y = 1
@@ -43,7 +44,7 @@ def fly_rule_4_path(air: Record, uas: Record, ledger: Record) -> None:
 
 @kernel
 def arrive_at_node(
-    air: Record, zones: Records, tallies: Records, uas: Record, ledger: Record
+    air: Air, zones: Array[Zone], tallies: Array[Tally], uas: Uas, ledger: Ledger
 ) -> None:
     zone = zones[uas.zone]
     change_count(air, zones, tallies, uas.zone, -1)
@@ -55,7 +56,7 @@ def arrive_at_node(
 
 @kernel
 def fly_along_row(
-    air: Record, zones: Records, tallies: Records, uas: Record, ledger: Record
+    air: Air, zones: Array[Zone], tallies: Array[Tally], uas: Uas, ledger: Ledger
 ) -> None:
     """One lateral transition: outward, or on the exit row inward to the destination."""
     if uas.y == air.exit_y:

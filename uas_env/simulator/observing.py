@@ -21,7 +21,8 @@ from uas_env.simulator.features import (
     observation_layout,
 )
 from uas_env.simulator.prefetching import prefetch_neighbourhoods
-from uas_env.simulator.records import Arrays, Record, Records
+from uas_env.simulator.records import Air, Arrays, Track, Uas, Zone
+from uas_env.simulator.typed import Array
 
 Observation = NDArray[np.float32]
 
@@ -38,7 +39,7 @@ def _set_bits(out: Observation, start: int, bits: Any) -> None:
 
 
 @kernel
-def _observe_self(air: Record, zone: Record, uas: Record, capacity: int, out: Observation) -> None:
+def _observe_self(air: Air, zone: Zone, uas: Uas, capacity: int, out: Observation) -> None:
     out[AT.stream] = abs(zone.stream) / STREAM_SCALE
     streams_outside = min(air.side_streams - abs(zone.stream), STREAM_SCALE)
     out[AT.streams_outside] = streams_outside / STREAM_SCALE
@@ -54,7 +55,7 @@ def _observe_self(air: Record, zone: Record, uas: Record, capacity: int, out: Ob
 
 
 @kernel
-def _observe_neighbourhood(air: Record, zones: Records, uas: Record, out: Observation) -> None:
+def _observe_neighbourhood(air: Air, zones: Array[Zone], uas: Uas, out: Observation) -> None:
     outward = rules.outward_of(uas.x)
     size = air.zone_size
     for column in range(3):
@@ -79,7 +80,7 @@ def _observe_neighbourhood(air: Record, zones: Records, uas: Record, out: Observ
 
 
 @kernel
-def _observe_rules(air: Record, zones: Records, uas: Record, index: int, out: Observation) -> None:
+def _observe_rules(air: Air, zones: Array[Zone], uas: Uas, index: int, out: Observation) -> None:
     here = uas.zone
     zone = zones[here]
     preference = rules.preference(air, zone, uas)
@@ -101,7 +102,7 @@ def _observe_rules(air: Record, zones: Records, uas: Record, index: int, out: Ob
 
 @kernel
 def _observe_exogenous(
-    air: Record, zone: Record, tracks: Records, uas: Record, out: Observation
+    air: Air, zone: Zone, tracks: Array[Track], uas: Uas, out: Observation
 ) -> None:
     outward = rules.outward_of(uas.x)
     node_x = zone.stream * air.zone_size
@@ -123,7 +124,7 @@ def _observe_exogenous(
 @kernel
 def _observe_one(arrays: Arrays, airspace: int, index: int, out: Observation) -> None:
     air, zones = arrays.airspaces[airspace], arrays.zones[airspace]
-    uas = arrays.fleet[airspace, index]
+    uas = arrays.fleet[airspace][index]
     zone = zones[uas.zone]
     for feature in range(len(out)):
         out[feature] = 0
@@ -163,15 +164,15 @@ def observe(
             prefetch_neighbourhoods(arrays, airspace + 1)
         for place in range(rows):
             if place < air.asked:
-                index = arrays.asked[airspace, place]
+                index = arrays.asked[airspace][place]
             else:
-                index = arrays.ended[airspace, place - air.asked]
-            uas = arrays.fleet[airspace, index]
+                index = arrays.ended[airspace][place - air.asked]
+            uas = arrays.fleet[airspace][index]
             _observe_one(arrays, airspace, index, observations[row])
             for action in range(ACTION_COUNT):
                 masks[row, action] = uas.legal >> action & 1
             owners[row] = airspace
             flights[row] = air.flights_before + uas.flight
-            rewards[row] = arrays.ledgers[airspace, index].reward
-            arrays.ledgers[airspace, index].reward = 0.0
+            rewards[row] = arrays.ledgers[airspace][index].reward
+            arrays.ledgers[airspace][index].reward = 0.0
             row += 1

@@ -61,7 +61,7 @@ def prefetch_neighbourhoods(arrays: Arrays, airspace: int) -> None:
     """What the UAS that are asked will observe."""
     air, zones, fleet = arrays.airspaces[airspace], arrays.zones[airspace], arrays.fleet[airspace]
     for place in range(air.asked):
-        index = arrays.asked[airspace, place]
+        index = arrays.asked[airspace][place]
         _prefetch(arrays.ledgers[airspace], index)
         for level in (-air.up, 0, air.up):
             for stream in (-1, 0, 1):

@@ -1,13 +1,8 @@
 """The arrays that hold every airspace: what each field means."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Record = Any
-"""One element of an array below. Compiled code reads its fields as attributes."""
-Records = NDArray[Any]
+from uas_env.simulator.typed import F8, I1, I2, I4, I8, U1, U8, Array, Bool, Record
 
 NOBODY = NOWHERE = -1
 """In place of the index of a UAS, or of a zone."""
@@ -23,156 +18,159 @@ FIRST_FINISH, LAST_DEPLOYMENT = range(2)
 """The two marks between which means are taken."""
 
 
-def _record(**fields: Any) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
 # Speed is bound by memory, so what every slot reads (UAS, ZONE) is kept small, and apart from the
 # sums that change now and then (LEDGER, TALLY).
-UAS = _record(
-    flight="i4",
-    y="i4",
-    x="i2",
-    target_x="i2",  # in service: the stream over which that ends
-    zone="i4",  # the zone that holds its cell
-    next_in_bucket="i4",  # see conflicts.py
-    step_x="i1",  # its last transition
-    step_y="i1",
-    service_left="i1",
-    status="i1",
-    nodal_arrival="?",
-    in_conflict="?",  # in the last slot
-    rule_move="i1",  # the action that the paper's rules take
-    action="i1",
-    legal="u1",  # the action mask, one bit an action
-    entry_forced="?",  # an entry now would be one that Rule 6 or a wall forces
-)
+class Uas(Record):
+    flight: I4
+    y: I4
+    x: I2
+    target_x: I2  # in service: the stream over which that ends
+    zone: I4  # the zone that holds its cell
+    next_in_bucket: I4  # see conflicts.py
+    step_x: I1  # its last transition
+    step_y: I1
+    service_left: I1
+    status: I1
+    nodal_arrival: Bool
+    in_conflict: Bool  # in the last slot
+    rule_move: I1  # the action that the paper's rules take
+    action: I1
+    legal: U1  # the action mask, one bit an action
+    entry_forced: Bool  # an entry now would be one that Rule 6 or a wall forces
 
-LEDGER = _record(
-    delay="i4",
-    diagonal="i4",
-    offset_sum="i4",
-    internal_conflicts="i4",
-    exogenous_conflicts="i4",
-    deployed_slot="i8",
-    cost="f8",
-    shared_cost="f8",  # the part of `cost` that its neighbours have already shared
-    reward="f8",  # since it was last handed out
-)
 
-ZONE = _record(
-    open="?",
-    walled="?",
-    congested="?",  # as seen from the level before
-    closed_ahead="u1",  # bit k: the zone k levels on is closed
-    stream="i2",
-    level="i2",
-    in_service="i2",  # towards its node
-    count="i2",  # the look-ahead count of Definition 2
-    drift="i2",  # of the exogenous UAS in that count: those flying right, less those flying left
-    capacity="u1",  # the M in force on the level before
-    detour="u1",
-    settled="i8",  # the slots that its TALLY and `timing` are up to; see counts.py
-    timing="i8",
-    row_from_left="i8",  # bit k: a UAS is on the row's k-th cell
-    row_from_right="i8",
-    leader="i4",  # on its row: the UAS with the highest preference,
-    arrival="i4",  # the oldest nodal arrival,
-    passer="i4",  # the oldest that came to the node along the row,
-    descender="i4",  # and the one that may descend
-)
+class Ledger(Record):
+    delay: I4
+    diagonal: I4
+    offset_sum: I4
+    internal_conflicts: I4
+    exogenous_conflicts: I4
+    deployed_slot: I8
+    cost: F8
+    shared_cost: F8  # the part of `cost` that its neighbours have already shared
+    reward: F8  # since it was last handed out
 
-TALLY = _record(
-    congested_slots="i8",
-    in_service_slots="i8",
-    in_queue_slots="i8",
-    overflows="i8",
-    most_in_service="i4",
-    forced_entries="i4",
-)
+
+class Zone(Record):
+    open: Bool
+    walled: Bool
+    congested: Bool  # as seen from the level before
+    closed_ahead: U1  # bit k: the zone k levels on is closed
+    stream: I2
+    level: I2
+    in_service: I2  # towards its node
+    count: I2  # the look-ahead count of Definition 2
+    drift: I2  # of the exogenous UAS in that count: those flying right, less those flying left
+    capacity: U1  # the M in force on the level before
+    detour: U1
+    settled: I8  # the slots that its TALLY and `timing` are up to; see counts.py
+    timing: I8
+    row_from_left: I8  # bit k: a UAS is on the row's k-th cell
+    row_from_right: I8
+    leader: I4  # on its row: the UAS with the highest preference,
+    arrival: I4  # the oldest nodal arrival,
+    passer: I4  # the oldest that came to the node along the row,
+    descender: I4  # and the one that may descend
+
+
+class Tally(Record):
+    congested_slots: I8
+    in_service_slots: I8
+    in_queue_slots: I8
+    overflows: I8
+    most_in_service: I4
+    forced_entries: I4
+
 
 # Cell k of a track is (x + k·step_x, y + k·step_y); cells 0 to length - 1 lie in the grid.
-TRACK = _record(x="i8", y="i8", step_x="i8", step_y="i8", length="i8", rate="f8")
+class Track(Record):
+    x: I8
+    y: I8
+    step_x: I8
+    step_y: I8
+    length: I8
+    rate: F8
 
-SETTINGS = _record(
-    look_ahead="i8",
-    zone_size="i8",
-    side_streams="i8",
-    levels="i8",
-    up="i8",  # add this to a zone's index for its Z_UP; add ±1 for its neighbours on the level
-    source_zone="i8",
-    exit_y="i8",
-    to_destination="?",
-    graph_mask="?",
-    right_bias="f8",
-    flights="i8",
-    max_slots="i8",
-    demand_form="i8",
-    demand_length="i8",
-    demand_period="i8",
-    demand_end="i8",  # the slot from which a schedule that does not repeat deploys nothing
-    wind_states="i8",
-    wind_period="i8",
-    tracks="i8",
-    fleet_mask="i8",  # a flight's index in the fleet is `flight & fleet_mask`
-    lateral_cost="f8",
-    diagonal_cost="f8",
-    conflict_cost="f8",
-    offset_cost="f8",
-    neighbour_share="f8",
-    rows_at="i8",  # where the features whose place depends on L begin
-    arriving_at="i8",
-    leaving_at="i8",
-)
 
-PROGRESS = _record(
-    seed="u8",
-    audience="i8",
-    flights_before="i8",  # deployed in this airspace's earlier episodes
-    slot="i8",
-    surveyed_slots="i8",
-    wind="i8",
-    over="?",
-    deploying="?",
-    deployed="i8",
-    oldest="i8",  # every flight before this one has ended
-    oldest_moved="i8",  # the same, before the last move
-    airborne="i8",
-    on_row="i8",  # lengths of the three lists
-    asked="i8",
-    ended="i8",
-    finished="i8",  # totals, from here on
-    delay="i8",
-    diagonal="i8",
-    offset_sum="i8",
-    cost="f8",
-    internal_conflicts="i8",
-    exogenous_conflicts="i8",
-    forced_entries="i8",
-    masked_actions="i8",
-    slots_at_mark=("i8", 2),  # 0 until the mark is made
-    finished_at_mark=("i8", 2),
-)
+class Settings(Record):
+    look_ahead: I8
+    zone_size: I8
+    side_streams: I8
+    levels: I8
+    up: I8  # add this to a zone's index for its Z_UP; add ±1 for its neighbours on the level
+    source_zone: I8
+    exit_y: I8
+    to_destination: Bool
+    graph_mask: Bool
+    right_bias: F8
+    flights: I8
+    max_slots: I8
+    demand_form: I8
+    demand_length: I8
+    demand_period: I8
+    demand_end: I8  # the slot from which a schedule that does not repeat deploys nothing
+    wind_states: I8
+    wind_period: I8
+    tracks: I8
+    fleet_mask: I8  # a flight's index in the fleet is `flight & fleet_mask`
+    lateral_cost: F8
+    diagonal_cost: F8
+    conflict_cost: F8
+    offset_cost: F8
+    neighbour_share: F8
+    rows_at: I8  # where the features whose place depends on L begin
+    arriving_at: I8
+    leaving_at: I8
 
-AIRSPACE = np.dtype(
-    [(name, part[name]) for part in (SETTINGS, PROGRESS) for name in part.names or ()], align=True
-)
 
-FLIGHT = _record(
-    airspace="i8",
-    flight="i8",
-    reward="f8",
-    truncated="?",
-    deployed_slot="i8",
-    duration="i8",
-    delay="i8",
-    diagonal="i8",
-    offset="f8",
-    internal_conflicts="i8",
-    exogenous_conflicts="i8",
-    cost="f8",
-)
-"""What is handed out about a flight that has ended."""
+class Progress(Record):
+    seed: U8
+    audience: I8
+    flights_before: I8  # deployed in this airspace's earlier episodes
+    slot: I8
+    surveyed_slots: I8
+    wind: I8
+    over: Bool
+    deploying: Bool
+    deployed: I8
+    oldest: I8  # every flight before this one has ended
+    oldest_moved: I8  # the same, before the last move
+    airborne: I8
+    on_row: I8  # lengths of the three lists
+    asked: I8
+    ended: I8
+    finished: I8  # totals, from here on
+    delay: I8
+    diagonal: I8
+    offset_sum: I8
+    cost: F8
+    internal_conflicts: I8
+    exogenous_conflicts: I8
+    forced_entries: I8
+    masked_actions: I8
+    slots_at_mark: Annotated[Array[int], ("i8", 2)]  # 0 until the mark is made
+    finished_at_mark: Annotated[Array[int], ("i8", 2)]
+
+
+class Air(Progress, Settings):
+    pass
+
+
+class Flight(Record):
+    """What is handed out about a flight that has ended."""
+
+    airspace: I8
+    flight: I8
+    reward: F8
+    truncated: Bool
+    deployed_slot: I8
+    duration: I8
+    delay: I8
+    diagonal: I8
+    offset: F8
+    internal_conflicts: I8
+    exogenous_conflicts: I8
+    cost: F8
 
 
 class Arrays(NamedTuple):
@@ -183,19 +181,19 @@ class Arrays(NamedTuple):
     `ended` list indices into it, oldest first.
     """
 
-    airspaces: Records  # AIRSPACE
-    zones: Records  # ZONE
-    tallies: Records  # TALLY, by zone
-    flight_slots: NDArray[np.int64]  # by zone
-    slot_costs: NDArray[np.float64]  # by zone, while costs are being shared
-    fleet: Records  # UAS
-    ledgers: Records  # LEDGER, beside the fleet
-    on_row: NDArray[np.int32]
-    asked: NDArray[np.int32]
-    ended: NDArray[np.int32]
-    tracks: Records  # TRACK
-    demand: NDArray[np.float64]  # rates, or a timetable's slots
-    capacity: NDArray[np.int32]  # [airspace, wind state, level of the observer, from 0]
-    wind_thresholds: NDArray[np.float64]  # [airspace, state, next state], cumulative
-    marks: Records  # TALLY, [airspace, mark, zone]
-    delays: NDArray[np.int64]  # finished flights, by their delay
+    airspaces: Array[Air]
+    zones: Array[Array[Zone]]
+    tallies: Array[Array[Tally]]  # by zone
+    flight_slots: Array[Array[int]]  # by zone
+    slot_costs: Array[Array[float]]  # by zone, while costs are being shared
+    fleet: Array[Array[Uas]]
+    ledgers: Array[Array[Ledger]]  # beside the fleet
+    on_row: Array[Array[int]]
+    asked: Array[Array[int]]
+    ended: Array[Array[int]]
+    tracks: Array[Array[Track]]
+    demand: Array[Array[float]]  # rates, or a timetable's slots
+    capacity: Array[Array[Array[int]]]  # by wind state, then level of the observer, from 0
+    wind_thresholds: Array[Array[Array[float]]]  # by state, then next state; cumulative
+    marks: Array[Array[Array[Tally]]]  # by mark, then zone
+    delays: Array[Array[int]]  # finished flights, by their delay

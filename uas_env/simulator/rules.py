@@ -6,13 +6,11 @@ Z_IN, `here - outward + air.up` is Z_ID and `here + outward` is Z_ON. Rule 4's p
 `motion`.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.lots import RULE_8, RULE_9, draw
-from uas_env.simulator.records import NOBODY, NOWHERE, Record, Records
+from uas_env.simulator.records import NOBODY, NOWHERE, Air, Uas, Zone
+from uas_env.simulator.typed import Array
 
 
 @kernel
@@ -22,19 +20,19 @@ def outward_of(x: int) -> int:
 
 
 @kernel
-def preference(air: Record, zone: Record, uas: Record) -> int:
+def preference(air: Air, zone: Zone, uas: Uas) -> int:
     """ψ: L on the row's innermost cell, 0 at the node, -L on its outermost cell."""
     return outward_of(uas.x) * (zone.stream * air.zone_size - uas.x)
 
 
 @kernel
-def rule_1_congested(zone: Record) -> bool:
+def rule_1_congested(zone: Zone) -> bool:
     """A zone is congested at a look-ahead count of M. By Rule 7, a closed one always is."""
     return (zone.count >= zone.capacity) | (not zone.open)
 
 
 @kernel
-def rule_2_outward_moves(air: Record, zones: Records, uas: Record) -> int:
+def rule_2_outward_moves(air: Air, zones: Array[Zone], uas: Uas) -> int:
     """The outward moves that lead to an open zone, one bit an action."""
     here = uas.zone
     if uas.x == 0:
@@ -44,13 +42,13 @@ def rule_2_outward_moves(air: Record, zones: Records, uas: Record) -> int:
 
 
 @kernel
-def rule_3_outranks(uas: Record, older: Record) -> bool:
+def rule_3_outranks(uas: Uas, older: Uas) -> bool:
     """Priority goes to the highest preference, which is the smallest |x|, then to the older."""
     return abs(uas.x) < abs(older.x)
 
 
 @kernel
-def rule_5_descend_condition(air: Record, zones: Records, here: int) -> bool:
+def rule_5_descend_condition(air: Air, zones: Array[Zone], here: int) -> bool:
     """A nodal arrival descends if Z_ID is not congested and nobody is on Z_IN's row."""
     zone = zones[here]
     if zone.stream == 0 or zone.arrival == NOBODY:
@@ -62,20 +60,20 @@ def rule_5_descend_condition(air: Record, zones: Records, here: int) -> bool:
 
 
 @kernel
-def rule_6_sent_upstream(air: Record, zones: Records, here: int) -> int:
+def rule_6_sent_upstream(air: Air, zones: Array[Zone], here: int) -> int:
     """The UAS that came along the row into a conflict at the node, and so goes upstream."""
     zone = zones[here]
     return zone.passer if zone.arrival != NOBODY and zones[here + air.up].open else NOBODY
 
 
 @kernel
-def rule_7_may_enter(air: Record, zones: Records, here: int) -> bool:
+def rule_7_may_enter(air: Air, zones: Array[Zone], here: int) -> bool:
     """Z_UP takes a UAS unless it is congested; from a walled zone, even then."""
     return zones[here].walled or not zones[here + air.up].congested
 
 
 @kernel
-def rule_7_foreseen_zone(air: Record, zones: Records, uas: Record) -> int:
+def rule_7_foreseen_zone(air: Air, zones: Array[Zone], uas: Uas) -> int:
     """Behind a closed zone a UAS is sure to fly outward, so it counts where it will be in L."""
     here = uas.zone
     if zones[here + air.up].open or uas.x == 0:
@@ -84,13 +82,13 @@ def rule_7_foreseen_zone(air: Record, zones: Records, uas: Record) -> int:
 
 
 @kernel
-def rule_8_goes_right(air: Record, zone: Record, uas: Record) -> bool:
+def rule_8_goes_right(air: Air, zone: Zone, uas: Uas) -> bool:
     """From the nominal node, outward is to the right with probability η."""
     return draw(air.seed, RULE_8, zone.level, uas.flight) < air.right_bias
 
 
 @kernel
-def rule_9_loses_tie(air: Record, zones: Records, here: int) -> bool:
+def rule_9_loses_tie(air: Air, zones: Array[Zone], here: int) -> bool:
     """If streams +1 and -1 could both descend, only the right one does, with probability η."""
     zone = zones[here]
     if abs(zone.stream) != 1 or not rule_5_descend_condition(air, zones, here - 2 * zone.stream):
@@ -100,13 +98,13 @@ def rule_9_loses_tie(air: Record, zones: Records, here: int) -> bool:
 
 
 @kernel
-def row_is_held(air: Record, zones: Records, here: int) -> bool:
+def row_is_held(air: Air, zones: Array[Zone], here: int) -> bool:
     """The text after Rule 6: during a descent or a node conflict, the others fly outward."""
     return zones[here].descender != NOBODY or rule_6_sent_upstream(air, zones, here) != NOBODY
 
 
 @kernel
-def take_place_on_row(air: Record, zones: Records, fleet: Records, index: int) -> None:
+def take_place_on_row(air: Air, zones: Array[Zone], fleet: Array[Uas], index: int) -> None:
     """Note a UAS in its zone. Called from oldest to youngest, so that ties go to the older."""
     uas = fleet[index]
     zone = zones[uas.zone]
@@ -123,13 +121,13 @@ def take_place_on_row(air: Record, zones: Records, fleet: Records, index: int) -
 
 
 @kernel
-def clear_row(zone: Record) -> None:
+def clear_row(zone: Zone) -> None:
     zone.row_from_left = zone.row_from_right = 0
     zone.leader = zone.arrival = zone.passer = zone.descender = NOBODY
 
 
 @kernel
-def _graph_mask(air: Record, zones: Records, uas: Record, outward_moves: int) -> int:
+def _graph_mask(air: Air, zones: Array[Zone], uas: Uas, outward_moves: int) -> int:
     """Every move of the heading graph that stays in open zones."""
     inner = uas.zone - outward_of(uas.x)
     descends = uas.nodal_arrival and uas.x != 0 and zones[inner].open and zones[inner + air.up].open
@@ -137,7 +135,7 @@ def _graph_mask(air: Record, zones: Records, uas: Record, outward_moves: int) ->
 
 
 @kernel
-def _decide(air: Record, zones: Records, uas: Record, index: int) -> None:
+def _decide(air: Air, zones: Array[Zone], uas: Uas, index: int) -> None:
     here = uas.zone
     zone = zones[here]
     outward_moves = rule_2_outward_moves(air, zones, uas)
@@ -174,7 +172,7 @@ def _decide(air: Record, zones: Records, uas: Record, index: int) -> None:
 
 
 @kernel
-def apply_rules(air: Record, zones: Records, fleet: Records, on_row: NDArray[np.int32]) -> None:
+def apply_rules(air: Air, zones: Array[Zone], fleet: Array[Uas], on_row: Array[int]) -> None:
     """Set `rule_move` and `legal` for every UAS on a row, once the zones have their counts."""
     for place in range(air.on_row):
         here = fleet[on_row[place]].zone

@@ -15,7 +15,8 @@ from uas_env.simulator import observing, stepping
 from uas_env.simulator.conflicts import BUCKETS_PER_UAS
 from uas_env.simulator.features import observation_length
 from uas_env.simulator.layout import lay_out
-from uas_env.simulator.records import FLIGHT, Arrays, Records
+from uas_env.simulator.records import Arrays, Flight
+from uas_env.simulator.typed import dtype_of
 
 SEED_LIMIT = 2**64
 NO_ACTIONS = np.zeros(0, np.uint8)
@@ -52,10 +53,8 @@ class Sky:
         self.scenarios = list(scenarios)
         self.look_ahead = scenarios[0].look_ahead
         self._observation_length = observation_length(self.look_ahead)
-        first: Sequence[NDArray[Any]] = lay_out(scenarios[0])
-        self.arrays = Arrays(
-            *(np.zeros((len(scenarios), *each.shape), each.dtype) for each in first)
-        )
+        first: Any = lay_out(scenarios[0])
+        self.arrays = Arrays(*(_repeated(each, len(scenarios)) for each in first))
         for scenario in scenarios:
             self._make_room(scenario)
 
@@ -81,7 +80,7 @@ class Sky:
         self, actions: NDArray[np.uint8], first: int, stop: int, slots: int = 1
     ) -> tuple[int, int, int]:
         """See `stepping.advance`. Threads may call it at once on different airspaces."""
-        buckets = np.empty(BUCKETS_PER_UAS * self.arrays.fleet.shape[1], np.int32)
+        buckets: Any = np.empty(BUCKETS_PER_UAS * self.arrays.fleet.shape[1], np.int32)
         return stepping.advance(self.arrays, first, stop, actions, slots, buckets)
 
     def blank_rows(self, count: int) -> Rows:
@@ -99,9 +98,9 @@ class Sky:
         observing.observe(self.arrays, first, stop, with_ended, *rows)
         return rows
 
-    def ended_flights(self, count: int) -> Records:
+    def ended_flights(self, count: int) -> NDArray[Any]:
         """The `count` flights that the last `advance` ended."""
-        flights = np.zeros(count, FLIGHT)
+        flights: Any = np.zeros(count, dtype_of(Flight))
         if count:
             stepping.list_ended(self.arrays, flights)
         return flights
@@ -115,7 +114,11 @@ class Sky:
         self.arrays = Arrays(*map(_grown, self.arrays, lay_out(scenario)))
 
 
-def _grown(array: NDArray[Any], fresh: NDArray[Any]) -> NDArray[Any]:
+def _repeated(one: NDArray[Any], count: int) -> Any:
+    return np.zeros((count, *one.shape), one.dtype)
+
+
+def _grown(array: Any, fresh: Any) -> Any:
     shape = (len(array), *map(max, array.shape[1:], fresh.shape))
     if shape == array.shape:
         return array

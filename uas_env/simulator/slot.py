@@ -1,8 +1,5 @@
 """One slot: deploy, count and apply the rules; then move, count conflicts and finish."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from uas_env.actions import DESCEND, UPSTREAM
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.conditions import request_waits, turn_wind
@@ -14,6 +11,7 @@ from uas_env.simulator.flights import deploy, finish
 from uas_env.simulator.motion import arrive_at_node, enter_service, fly_along_row, fly_rule_4_path
 from uas_env.simulator.records import AIRBORNE, FIRST_FINISH, LAST_DEPLOYMENT, NOWHERE, Arrays
 from uas_env.simulator.rules import apply_rules, clear_row, rule_7_foreseen_zone, take_place_on_row
+from uas_env.simulator.typed import Array
 
 
 @kernel
@@ -22,7 +20,7 @@ def begin_slot(arrays: Arrays, airspace: int) -> None:
     air, zones, fleet = arrays.airspaces[airspace], arrays.zones[airspace], arrays.fleet[airspace]
     tallies, on_row = arrays.tallies[airspace], arrays.on_row[airspace]
     if turn_wind(air, arrays.wind_thresholds[airspace]) or air.slot == 0:
-        set_capacities(air, zones, tallies, arrays.capacity[airspace, air.wind])
+        set_capacities(air, zones, tallies, arrays.capacity[airspace][air.wind])
     if air.deploying and request_waits(air, arrays.demand[airspace]):
         deploy(air, fleet, arrays.ledgers[airspace], on_row)
     for place in range(air.on_row):
@@ -56,7 +54,7 @@ def _leave_rows(arrays: Arrays, airspace: int) -> None:
 
 
 @kernel
-def _move_everyone(arrays: Arrays, airspace: int, buckets: NDArray[np.int32]) -> None:
+def _move_everyone(arrays: Arrays, airspace: int, buckets: Array[int]) -> None:
     air, zones, fleet = arrays.airspaces[airspace], arrays.zones[airspace], arrays.fleet[airspace]
     tallies, ledgers = arrays.tallies[airspace], arrays.ledgers[airspace]
     tracks, flight_slots = arrays.tracks[airspace], arrays.flight_slots[airspace]
@@ -78,10 +76,10 @@ def _move_everyone(arrays: Arrays, airspace: int, buckets: NDArray[np.int32]) ->
         if uas.step_y == 1:
             arrive_at_node(air, zones, tallies, uas, ledger)
         if uas.y != air.exit_y:
-            arrays.on_row[airspace, air.on_row] = index
+            arrays.on_row[airspace][air.on_row] = index
             air.on_row += 1
         elif uas.x == 0 or not air.to_destination:
-            arrays.ended[airspace, air.ended] = index
+            arrays.ended[airspace][air.ended] = index
             air.ended += 1
 
 
@@ -92,12 +90,12 @@ def _mark(arrays: Arrays, airspace: int, mark: int) -> None:
     air.slots_at_mark[mark] = air.surveyed_slots
     air.finished_at_mark[mark] = air.finished
     for index in range(air.up * (air.levels + 3)):
-        settle(air, arrays.zones[airspace, index], arrays.tallies[airspace, index])
-        arrays.marks[airspace, mark, index] = arrays.tallies[airspace, index]
+        settle(air, arrays.zones[airspace][index], arrays.tallies[airspace][index])
+        arrays.marks[airspace, mark, index] = arrays.tallies[airspace][index]
 
 
 @kernel
-def end_slot(arrays: Arrays, airspace: int, buckets: NDArray[np.int32]) -> None:
+def end_slot(arrays: Arrays, airspace: int, buckets: Array[int]) -> None:
     """Carry out every UAS's `action`, and list in `ended` those that finish."""
     air, fleet = arrays.airspaces[airspace], arrays.fleet[airspace]
     if air.airborne > 0:
@@ -107,8 +105,8 @@ def end_slot(arrays: Arrays, airspace: int, buckets: NDArray[np.int32]) -> None:
         if air.neighbour_share > 0:
             share_costs(arrays, airspace)
         for place in range(air.ended):
-            index = arrays.ended[airspace, place]
-            finish(air, fleet[index], arrays.ledgers[airspace, index], arrays.delays[airspace])
+            index = arrays.ended[airspace][place]
+            finish(air, fleet[index], arrays.ledgers[airspace][index], arrays.delays[airspace])
         while air.oldest < air.deployed and fleet[air.oldest & air.fleet_mask].status != AIRBORNE:
             air.oldest += 1
 

@@ -10,21 +10,23 @@ from uas_env.simulator.records import (
     AIRBORNE,
     EVERYONE,
     THOSE_WITH_A_CHOICE,
+    Air,
     Arrays,
-    Record,
-    Records,
+    Flight,
+    Uas,
 )
 from uas_env.simulator.slot import begin_slot, end_slot
+from uas_env.simulator.typed import Array
 
 
 @kernel
-def _has_choice(uas: Record) -> bool:
+def _has_choice(uas: Uas) -> bool:
     return uas.legal & (uas.legal - 1) != 0
 
 
 @kernel
 def _take_actions(
-    air: Record, fleet: Records, asked: NDArray[np.int32], actions: NDArray[np.uint8]
+    air: Air, fleet: Array[Uas], asked: Array[int], actions: NDArray[np.uint8]
 ) -> None:
     """A masked action is counted, and leaves the rules' move in place."""
     for place in range(air.asked):
@@ -36,9 +38,7 @@ def _take_actions(
 
 
 @kernel
-def _list_asked(
-    air: Record, fleet: Records, on_row: NDArray[np.int32], asked: NDArray[np.int32]
-) -> None:
+def _list_asked(air: Air, fleet: Array[Uas], on_row: Array[int], asked: Array[int]) -> None:
     air.asked = 0
     if air.over:
         return
@@ -55,7 +55,7 @@ def _list_asked(
 
 
 @kernel
-def _fly_to_next_traffic(arrays: Arrays, airspace: int, buckets: NDArray[np.int32]) -> None:
+def _fly_to_next_traffic(arrays: Arrays, airspace: int, buckets: Array[int]) -> None:
     """End this slot, if one has begun, and begin the next in which any UAS is airborne."""
     air = arrays.airspaces[airspace]
     air.ended = 0
@@ -81,7 +81,7 @@ def advance(
     stop: int,
     actions: NDArray[np.uint8],
     slots: int,
-    buckets: NDArray[np.int32],
+    buckets: Array[int],
 ) -> tuple[int, int, int]:
     """Fly airspaces `first` to `stop - 1` for up to `slots` slots with traffic in them.
 
@@ -118,15 +118,15 @@ def advance(
 
 
 @entry_point
-def list_ended(arrays: Arrays, flights: Records) -> None:
+def list_ended(arrays: Arrays, flights: Array[Flight]) -> None:
     """Describe, in `flights`, those that the last `advance` ended."""
     row = 0
     for airspace in range(len(arrays.airspaces)):
         air = arrays.airspaces[airspace]
         for place in range(air.ended):
             flights[row].airspace = airspace
-            index = arrays.ended[airspace, place]
+            index = arrays.ended[airspace][place]
             describe(
-                air, arrays.fleet[airspace, index], arrays.ledgers[airspace, index], flights[row]
+                air, arrays.fleet[airspace][index], arrays.ledgers[airspace][index], flights[row]
             )
             row += 1
