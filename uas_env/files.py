@@ -5,13 +5,12 @@ import csv
 import io
 import json
 import os
-import secrets
-import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from uas_env.drafts import draft_in
 from uas_env.errors import InputError
 
 # UTF-32's marks begin with UTF-16's, so they come first.
@@ -76,13 +75,9 @@ def refuse_overwrite(paths: Iterable[Path], overwrite: bool = False) -> None:
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yield a draft to write to, with the same suffix. It becomes `path` only if the block ends."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".draft-{secrets.token_hex(4)}{path.suffix}")
-    try:
+    with draft_in(path.parent, path.suffix) as draft:
         yield draft
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -91,14 +86,11 @@ def whole_set(folder: Path) -> Iterator[Path]:
 
     A failure half way therefore never leaves new files beside those of an earlier result.
     """
-    draft = folder / f".draft-{secrets.token_hex(4)}"
-    draft.mkdir(parents=True)
-    try:
+    with draft_in(folder) as draft:
+        draft.mkdir()
         yield draft
         for file in draft.iterdir():
             file.replace(folder / file.name)
-    finally:
-        shutil.rmtree(draft)
 
 
 def write_text(path: Path, text: str) -> None:
