@@ -1,8 +1,15 @@
 """Spreading independent jobs over cores, or over a Ray cluster, with joblib."""
 
+import multiprocessing
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
@@ -46,16 +53,30 @@ class Workers:
     def as_done(
         self, function: Callable[..., Outcome], jobs: Sequence[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Outcome]]:
-        """Each job's index and outcome, as they come. Those of a worker that dies are run again."""
+        """Each job's index and outcome, as they come. Those of a worker that dies are run again.
+
+        A job is run in this process if an argument, or the function's object, has `stays_here`.
+        """
         _compile_simulator()
         calls = {at: joblib.delayed(_numbered)(at, function, job) for at, job in enumerate(jobs)}
+        for at, job in enumerate(jobs):
+            parts = (getattr(function, "__self__", None), *job)
+            if any(getattr(part, "stays_here", False) for part in parts):
+                del calls[at]
+                yield at, function(*job)
         if self.ray is not None:
             yield from on_ray(self.ray, self.count, list(calls.values()))
             return
         deaths = 0
         while calls:
             count = min(self.count or joblib.cpu_count(), len(calls))
-            parallel = joblib.Parallel(count, return_as="generator_unordered")
+            parallel = joblib.Parallel(
+                count,
+                backend="loky",
+                return_as="generator_unordered",
+                initializer=_end_with_parent,
+                initargs=(_lifeline(os.getpid())[0], _surroundings()),
+            )
             try:
                 for index, outcome in parallel(list(calls.values())):
                     del calls[index]
@@ -64,6 +85,26 @@ class Workers:
                 deaths += 1
                 if deaths > _DEATHS_SURVIVED:
                     raise InputError(f"the worker processes keep dying: {error}") from error
+
+
+@cache
+def _lifeline(process: int) -> tuple[Any, Any]:
+    """A pipe that is never written to. The system closes it when this process ends, however."""
+    return multiprocessing.Pipe(duplex=False)
+
+
+def _surroundings() -> int:
+    """What a worker inherits. joblib reuses its workers only while their arguments are equal."""
+    return hash((str(Path.cwd()), *sys.path, *os.environ.items()))
+
+
+def _end_with_parent(lifeline: Any, surroundings: int) -> None:
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _numbered(index: int, function: Callable[..., Any], job: tuple[Any, ...]) -> tuple[int, Any]:

@@ -1,4 +1,8 @@
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
 from typing import Annotated, Any
 
@@ -40,7 +44,7 @@ def evaluate(
     """
     import training
 
-    with progress("Flying") as update:
+    with _tidy_on_termination(), progress("Flying") as update:
         try:
             document = training.evaluate(
                 [*(scenarios or ()), *training.random_scenarios(random)],
@@ -55,9 +59,9 @@ def evaluate(
                 ray=ray,
                 on_progress=update,
             )
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
             print("Stopped." + (" Run the same command to go on." if out else ""), file=sys.stderr)
-            raise typer.Exit(130) from None
+            raise typer.Exit(143 if isinstance(stop, _Terminated) else 130) from None
     if as_json:
         print_json(document)
         return
@@ -65,6 +69,27 @@ def evaluate(
         _show(part, len(document["seeds"]))
     if out:
         print(f"Wrote {out / 'report.html'}, with its JSON and CSV")
+
+
+class _Terminated(KeyboardInterrupt):
+    pass
+
+
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """A scheduler's SIGTERM stops the command as Ctrl-C does, so that it clears up after itself."""
+
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Only the main thread may handle signals.
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _show(part: dict[str, Any], seeds: int) -> None:
