@@ -1,20 +1,20 @@
 """Flying one measured episode under any policy."""
 
 import copy
-import random
-import sys
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines import Policy, load_policy
-from baselines.policies.loading import PolicySource, described, imported, names_an_import
+from baselines import Policy
+from baselines.policies.loading import PolicySource, maker_of
+from training.global_lots import global_lots_seeded
 from training.segments import fly_route
-from uas_env import Batch, BatchStep, InputError, Result, Scenario, fly_rules
+from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
 from uas_env.batch import checked_actions
+from uas_env.errors import users_code
 from uas_env.measures.snapshot import Snapshot
 from uas_env.scenarios.loading import ScenarioSource, as_scenario
 from uas_env.simulator.sky import checked_seed
@@ -35,9 +35,10 @@ def fly(
         return fly_route(scenario, lambda leg: _fly_and_list(leg, source, seed, watchers))
     if source == "rules" and not watchers:
         return fly_rules(scenario, seed)
-    for batch, step in steps_of(scenario, source, seed):
-        for watcher in watchers:
-            watcher(batch, step)
+    with closing(steps_of(scenario, source, seed)) as steps:
+        for batch, step in steps:
+            for watcher in watchers:
+                watcher(batch, step)
     return step.results[0]
 
 
@@ -53,11 +54,10 @@ def steps_of(
     scenario: Scenario, source: PolicySource, seed: int
 ) -> Generator[tuple[Batch, BatchStep], None, None]:
     """An episode that depends on its arguments alone, whatever ran before it in this process."""
-    if names_an_import(source):
-        imported(str(source))  # It may bring in torch, which must be there to be seeded.
-    with _global_lots_seeded(seed):
-        policy = _own_copy(load_policy(source, seed))
-        batch = Batch([policy.adapt(scenario)], autoreset=False)
+    # What a module draws as it is imported, such as first weights, is the same on every seed.
+    with global_lots_seeded(0), maker_of(source) as make, global_lots_seeded(seed):
+        policy = _own_copy(make(seed))
+        batch = Batch([adapted(policy, scenario)], autoreset=False)
         step = batch.reset(seed)
         yield batch, step
         while not step.results:
@@ -81,13 +81,14 @@ def film(
     return snapshots
 
 
+def adapted(policy: Policy, scenario: Scenario) -> Scenario:
+    with users_code(f"policy '{policy.name}'"):
+        return policy.adapt(scenario)
+
+
 def _decide(policy: Policy, step: BatchStep) -> NDArray[np.uint8]:
-    if not len(step.flights):
-        return np.zeros(0, np.uint8)
-    try:
-        return checked_actions(policy(step.observations, step.action_masks), len(step.flights))
-    except Exception as error:
-        raise InputError(f"policy '{policy.name}': {described(error)}") from error
+    with users_code(f"policy '{policy.name}'"):
+        return checked_actions(policy.act_on_step(step), len(step.flights))
 
 
 def _own_copy(policy: Policy) -> Policy:
@@ -96,17 +97,3 @@ def _own_copy(policy: Policy) -> Policy:
         return copy.deepcopy(policy)
     except (TypeError, RuntimeError):  # It holds a lock, a file or a tensor of a graph.
         return policy
-
-
-@contextmanager
-def _global_lots_seeded(seed: int) -> Iterator[None]:
-    """Users' policies often draw from the global generators of `random`, NumPy and torch."""
-    with ExitStack() as afterwards:
-        afterwards.callback(random.setstate, random.getstate())
-        afterwards.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        random.seed(seed)
-        np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            afterwards.callback(torch.set_rng_state, torch.get_rng_state())
-            torch.default_generator.manual_seed(seed)
-        yield

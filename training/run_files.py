@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-from baselines import load_policy
+from baselines.policies.loading import maker_of
 from baselines.queuing.estimate import best_estimate
 from training.episodes import Watcher, film, fly
 from uas_env import Batch, BatchStep, Result, Scenario
@@ -36,7 +36,9 @@ def run_and_save(
     on_finished: Callable[[int], None],
 ) -> dict[str, Any]:
     """The document of `uas-env run`. `on_finished` is told of flights as they end."""
-    name = load_policy(policy, checked_seed(seed)).name
+    seed = checked_seed(seed)
+    with maker_of(policy) as make:
+        name = make(seed).name
     watchers: list[Watcher] = [lambda _, step: on_finished(len(step.ended))]
     if output is None:
         return _document(fly(scenario, policy, seed, watchers), name)

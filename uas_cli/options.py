@@ -7,7 +7,10 @@ from typing import Annotated, Any
 import typer
 
 SCENARIO_HELP = "A built-in name, or a TOML file."
-POLICY_HELP = "rules, cautious, unmitigated, random, learned, a weights file, or module:attribute."
+POLICY_HELP = (
+    "rules, cautious, unmitigated, random, learned, a weights file, module:attribute, "
+    "or path/to/file.py:attribute."
+)
 
 ScenarioName = Annotated[str, typer.Argument(metavar="[SCENARIO]", help=SCENARIO_HELP)]
 PolicyName = Annotated[str, typer.Option("--policy", metavar="POLICY", help=POLICY_HELP)]

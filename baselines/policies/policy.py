@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env import Scenario
+from uas_env import BatchStep, Scenario
 from uas_env.actions import ACTION_COUNT
 from uas_env.scenarios.loading import vary
 
@@ -30,6 +30,12 @@ class Policy(ABC):
     def reset(self, seed: int) -> None:  # noqa: B027
         """Called before each episode that is measured. A policy that draws lots seeds them here."""
 
+    def act_on_step(self, step: BatchStep) -> Actions:
+        """An action for each row of a `Batch`'s step, which tells a policy whose row each is."""
+        if not len(step.flights):
+            return np.zeros(0, np.uint8)
+        return self(step.observations, step.action_masks)
+
     def act(self, observations: Mapping[str, Mapping[str, Any]]) -> dict[str, int]:
         """Actions by agent, for the observations of a PettingZoo parallel environment."""
         if not observations:
@@ -47,18 +53,23 @@ class Policy(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
         action_masks: Any = None,
-    ) -> tuple[Actions, None]:
+    ) -> tuple[Actions, Any]:
         """Stable-Baselines3's call, for one observation or a batch. No mask means all is legal."""
-        if isinstance(observation, Mapping):
-            observation, action_masks = observation["observation"], observation["action_mask"]
-        rows = np.atleast_2d(np.asarray(observation, np.float32))
-        shape = (len(rows), ACTION_COUNT)
-        masks = np.ones(shape) if action_masks is None else np.reshape(action_masks, shape)
-        actions = np.asarray(self(rows, masks.astype(np.int8)), np.int64)
-        return actions.reshape(np.shape(observation)[:-1]), None
+        rows, masks, shape = as_rows(observation, action_masks)
+        return np.asarray(self(rows, masks), np.int64).reshape(shape), None
 
     def adapt(self, scenario: Scenario) -> Scenario:
         """The scenario as this policy flies it. Raises `InputError` if it cannot."""
         if self.required_mask in (None, scenario.mask):
             return scenario
         return vary(scenario, mask=self.required_mask)
+
+
+def as_rows(observation: Any, action_masks: Any) -> tuple[Observations, Masks, tuple[int, ...]]:
+    """The arguments of `predict` as a batch, and the shape in which it returns actions."""
+    if isinstance(observation, Mapping):
+        observation, action_masks = observation["observation"], observation["action_mask"]
+    rows = np.atleast_2d(np.asarray(observation, np.float32))
+    shape = (len(rows), ACTION_COUNT)
+    masks = np.ones(shape) if action_masks is None else np.reshape(action_masks, shape)
+    return rows, masks.astype(np.int8), np.shape(observation)[:-1]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ import pytest
 _START = """
 import ray, sys
 cluster = ray.init(
-    "local", num_cpus=2, include_dashboard=False, _node_ip_address="127.0.0.1",
+    "local", num_cpus=int(sys.argv[2]), include_dashboard=False, _node_ip_address="127.0.0.1",
     _temp_dir=sys.argv[1], object_store_memory=2**28, log_to_driver=False,
 )
 print(cluster.address_info["address"], flush=True)
@@ -41,7 +42,18 @@ def requests_to_the_outside():
 @pytest.fixture(scope="session")
 def cluster(requests_to_the_outside):
     """Its address, and the environment for any process that joins it."""
-    proxy, asked = requests_to_the_outside
+    with _started(2, *requests_to_the_outside) as started:
+        yield started
+
+
+@pytest.fixture
+def cluster_of_one_cpu(requests_to_the_outside):
+    with _started(1, *requests_to_the_outside) as started:
+        yield started
+
+
+@contextmanager
+def _started(cpus, proxy, asked):
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         # Even with usage statistics off, Ray asks the clouds' metadata addresses where it is
         # running, unless it finds this file.
@@ -61,7 +73,7 @@ def cluster(requests_to_the_outside):
         }
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen(
-            [sys.executable, "-c", _START, home], env=environment, **pipes
+            [sys.executable, "-c", _START, home, str(cpus)], env=environment, **pipes
         ) as head:
             address = head.stdout.readline().strip()
             assert address.startswith("127.0.0.1:")

@@ -17,11 +17,22 @@ def policy(observations, action_masks):
 """
 
 
-def uas_env(command, environment, folder):
-    words = [sys.executable, "-m", "uas_cli", *command.split(), "--json"]
-    done = subprocess.run(
+FAILS_ON_SEED_1 = """
+def policy(seed):
+    assert seed != 1
+    return lambda observations, action_masks: action_masks.argmax(axis=1)
+"""
+
+
+def finished(command, environment, folder):
+    words = [sys.executable, "-P", "-m", "uas_cli", *command.split(), "--json"]
+    return subprocess.run(
         words, env=environment, cwd=folder, capture_output=True, text=True, timeout=900
     )
+
+
+def uas_env(command, environment, folder):
+    done = finished(command, environment, folder)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
@@ -35,6 +46,18 @@ def test_evaluate_gives_the_local_results_and_survives_a_killed_worker(cluster, 
     assert not (tmp_path / "died").exists()
     assert uas_env(f"{command} --ray {address}", environment, tmp_path) == locally
     assert (tmp_path / "died").exists()
+
+
+def test_one_cpu_flies_a_users_training_py_and_reports_its_errors(cluster_of_one_cpu, tmp_path):
+    address, environment = cluster_of_one_cpu
+    (tmp_path / "training.py").write_text(FAILS_ON_SEED_1)
+    command = "evaluate crossing --set flights=100 --seeds 2 --policy training:policy"
+    locally = uas_env(f"{command} --seed 2 --workers 1", environment, tmp_path)
+    assert uas_env(f"{command} --seed 2 --ray {address}", environment, tmp_path) == locally
+    failed = finished(f"{command} --ray {address}", environment, tmp_path)
+    assert failed.returncode == 2
+    assert "training.py, line 3)" in failed.stderr
+    assert "Traceback" not in failed.stderr
 
 
 def test_reproduce_gives_the_local_results(cluster, tmp_path):

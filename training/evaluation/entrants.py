@@ -1,20 +1,21 @@
 """The scenarios and policies of an evaluation: found, named and tried before any work starts."""
 
 import hashlib
-import inspect
 import itertools
 import json
 import os
-import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from baselines import load_policy, policy_names
-from baselines.policies.loading import SHIPPED_WEIGHTS, PolicySource, names_an_import
-from training.episodes import film, fly
+from baselines.policies.loading import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
+from baselines.users.data_files import files_read
+from baselines.users.recipe import Recipe, names_an_import
+from training.episodes import adapted, film, fly
+from training.global_lots import global_lots_seeded
 from uas_env import InputError, Result, Scenario, load_scenario
 from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.layout import require_flyable
@@ -40,18 +41,23 @@ class Entrant:
     Attributes:
         digest: changes with the policy, so that an interrupted sweep is never resumed with
             another. It is None for an object, of which that cannot be known.
-        folder: where a user's module is looked for.
+        trial: a hash of its moves in the trial, which shows changes that `digest` cannot see.
+            It is None if the same trial gave other moves a second time.
+        stays_here: it cannot be copied, so `Workers` flies it in this process.
     """
 
     label: str
     source: PolicySource
     digest: str | None
-    folder: str
+    trial: str | None = ""
+    stays_here: bool = False
 
     def fly(self, scenario: Scenario, seed: int) -> Result:
-        if names_an_import(self.source) and self.folder not in sys.path:
-            sys.path.append(self.folder)
         return fly(scenario, self.source, seed)
+
+    def mask_in(self, scenario: Scenario) -> str:
+        with global_lots_seeded(0), maker_of(self.source) as make:
+            return adapted(make(0), scenario).mask
 
 
 def variants_of(
@@ -95,37 +101,59 @@ def entrants_of(
 ) -> list[Entrant]:
     """The rules first, whether or not they were asked for: the others are measured against them."""
     if isinstance(policies, Mapping):
-        named = [(str(name), source) for name, source in policies.items()]
+        given = [(str(name), source) for name, source in policies.items()]
+        entrants = [replace(_entrant(source), label=name) for name, source in given]
     else:
-        named = [(_name(source), source) for source in policies]
-    if (REFERENCE, REFERENCE) in named:
-        named.remove((REFERENCE, REFERENCE))
-    named.insert(0, (REFERENCE, REFERENCE))
-    labels = _distinct(name for name, _ in named)
-    entrants = [_entrant(label, source) for label, (_, source) in zip(labels, named, strict=True)]
-    for scenario, entrant in itertools.product(scenarios, entrants[1:]):
-        film(scenario, entrant.source, 0, _TRIAL_SLOTS)
-    return entrants
+        entrants = [_entrant(source) for source in policies]
+    reference = _entrant(REFERENCE)
+    if reference in entrants:
+        entrants.remove(reference)
+    flown = list(scenarios)
+    entrants = [reference, *(_tried(entrant, flown) for entrant in entrants)]
+    labels = _distinct(entrant.label for entrant in entrants)
+    return [replace(each, label=label) for each, label in zip(entrants, labels, strict=True)]
 
 
-def _name(source: PolicySource) -> str:
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else load_policy(source).name
-
-
-def _entrant(label: str, source: PolicySource) -> Entrant:
-    policy = load_policy(source)
-    content: bytes | None = None
+def _entrant(source: PolicySource) -> Entrant:
     if names_an_import(source):
-        module = sys.modules[str(source).partition(":")[0]]
-        file = inspect.getsourcefile(module) if hasattr(module, "__file__") else None
-        content = str(source).encode() + Path(file).read_bytes() if file else None
-    elif source in policy_names():
-        content = SHIPPED_WEIGHTS.read_bytes() if source == "learned" else str(source).encode()
-    elif isinstance(source, str | os.PathLike):
-        # The weights themselves travel, as a worker on another machine does not have the file.
-        content, source = Path(source).read_bytes(), policy
-    digest = None if content is None else hashlib.sha256(content).hexdigest()
-    return Entrant(label, source, digest, str(Path.cwd()))
+        recipe = Recipe.named(source)
+        if recipe.modules.has_file():
+            return Entrant(source, recipe, None)
+        with maker_of(recipe):  # It is in `__main__` or the like, and so only an object.
+            return replace(_entrant_of_object(recipe.follow(), source), label=source)
+    if not isinstance(source, str | os.PathLike):
+        return _entrant_of_object(source, name_of(source))
+    label, policy = os.fspath(source), load_policy(source)
+    if source in policy_names():
+        content = SHIPPED_WEIGHTS.read_bytes() if source == "learned" else label.encode()
+        return Entrant(label, source, hashlib.sha256(content).hexdigest())
+    # The weights themselves travel, as a worker on another machine does not have the file.
+    return Entrant(label, policy, hashlib.sha256(Path(source).read_bytes()).hexdigest())
+
+
+def _entrant_of_object(given: Any, name: str) -> Entrant:
+    recipe = Recipe.of_object(given, name)
+    with global_lots_seeded(0), maker_of(recipe or given) as make:
+        return Entrant(make(0).name, recipe or given, None, stays_here=recipe is None)
+
+
+def _tried(entrant: Entrant, scenarios: list[Scenario]) -> Entrant:
+    """Fly a few slots of each scenario, and note what a user's policy reads meanwhile."""
+    source = entrant.source
+    trials = [_trial(scenario, source) for scenario in scenarios]
+    if not (trials and isinstance(source, Recipe)):
+        return entrant
+    with files_read() as files:  # By now, libraries have read what they read only once.
+        repeats = _trial(scenarios[0], source) == trials[0]
+    source = source.pinned(files)
+    return replace(
+        entrant, source=source, digest=source.digest(), trial=trials[0] if repeats else None
+    )
+
+
+def _trial(scenario: Scenario, source: PolicySource) -> str:
+    snapshots = film(scenario, source, 0, _TRIAL_SLOTS)
+    return hashlib.sha256(b"".join(now.positions.tobytes() for now in snapshots)).hexdigest()
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -62,6 +62,7 @@ def evaluate(
         refuse_overwrite([folder / name for name in FILES], overwrite)
     variants = variants_of(listed(scenarios), overrides or {}, sweep or {})
     one_policy = isinstance(policies, str | os.PathLike) or callable(policies)
+    one_policy = one_policy or hasattr(policies, "predict")
     flown = [variant.scenario for variant in variants]
     entrants = entrants_of([policies] if one_policy else policies, flown)  # type: ignore[list-item]
 

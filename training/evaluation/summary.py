@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from baselines import load_policy
 from baselines.queuing.estimate import best_estimate
 from training.evaluation.entrants import REFERENCE, Entrant, Variant
 from training.evaluation.intervals import interval, paired
@@ -26,6 +25,7 @@ def summarise(variant: Variant, entrants: list[Entrant], records: list[Records])
         for entrant, own in zip(entrants, records, strict=True)
     ]
     notes = [f"The estimate approximates: {note}." for note in predicted["approximations"]]
+    notes += [note for entrant in entrants for note in _doubts(entrant)]
     return {
         "name": variant.label,
         "swept": variant.swept,
@@ -51,7 +51,7 @@ def _summarise_policy(
     return {
         "policy": entrant.label,
         "sha256": entrant.digest,
-        "mask": load_policy(entrant.source).adapt(variant.scenario).mask,
+        "mask": entrant.mask_in(variant.scenario),
         "steady": all(record["steady"] for record in records),
         "measures": {
             name: _figures(column(records, name), column(reference, name)) for name in MEASURES
@@ -82,6 +82,19 @@ def _verdict(policy: Document) -> str:
             parts.append(f"{name} {abs(ratio - 1):.1%} {verdict}")
     caveat = " (not held to M)" if policy["mask"] == "graph" else ""
     return f"{policy['policy']}{caveat} against the {REFERENCE}: {', '.join(parts)}."
+
+
+def _doubts(entrant: Entrant) -> Iterator[str]:
+    if entrant.stays_here:
+        yield (
+            f"{entrant.label} cannot be copied, so it flew in one process, and any state that it "
+            "keeps passed from one episode to the next. Name it as module:attribute to avoid that."
+        )
+    if entrant.trial is None:
+        yield (
+            f"{entrant.label} flew the same seed in two ways, so its figures cannot be repeated. "
+            "Seed its generators from the `seed` that it is given."
+        )
 
 
 def _notes(policy: Document, reference: Document) -> Iterator[str]:

@@ -8,7 +8,6 @@ from typing import Any
 
 from training.evaluation.entrants import Entrant
 from uas_env import Scenario, __version__
-from uas_env.files import write_text
 from uas_env.simulator.compiling import SOURCE_DIGEST
 
 FOLDER = ".unfinished"
@@ -29,7 +28,8 @@ class Unfinished:
 
     def put(self, entrant: Entrant, scenario: Scenario, seed: int, record: dict[str, Any]) -> None:
         if path := self._path(entrant, scenario, seed):
-            write_text(path, json.dumps(record))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(record))  # One that is cut off is no JSON, and is not used.
 
     def clear(self) -> None:
         if self._folder:
@@ -38,5 +38,6 @@ class Unfinished:
     def _path(self, entrant: Entrant, scenario: Scenario, seed: int) -> Path | None:
         if self._folder is None or entrant.digest is None:
             return None
-        inputs = [__version__, SOURCE_DIGEST, entrant.digest, scenario.model_dump_json(), seed]
+        policy = [entrant.digest, entrant.trial]
+        inputs = [__version__, SOURCE_DIGEST, *policy, scenario.model_dump_json(), seed]
         return self._folder / f"{hashlib.sha256(json.dumps(inputs).encode()).hexdigest()}.json"
