@@ -43,13 +43,16 @@ def load_policy(source: PolicySource = "rules", seed: int | None = 0) -> Policy:
             That attribute, which may also be passed itself, is a `Policy`, a function from
             `(observations, action_masks)` to actions, a model with Stable-Baselines3's `predict`,
             or a class or function that makes one of these from no arguments or from `seed`.
-            A module is read from its file as that is now, whatever was imported before.
+            As with `import`, a module that is already imported is not run again.
         seed: for a policy that draws lots.
 
     Raises:
         InputError: naming the policy and the cause.
     """
     seed = checked_seed(seed)
+    if names_an_import(source) and not (recipe := Recipe.named(source)).modules.clash():
+        with recipe.modules.searched():
+            return _as_policy(_followed(recipe), seed, source)
     with maker_of(source) as make:
         policy, searched = make(seed), sys.path.copy()
     # The policy may import its neighbours only when it is called.
@@ -62,8 +65,7 @@ def maker_of(source: PolicySource) -> Iterator[Callable[[int], Policy]]:
     """Yield a function from a seed to the policy. A user's modules are new for the block."""
     if recipe := _recipe_of(source):
         with recipe.modules.afresh():
-            with users_code(f"policy '{recipe.name}' cannot be loaded"):
-                given = recipe.follow()
+            given = _followed(recipe)
             yield lambda seed: _as_policy(given, seed, recipe.name)
     elif isinstance(source, str | os.PathLike):
         yield lambda seed: _as_policy(_built_in_or_weights(source), seed, os.fspath(source))
@@ -73,6 +75,11 @@ def maker_of(source: PolicySource) -> Iterator[Callable[[int], Policy]]:
 
 def name_of(given: object) -> str:
     return getattr(given, "__name__", type(given).__name__)
+
+
+def _followed(recipe: Recipe) -> Any:
+    with users_code(f"policy '{recipe.name}' cannot be loaded"):
+        return recipe.follow()
 
 
 def _recipe_of(source: PolicySource) -> Recipe | None:

@@ -30,7 +30,7 @@ class Source(NamedTuple):
 class Modules:
     """A user's own modules: the named one's package, and whatever is not installed.
 
-    It is a finder for Python's imports while `afresh` lasts.
+    It is a finder for Python's imports while `afresh` or `searched` lasts.
 
     Attributes:
         folder: where they are looked for first.
@@ -64,21 +64,36 @@ class Modules:
     def afresh(self) -> Iterator[None]:
         """Within the block each module is run again when imported. Then the earlier ones return."""
         with _ONE_THREAD_AT_A_TIME:
-            path = sys.path.copy()
-            sys.path_importer_cache.pop(self.folder, None)  # Its list of files may be out of date.
-            earlier = self._take_out()
-            sys.meta_path.insert(0, self)
-            # A script finds the modules beside it, and so does a policy's file within a package.
-            sys.path.append(self.folder)
-            if source := self.sources.get(self.named):
-                sys.path.append(str(Path(source.file).parent))
+            path, earlier = sys.path.copy(), self._take_out()
             try:
-                yield
+                with self.searched():
+                    yield
             finally:
-                sys.meta_path.remove(self)
                 self._take_out()
                 sys.modules.update(earlier)
                 sys.path[:] = path
+
+    @contextmanager
+    def searched(self) -> Iterator[None]:
+        """Within the block imports look here first. What is imported stays, as it usually does."""
+        folders = [self.folder]
+        if source := self.sources.get(self.named):  # As a script would, it finds its neighbours.
+            folders.append(str(Path(source.file).parent))
+        sys.path += [folder for folder in dict.fromkeys(folders) if folder not in sys.path]
+        sys.meta_path.insert(0, self)
+        try:
+            yield
+        finally:
+            sys.meta_path.remove(self)
+
+    def clash(self) -> bool:
+        """Whether one of them has the name of our package, or of another module that is in use."""
+        if any(self._in_folder(name) for name in OUR_PACKAGES):
+            return True
+        package = self.named.partition(".")[0]
+        spec, source = self._in_folder(package), self.sources.get(package)
+        file = source.file if source else spec and spec.origin
+        return bool(file) and package in sys.modules and _file_of(sys.modules[package]) != file
 
     def has_file(self) -> bool:
         """False for `__main__`, and for a module that was made in memory."""
@@ -122,6 +137,7 @@ class Modules:
             self.named == f"users_{name}" or Path(self.folder, "uas_env", "version.py").is_file()
         ):
             return None
+        sys.path_importer_cache.pop(self.folder, None)  # Its list of files may be out of date.
         spec = PathFinder.find_spec(name, [self.folder])
         if spec is None or spec.origin:
             return spec if spec and is_users_file(str(spec.origin)) else None

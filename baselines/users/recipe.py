@@ -65,7 +65,7 @@ class Recipe:
         return recipe
 
     def follow(self) -> Any:
-        """A new copy of what the user gave. Call it within `modules.afresh()`."""
+        """What the user gave. Within `modules.afresh()`, it is a new copy."""
         for file, expected in self.data.items():
             if Path(file).exists() and hash_of(Path(file)) != expected:
                 raise InputError(f"{file} changed during the run; give the policy a copy of it")

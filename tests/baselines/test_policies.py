@@ -1,4 +1,5 @@
 import json
+import pickle
 import sys
 import textwrap
 
@@ -107,6 +108,23 @@ def test_a_users_policy_loads_from_the_working_folder(attribute):
 
 
 @pytest.mark.usefixtures("users_module")
+def test_a_loaded_policy_is_of_the_class_that_the_user_imports_and_so_pickles():
+    first, second = load_policy("mine:Subclass"), load_policy("mine.py:Subclass")
+    assert type(pickle.loads(pickle.dumps(first))) is type(second) is sys.modules["mine"].Subclass
+
+
+@pytest.mark.usefixtures("users_module")
+@pytest.mark.parametrize("file", ["other/mine.py", "training.py"])
+def test_a_file_with_the_name_of_a_module_in_use_loads_and_leaves_that_alone(file, tmp_path):
+    load_policy("mine:function")
+    (tmp_path / "other").mkdir()
+    (tmp_path / file).write_text("def function(observations, masks):\n    return [2]")
+    assert load_policy(f"{file}:function")(None, None).tolist() == [2]
+    assert sys.modules["training"] is training
+    assert sys.modules["mine"].number == 3
+
+
+@pytest.mark.usefixtures("users_module")
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
@@ -114,6 +132,8 @@ def test_a_users_policy_loads_from_the_working_folder(attribute):
         ("mine:absent", "has no attribute 'absent'"),
         ("absent:policy", "No module named 'absent'"),
         ("mine:number", "cannot be called"),
+        ("absent.py:policy", "cannot be read"),
+        ("mine.py", "needs the name of what to fly"),
         ("absent.safetensors", "cannot be read"),
     ],
 )

@@ -28,6 +28,9 @@ TIRES = """
     class Tally:
         calls = 0
 
+        def limit():
+            return helper.LIMIT
+
     @functools.cache
     def seen():
         return []
@@ -36,7 +39,7 @@ TIRES = """
         helper.count()
         Tally.calls += 1
         seen().append(1)
-        tired = min(helper.calls, Tally.calls, len(seen())) > helper.LIMIT
+        tired = min(helper.calls, Tally.calls, len(seen())) > Tally.limit()
         assert helper.calls == Tally.calls == len(seen())
         return (masks * ([1, 2, 3, 4] if tired else [4, 3, 2, 1])).argmax(axis=1)
 """
@@ -141,6 +144,7 @@ def test_module_state_starts_anew_in_each_episode(workers):
     mine.helper.LIMIT = 40
     assert costs(evaluated(mine.policy, workers)) == costs_of(UP, ASIDE, 40)
     assert (mine.helper.calls, mine.Tally.calls, mine.seen()) == (0, 0, [])
+    assert mine.Tally.limit.__globals__ is vars(mine)
 
 
 def test_plan_flies_the_same_policy_on_any_number_of_workers():
