@@ -9,6 +9,7 @@ import numpy as np
 
 from uas_env.errors import InputError
 from uas_env.files import read_text
+from uas_planning.geo.formats import CONVERT, refuse_other_documents, refuse_other_files
 from uas_planning.geo.frames import Points
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -22,20 +23,28 @@ _SCAN_CHARACTERS = 2**22
 
 
 def read_features(path: Path) -> list[Any]:
+    refuse_other_files(path)
     text = read_text(path, MAX_FILE_BYTES)
     _refuse_deep_nesting(text, path)
     try:
         document = json.loads(text, object_hook=_compacted)
     except ValueError as error:
+        if isinstance(error, json.JSONDecodeError) and _begins_another(error):
+            raise InputError(
+                f"{path}: this is GeoJSON lines, which is not read; {CONVERT}"
+            ) from None
         raise InputError(f"{path}: not valid JSON: {error}") from None
+    refuse_other_documents(document, path)
     if isinstance(document, dict) and document.get("type") == "Feature":
         return [document]
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list):
-        is_overpass = isinstance(document, dict) and "elements" in document
-        hint = "; this is Overpass's own JSON, so export it as GeoJSON" if is_overpass else ""
-        raise InputError(f"{path}: not a GeoJSON FeatureCollection{hint}")
+        raise InputError(f"{path}: not a GeoJSON FeatureCollection")
     return features
+
+
+def _begins_another(error: json.JSONDecodeError) -> bool:
+    return error.msg == "Extra data" and error.doc.startswith("\n{", error.pos - 1)
 
 
 def _refuse_deep_nesting(text: str, path: Path) -> None:
@@ -93,6 +102,21 @@ def polygons_of(geometry: Any) -> Iterator[Polygon]:
         "MultiLineString",
     ):
         raise InputError("its geometry is not of a GeoJSON type")
+
+
+def traces_of(geometry: Any) -> Iterator[Polygon]:
+    """Points and lines as polygons of no area, and a closed line as the polygon that it bounds."""
+    if geometry["type"] == "GeometryCollection":
+        for part in filter(None, geometry["geometries"]):
+            yield from traces_of(part)
+        return
+    try:
+        parts = geometry["coordinates"]
+        for part in parts if geometry["type"].startswith("Multi") else [parts]:
+            line = [part] * 2 if geometry["type"].endswith("Point") else part
+            yield [_ring(line if len(line) > 3 and line[0] == line[-1] else line + line[::-1])]
+    except (ValueError, TypeError, IndexError, KeyError, OverflowError):
+        raise InputError(f"its {geometry['type']} is not made of positions") from None
 
 
 def properties_of(feature: dict[str, Any]) -> dict[str, Any]:
