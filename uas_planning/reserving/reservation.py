@@ -9,15 +9,31 @@ from numpy.typing import NDArray
 from training.evaluation.intervals import Interval, interval
 from uas_env import Result, Scenario
 from uas_env.measures.spread import Band, listed_band, narrowest_band, unbroken_runs, width
+from uas_planning.reserving.joining import joined
+
+Flags = NDArray[np.bool_]
+"""By level, through all segments and their exit levels, then by stream."""
 
 
-def bands_of(results: Sequence[Result], share: float) -> list[Band | None]:
-    """One for each level of each segment, its exit level included."""
+def reserve(scenario: Scenario, results: Sequence[Result], share: float) -> tuple[Flags, Flags]:
+    """Each level's narrowest band; and the zones to reserve, which join the bands into one way."""
     flight_time = np.sum([result.flight_time for result in results], axis=0)
-    return [narrowest_band(level, share) for level in flight_time]
+    streams = np.arange(-scenario.side_streams, scenario.side_streams + 1)
+    bands = (narrowest_band(level, share) or (1, 0) for level in flight_time)
+    inside = np.array([(streams >= low) & (streams <= high) for low, high in bands])
+    legs = scenario.legs
+    cuts = np.cumsum([leg.levels + 1 for leg in legs[:-1]], dtype=int)
+    parts = zip(legs, np.split(inside, cuts), np.split(flight_time, cuts), strict=True)
+    return inside, np.vstack([joined(*part) for part in parts])
 
 
-def widest_metres(scenario: Scenario, bands: Sequence[Band | None]) -> float:
+def bands_of(inside: Flags, reserved: Flags) -> list[Band]:
+    """On each level, from the least to the greatest stream of either."""
+    streams = (np.flatnonzero(level) - len(level) // 2 for level in inside | reserved)
+    return [(int(each[0]), int(each[-1])) for each in streams]
+
+
+def widest_metres(scenario: Scenario, bands: Sequence[Band]) -> float:
     return max(map(width, bands)) * scenario.zone_size * scenario.cell_metres
 
 
@@ -29,13 +45,11 @@ def check(
     estimated: Sequence[Band | None],
 ) -> tuple[list[dict[str, Any]], Interval]:
     """A row for each level, and the share of all flight time on the fresh seeds that they hold."""
-    bands, side = bands_of(planned, share), scenario.side_streams
-    streams = np.arange(-side, side + 1)
-    inside = np.array(
-        [(streams >= low) & (streams <= high) for low, high in (b or (1, 0) for b in bands)]
-    )
+    inside, chosen = reserve(scenario, planned, share)
+    bands = bands_of(inside, chosen)
+    streams = np.arange(-scenario.side_streams, scenario.side_streams + 1)
     flight_time = np.array([result.flight_time for result in fresh])
-    held, flown = (flight_time * inside).sum(axis=2), flight_time.sum(axis=2)
+    held, flown = (flight_time * chosen).sum(axis=2), flight_time.sum(axis=2)
     places = [
         (number, leg, level)
         for number, leg in enumerate(scenario.legs, 1)
@@ -43,7 +57,7 @@ def check(
     ]
     rows = []
     for row, (number, leg, level) in enumerate(places):
-        reserved = streams[inside[row] & ~leg.grid.no_fly[level - 1]].tolist()
+        reserved = streams[chosen[row]].tolist()
         unknown = set(leg.place.unknown if leg.place else ())
         rows.append(
             {
@@ -52,6 +66,7 @@ def check(
                 "band": listed_band(bands[row]),
                 "width_metres": widest_metres(scenario, [bands[row]]),
                 "runs": unbroken_runs(reserved),
+                "joining_streams": streams[chosen[row] & ~inside[row]].tolist(),
                 "held": float(held[:, row].sum() / max(flown[:, row].sum(), 1)),
                 "estimated_band": listed_band(estimated[row]),
                 "unknown_streams": [each for each in reserved if (each, level) in unknown],

@@ -9,7 +9,7 @@ from training.evaluation.measures import MEASURES
 from training.workers import OnProgress, Workers
 from uas_env import InputError, Scenario
 from uas_env.scenarios.loading import vary
-from uas_planning.reserving.reservation import bands_of, widest_metres
+from uas_planning.reserving.reservation import bands_of, reserve, widest_metres
 
 Setting = dict[str, Any]
 
@@ -44,7 +44,7 @@ def _try(scenario: Scenario, entrant: Entrant, seeds: range, share: float) -> Se
     return {
         "capacity": scenario.capacity,
         "right_bias": scenario.right_bias,
-        "width_metres": widest_metres(scenario, bands_of(results, share)),
+        "width_metres": widest_metres(scenario, bands_of(*reserve(scenario, results, share))),
         **figures,
     }
 
