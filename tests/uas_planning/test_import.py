@@ -1,4 +1,6 @@
+import gzip
 import json
+import re
 import subprocess
 import sys
 from itertools import combinations
@@ -34,19 +36,20 @@ def no_fly():
 
 
 def test_a_building_closes_the_smallest_rectangle_of_zones_that_encloses_it(imported):
-    triangle = building(0, 0, 0, 0, height=80)
+    triangle = building(0, 0, 0, 0, height=75)
     triangle["geometry"]["coordinates"] = [
         [point(-130, 200), point(-30, 200), point(-130, 290), point(-130, 200)]
     ]
     report = imported(
-        town(building(*TOWER, height=80), building(-10, 100, 10, 120, height=79.9), triangle)
+        town(building(*TOWER, height=80), building(-10, 100, 10, 120, height=74.9), triangle)
     ).json
     assert no_fly() == {(1, 3), (2, 3), (-2, 5), (-1, 5), (-2, 6), (-1, 6)}
-    assert (report["levels"], report["tall_buildings"], round(report["metres"])) == (10, 2, 550)
+    assert (report["levels"], round(report["metres"])) == (10, 550)
+    assert (report["tall_buildings"], report["closing_buildings"]) == (1, 2)
 
 
 def test_the_margin_widens_and_raises_a_building_first(imported):
-    imported(town(building(40, 100, 60, 120, height=66)), "--margin", 15)
+    imported(town(building(40, 100, 60, 120, height=61)), "--margin", 15)
     assert no_fly() == {(0, 3), (1, 3)}
 
 
@@ -82,6 +85,11 @@ def test_multipolygons_holes_and_heights_in_positions_are_read(imported):
         ({"top": 12, "height": 99}, {"height_property": "TOP"}, 12),
         ({"building:levels": "10"}, {}, 35),
         ({"height": 0, "floors": 4}, {"storey_metres": 3.0}, 12),
+        ({"num_floors": 40, "roof_height": 4}, {}, 144),
+        ({"building:levels": 4, "roof:levels": 2}, {}, 21),
+        ({"roof_height": 4}, {}, np.nan),
+        ({"height": 4, "floors": 40}, {}, 140),
+        ({"floors_above": 50, "floors": 2}, {"storey_property": "Floors_Above"}, 175),
         ({"height": "tall"}, {}, np.nan),
         ({"height": True}, {}, np.nan),
     ],
@@ -103,7 +111,7 @@ def test_unknown_is_reported_and_kept_in_the_scenario(imported):
     assert no_fly() == {(1, 3), (2, 3)}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_other_encodings_read_the_same(imported, encoding):
     imported(town(building(*TOWER, HEIGHT="90", name='a "[{" é')), encoding=encoding)
     assert no_fly() == {(1, 3), (2, 3)}
@@ -124,7 +132,7 @@ def with_coordinates(change):
         (
             town(building(-310, 200, 310, 230, height=120)),
             (),
-            ["blocked at level 5", "side_streams=7", "an altitude above 120 m would pass"],
+            ["blocked at level 5", "side_streams=7", "an altitude above 125 m would pass"],
         ),
         (town(building(-2_900, 200, 2_900, 230, height=95)), (), ["no wider grid would pass"]),
         (
@@ -136,6 +144,27 @@ def with_coordinates(change):
             town(building(15, 15, 40, 40, height=99)),
             (),
             ["the source is in a zone that a building closes"],
+        ),
+        (
+            town(building(-60, 500, 60, 600, height=200)),
+            (),
+            ["the destination is inside a building, 200 m high", "above 205 m"],
+        ),
+        (
+            town(building(-60, 500, 60, 600, height=200)),
+            ("--set", "exit=open"),
+            ["the destination is inside"],
+        ),
+        (
+            town(building(-9, 580, 9, 600, height=90)),
+            (flag("to", 0, 576),),
+            ["the destination is too near a building 90 m high"],
+        ),
+        (town(), ("--altitude", 4), ["below the ground", "--thickness"]),
+        (
+            town(building(*TOWER, floors_above=50)),
+            ("--height-property", "floors_above"),
+            ["seems to count storeys", "--storey-property floors_above"],
         ),
         (with_coordinates(lambda x, y: [y, x]), (), ["swapped"]),
         (town(), ("--from=0,100",), ["swapped"]),
@@ -170,7 +199,87 @@ def test_what_the_message_says_would_pass_does(imported):
     wall = town(building(-310, 200, 310, 230, height=120))
     assert imported(wall, "--set", "side_streams=6").code == 2
     assert imported(wall, "--set", "side_streams=7").code == 0
-    assert imported(wall, "--altitude", 120.1, "--overwrite").code == 0
+    assert imported(wall, "--altitude", 125, "--overwrite").code == 2
+    assert imported(wall, "--altitude", 125.1, "--overwrite").code == 0
+
+
+def test_the_thickness_decides_which_roofs_close_zones(imported):
+    roofs = town(building(*TOWER, height=79), building(-70, 100, -40, 120, height=61))
+    for thickness, zones in ((1, set()), (10, {(1, 3), (2, 3)}), (40, {(1, 3), (2, 3), (-1, 3)})):
+        imported(roofs, "--thickness", thickness, "--overwrite")
+        assert no_fly() == zones
+
+
+def test_a_blocked_route_names_the_buildings_that_block_it_together_and_no_others(imported):
+    # The first sends everyone to the left, from where the second leaves no room to come back.
+    first, second = (
+        building(-20, 100, 310, 130, height=150),
+        building(-310, 400, -35, 430, height=140),
+    )
+    bystanders = building(-300, 200, -250, 210, height=99), building(200, 460, 220, 480, height=98)
+    err = imported(town(*bystanders, second, first)).err
+    assert re.findall(r"level (\d+) by a building (\d+) m high \((\d+) m along", err) == [
+        ("3", "150", "100"),
+        ("8", "140", "400"),
+    ]
+    assert "at {:.5f},{:.5f})".format(*point(145, 115)) in err
+
+
+def test_a_likely_property_is_offered_first_and_then_works(imported):
+    noise = {f"a{number:02}": 1 for number in range(12)}
+    tower = json.dumps(building(*TOWER, **noise, floors_above=50))
+    assert "try --storey-property floors_above, or" in imported(tower).err
+    mixed = town(json.loads(tower))
+    assert "but --storey-property floors_above might" in imported(mixed).err
+    imported(mixed, "--storey-property", "floors_above", "--overwrite")
+    assert no_fly() == {(1, 3), (2, 3)}
+
+
+def with_system(name):
+    crs = {"type": "name", "properties": {"name": name}}
+    return json.dumps(json.loads(town(building(*TOWER, height=90))) | {"crs": crs})
+
+
+def geozone(**geometry):
+    feature = building(*TOWER, height=90)
+    feature["geometry"] |= geometry
+    return town(feature).encode()
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (gzip.compress(town().encode(), mtime=0), "a gzip file"),
+        (b"SQLite format 3\0" + b"\x80" * 52 + b"GPKG", "a GeoPackage"),
+        (b"PK\x03\x04\xff", "a zip archive"),
+        (b"\0\0\x27\x0a\0\0", "a Shapefile"),
+        (b"fgb\x03fgb\0", "FlatGeobuf"),
+        (b"PAR1\xff", "Parquet"),
+        (b'<?xml version="1.0"?>\n<kml xmlns="">', "KML"),
+        (b"\x89\xfe" + bytes(20), "a binary file"),
+        ("\r\n".join([json.dumps(building(*TOWER, height=9))] * 2).encode(), "GeoJSON lines"),
+        (b'{"type": "Topology"}', "TopoJSON"),
+        (with_system("urn:ogc:def:crs:EPSG::32626").encode(), "EPSG::32626, projected"),
+        (with_system("EPSG:4301").encode(), "EPSG:4301, projected or on another datum"),
+        (geozone(layer={"upper": 120, "upperReference": "AGL"}), "geozones"),
+        (geozone(type="Point", coordinates=point(0, 0), extent={"radius": 9}), "geozones"),
+        (town(building(*TOWER, type="PROHIBITED")).encode(), "geozones"),
+        (b'{"UASZoneList": []}', "geozones"),
+        (b'[{"geometry": [{"horizontalProjection": {"type": "Circle"}}]}]', "geozones"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_another_kind_of_file_is_named_as_what_it_is(cli, tmp_path, content, name):
+    (tmp_path / "town.geojson").write_bytes(content)
+    code, _, err = cli(NORTHWARD, "--missing-height", 120)
+    assert code == 2
+    assert name in err
+
+
+@pytest.mark.parametrize("name", ["urn:ogc:def:crs:OGC:1.3:CRS84", "EPSG:4326", "EPSG:4258"])
+def test_a_declared_system_that_is_wgs84_or_as_good_is_read(imported, name):
+    imported(with_system(name))
+    assert no_fly() == {(1, 3), (2, 3)}
 
 
 def test_a_file_over_the_size_limit_is_refused(imported, monkeypatch):
@@ -221,9 +330,11 @@ def test_the_built_in_city_is_what_its_generator_and_import_make(cli, tmp_path):
     ).read_text()
     cli(
         "import city.geojson --from=-30,40 --to=-30,40.0079 --set arrival_rate=0.5",
+        "--set=exit=open",
         "--output=city.toml",
     )
-    assert vary("city.toml", description="") == vary("city", description="")
+    later = dict.fromkeys(("place.surveyed", "place.destination", "survey.thickness"))
+    assert vary("city.toml", description="", **later) == vary("city", description="", **later)
 
 
 def test_new_york(cli, reference_data):
@@ -233,12 +344,13 @@ def test_new_york(cli, reference_data):
         f"import {route} --output nyc.toml --json", reference_data / "nyc_osm_overpass.geojson"
     ).json
     assert (round(report["metres"]), report["levels"]) == (1_093, 20)
-    assert (report["tall_buildings"], report["no_fly_zones"]) == (27, 44)
+    assert (report["tall_buildings"], report["closing_buildings"]) == (27, 31)
+    assert report["no_fly_zones"] == 44
     assert report["segments"][0]["nominal_blocked_levels"] == [4, 5, 9, 10, 13, 14]
 
     plan = cli("plan nyc.toml --workers 1 --json").json
     fullest = plan["crowded_zones"][0]
-    assert plan["measures"]["delay"]["mean"] == pytest.approx(28.5, abs=0.7)
+    assert plan["measures"]["delay"]["mean"] == pytest.approx(39.0, abs=0.7)
     assert (fullest["cause"], fullest["capacity"]) == ("wall", 2)
     assert fullest["most_in_service"] >= 8
 

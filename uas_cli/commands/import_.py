@@ -17,12 +17,16 @@ def import_(
         list[str] | None, typer.Option(metavar="LON,LAT", help="A waypoint; repeatable.")
     ] = None,
     altitude: Annotated[float, typer.Option(help="Metres above the ground.")] = 80,
+    thickness: Annotated[float, typer.Option(help="Of the layer to keep clear, in metres.")] = 10,
     margin: Annotated[float, typer.Option(help="Metres to widen and raise each building.")] = 0,
     height_property: Annotated[
         str | None, typer.Option(metavar="NAME", help="Where heights are, if not in a usual one.")
     ] = None,
     height_unit: Annotated[
         str | None, typer.Option(metavar="m|ft", help="Of heights that name none.")
+    ] = None,
+    storey_property: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where storeys are, if not in a usual one.")
     ] = None,
     storey_metres: Annotated[float, typer.Option(help="Where only storeys are given.")] = 3.5,
     missing_height: Annotated[
@@ -44,9 +48,11 @@ def import_(
     refuse_overwrite([output], overwrite)
     survey = {
         "altitude": altitude,
+        "thickness": thickness,
         "margin": margin,
         "height_property": height_property,
         "height_unit": height_unit,
+        "storey_property": storey_property,
         "storey_metres": storey_metres,
         "missing_height": missing_height,
     }
@@ -77,6 +83,7 @@ def _show(report: dict[str, Any], name: str) -> None:
         ("levels", " + ".join(str(each["levels"]) for each in segments)),
         ("buildings", report["buildings"]),
         ("that reach the altitude", report["tall_buildings"]),
+        (f"that reach the floor, {report['floor_metres']:g} m", report["closing_buildings"]),
         ("with no height", report["without_height"]),
         ("with a height that cannot be read", report["unreadable_heights"]),
         ("features skipped, as not polygons", report["not_polygons"]),

@@ -1,14 +1,21 @@
-"""Signs that a valid scenario asks for more than its airspace can give."""
+"""Signs that a valid scenario asks for more than its airspace can give, or has a stale survey."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from uas_env.scenarios.route import Place, Survey
 from uas_env.scenarios.scenario import Scenario
 
 
 def overloads(scenario: Scenario) -> Iterator[str]:
-    """One message for each crossing that fills its zones, and one if the grid is too narrow."""
+    """A message for a stale survey, each crossing that fills its zones, and too narrow a grid."""
+    if changed := changed_since_survey(scenario):
+        yield (
+            f"no_fly no longer matches the buildings, as {' and '.join(changed)} changed after "
+            "the survey; import the route again. Only plan surveys again by itself"
+        )
     lowest = np.min(scenario.capacities, axis=0)
     size = scenario.zone_size
     for index, crossing in enumerate(scenario.crossings):
@@ -29,3 +36,20 @@ def overloads(scenario: Scenario) -> Iterator[str]:
             f"{carried[narrowest]:.3g} that the grid's width can carry into level {narrowest + 2}, "
             "so entries will be forced past capacity; raise side_streams or capacity"
         )
+
+
+def survey_basis(leg: Scenario, place: Place, survey: Survey) -> dict[str, Any]:
+    """Every key that decides which zones of one grid the buildings close."""
+    grid = {
+        key: getattr(leg, key) for key in ("cell_metres", "look_ahead", "side_streams", "levels")
+    }
+    where = {"source": place.source, "bearing": place.bearing}
+    return survey.model_dump(exclude={"buildings"}) | grid | where
+
+
+def changed_since_survey(leg: Scenario) -> list[str]:
+    """Those of them that differ from the record. A grid without a record has none."""
+    if not (leg.survey and leg.place and leg.place.surveyed):
+        return []
+    basis = survey_basis(leg, leg.place, leg.survey)
+    return [key for key, value in basis.items() if getattr(leg.place.surveyed, key) != value]

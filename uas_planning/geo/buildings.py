@@ -1,6 +1,9 @@
 """The buildings of a GeoJSON file."""
 
-from dataclasses import dataclass
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +14,17 @@ from numpy.typing import NDArray
 from uas_env.errors import InputError, suggestion
 from uas_env.scenarios.route import Survey
 from uas_planning.geo.frames import Frame, Points
-from uas_planning.geo.geojson import Polygon, polygons_of, properties_of, read_features
-from uas_planning.geo.heights import doubts_about_unit, height_of
+from uas_planning.geo.geojson import Polygon, polygons_of, properties_of, read_features, traces_of
+from uas_planning.geo.heights import (
+    Height,
+    counts_storeys,
+    doubts_about_unit,
+    height_of,
+    likely_arguments,
+)
 
 _NAMES_OFFERED = 12
+_ARGUMENTS_OFFERED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +32,7 @@ class Buildings:
     """
     Attributes:
         heights: in metres; NaN where unknown.
+        assumed: whether each height is the survey's `missing_height`.
         corners: of every outer ring, in degrees, building after building.
         starts: the index of each building's first corner.
         counts: of the file's features, by what became of them.
@@ -30,6 +41,7 @@ class Buildings:
 
     polygons: list[list[Polygon]]
     heights: NDArray[np.float64]
+    assumed: NDArray[np.bool_]
     corners: Points
     starts: NDArray[np.int64]
     counts: dict[str, int]
@@ -50,28 +62,60 @@ class Buildings:
         return shapely.linestrings(frame.to_metres(self.corners)).convex_hull
 
 
+@dataclass
+class _Gathered:
+    """What the features say, before it is judged."""
+
+    polygons: list[list[Polygon]] = field(default_factory=list)
+    heights: list[Height] = field(default_factory=list)
+    names: set[str] = field(default_factory=set)
+    likely: Counter[str] = field(default_factory=Counter)
+    traced: int = 0
+
+    def add(self, feature: Any, survey: Survey) -> None:
+        if not isinstance(feature, dict) or "geometry" not in feature:
+            raise InputError("not a GeoJSON Feature with a geometry")
+        geometry, properties = feature["geometry"], properties_of(feature)
+        parts = list(polygons_of(geometry))
+        if not parts and (parts := _tall_traces(geometry, properties, survey)):
+            self.traced += 1
+        if parts:
+            self.names.update(properties)
+            self.polygons.append(parts)
+            self.heights.append(height_of(properties, survey))
+            if math.isnan(self.heights[-1].metres):
+                self.likely.update(likely_arguments(properties))
+
+    @property
+    def offered(self) -> str:
+        return " or ".join(each for each, _ in self.likely.most_common(_ARGUMENTS_OFFERED))
+
+    def doubts(self) -> Iterator[str]:
+        yield from doubts_about_unit(self.heights)
+        if self.offered:
+            yield f"some buildings have no height, but {self.offered} might give them one"
+        if self.traced:
+            yield f"{self.traced:,} points or lines reach the layer, and are taken as buildings"
+        if too_low := sum(each.too_low_for_storeys for each in self.heights):
+            yield f"{too_low:,} heights are too low for their storeys, which were used instead"
+
+
 def read_buildings(path: Path, survey: Survey) -> Buildings:
-    features = read_features(path)
-    polygons, heights, names = [], [], set[str]()
+    features, gathered = read_features(path), _Gathered()
     for number, feature in enumerate(features, 1):
         try:
-            if not isinstance(feature, dict) or "geometry" not in feature:
-                raise InputError("not a GeoJSON Feature with a geometry")
-            if parts := list(polygons_of(feature["geometry"])):
-                properties = properties_of(feature)
-                names.update(properties)
-                polygons.append(parts)
-                heights.append(height_of(properties, survey))
+            gathered.add(feature, survey)
         except InputError as error:
             raise InputError(f"{path}: feature {number}: {error}") from None
+    polygons, heights = gathered.polygons, gathered.heights
     try:
         if not polygons:
             raise InputError(f"none of its {len(features)} features is a polygon")
         corners = np.concatenate([rings[0] for parts in polygons for rings in parts])
         _require_degrees(corners)
         metres = np.array([each.metres for each in heights])
-        _require_heights(metres, names, survey)
-        doubts = doubts_about_unit(heights)
+        _require_heights(metres, gathered.names, gathered.offered, survey)
+        doubts = list(gathered.doubts())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -82,10 +126,18 @@ def read_buildings(path: Path, survey: Survey) -> Buildings:
         "without_height": int(np.isnan(metres).sum()),
         "unreadable_heights": sum(each.unreadable for each in heights),
     }
-    if survey.missing_height is not None:
-        metres[np.isnan(metres)] = survey.missing_height
+    assumed = np.isnan(metres) & (survey.missing_height is not None)
+    metres[assumed] = survey.missing_height or 0
     lengths = [sum(len(rings[0]) for rings in parts) for parts in polygons]
-    return Buildings(polygons, metres, corners, np.cumsum([0, *lengths[:-1]]), counts, doubts)
+    starts = np.cumsum([0, *lengths[:-1]])
+    return Buildings(polygons, metres, assumed, corners, starts, counts, doubts)
+
+
+def _tall_traces(geometry: Any, properties: dict[str, Any], survey: Survey) -> list[Polygon]:
+    """A mast or a cable is no polygon, but is in the way if its height says so."""
+    if geometry and height_of(properties, survey).metres + survey.margin >= survey.floor:
+        return list(traces_of(geometry))
+    return []
 
 
 def _require_degrees(corners: Points) -> None:
@@ -101,14 +153,25 @@ def _require_degrees(corners: Points) -> None:
         raise InputError("its longitude and latitude are swapped: GeoJSON has longitude first")
 
 
-def _require_heights(metres: NDArray[np.float64], names: set[str], survey: Survey) -> None:
+def _require_heights(
+    metres: NDArray[np.float64], names: set[str], offered: str, survey: Survey
+) -> None:
+    for asked in (survey.height_property, survey.storey_property):
+        if asked and asked.strip().lower() not in names:
+            hint = suggestion(asked, sorted(names)) if names else "they have no properties"
+            raise InputError(f"no building has the property '{asked}'; {hint[:200]}")
     asked = survey.height_property
-    if asked and asked.strip().lower() not in names:
-        hint = suggestion(asked, sorted(names)) if names else "they have no properties"
-        raise InputError(f"no building has the property '{asked}'; {hint[:200]}")
+    if asked and counts_storeys(asked.lower()) and not survey.height_unit:
+        raise InputError(
+            f"'{asked}' seems to count storeys; pass `storey_property={asked!r}` instead, "
+            "or `height_unit` if it is a height"
+        )
     if np.isnan(metres).all() and survey.missing_height is None:
         found = ", ".join(sorted(names)[:_NAMES_OFFERED]) or "none"
+        more = f" and {len(names) - _NAMES_OFFERED} more" if len(names) > _NAMES_OFFERED else ""
         raise InputError(
-            "no building has a height that can be read; pass `height_property`, or "
-            f"`missing_height`. Their properties: {found}"
+            "no building has a height that can be read; "
+            + (f"try {offered}, or " if offered else "")
+            + "pass `height_property`, `storey_property` or `missing_height`. "
+            f"Their properties: {found}{more}"
         )

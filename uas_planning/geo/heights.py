@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +13,17 @@ from uas_env.scenarios.route import Survey
 FOOT = 0.3048
 HEIGHT_NAMES = (
     *("height", "building:height", "building_height", "height_m", "height_ft", "heightroof"),
-    *("height_roof", "roof_height", "render_height", "measuredheight", "est_height", "hgt"),
+    *("height_roof", "render_height", "measuredheight", "est_height", "hgt"),
 )
 STOREY_NAMES = (
     *("building:levels", "building_levels", "levels", "storeys", "stories", "floors"),
     *("num_floors", "numfloors"),
 )
+# Overture and OpenStreetMap give these for the roof alone, above the storeys.
+_ROOF_HEIGHT_NAMES = ("roof_height", "roof:height")
+_ROOF_STOREY_NAMES = ("roof:levels", "roof_levels")
+_LIKE_HEIGHTS = re.compile(r"height|hgt|h(oe|ö|o)he|hauteur|hoogte|altura|altezza|^(h|ht)$")
+_LIKE_STOREYS = re.compile(r"floor|stor(ey|ie|y)|level|etage|geschoss|piso|piani|bouwla")
 # New York's open data gives `heightroof` in feet.
 _NAMES_IN_FEET = re.compile(r"(.*[_ (])?(ft|feet)\)?|height_?roof")
 _LENGTH = re.compile(
@@ -28,6 +33,7 @@ _LENGTH = re.compile(
 )
 _THOUSANDS_OR_DECIMAL = re.compile(r"[12],\d{3}")
 _TALLEST_BUILDING = 830
+_LOWEST_STOREY = 2
 _TALLEST_USUAL_STOREY = 7.5
 _TALLEST_USUAL_MEDIAN = 45
 _ENOUGH_TO_JUDGE = 5
@@ -40,13 +46,14 @@ class Height(NamedTuple):
     storeys: float
     unit_guessed: bool
     unreadable: bool
+    too_low_for_storeys: bool = False
 
 
 def height_of(properties: Mapping[str, Any], survey: Survey) -> Height:
     """`properties` has its names in lower case."""
     names = (survey.height_property.strip().lower(),) if survey.height_property else HEIGHT_NAMES
-    counts = (_measured(properties[name])[0] for name in STOREY_NAMES if name in properties)
-    storeys = next((count for count in counts if count > 0), math.nan)
+    asked = survey.storey_property
+    storeys = _first_number(properties, (asked.strip().lower(),) if asked else STOREY_NAMES)
     unreadable = False
     for name in names:
         if properties.get(name) in (None, ""):
@@ -55,9 +62,39 @@ def height_of(properties: Mapping[str, Any], survey: Survey) -> Height:
         if number > 0:  # Many data sets write 0 for a height that they do not know.
             unit = unit or survey.height_unit or ("ft" if _NAMES_IN_FEET.fullmatch(name) else None)
             guessed = unit is None and name != "height_m"
-            return Height(number * (FOOT if unit == "ft" else 1), storeys, guessed, False)
+            metres = number * (FOOT if unit == "ft" else 1)
+            if metres < _LOWEST_STOREY * (storeys - 1):
+                return Height(_by_storeys(storeys, properties, survey), storeys, False, False, True)
+            return Height(metres, storeys, guessed, False)
         unreadable |= math.isnan(number)
-    return Height(storeys * survey.storey_metres, storeys, False, unreadable)
+    return Height(_by_storeys(storeys, properties, survey), storeys, False, unreadable)
+
+
+def _by_storeys(storeys: float, properties: Mapping[str, Any], survey: Survey) -> float:
+    for name in _ROOF_HEIGHT_NAMES:
+        roof, unit = _measured(properties.get(name))
+        if roof > 0:
+            in_feet = (unit or survey.height_unit) == "ft"
+            return storeys * survey.storey_metres + roof * (FOOT if in_feet else 1)
+    in_roof = _first_number(properties, _ROOF_STOREY_NAMES)
+    return (storeys + (in_roof if in_roof > 0 else 0)) * survey.storey_metres
+
+
+def _first_number(properties: Mapping[str, Any], names: Iterable[str]) -> float:
+    numbers = (_measured(properties[name])[0] for name in names if name in properties)
+    return next((number for number in numbers if number > 0), math.nan)
+
+
+def likely_arguments(properties: Mapping[str, Any]) -> Iterator[str]:
+    """For a building that has no height: the arguments that might give it one."""
+    for name, value in properties.items():
+        kind = "height" if _LIKE_HEIGHTS.search(name) else "storey" if counts_storeys(name) else ""
+        if kind and _measured(value)[0] > 0:
+            yield f"`{kind}_property={name[:60]!r}`"
+
+
+def counts_storeys(name: str) -> bool:
+    return bool(_LIKE_STOREYS.search(name)) and not _LIKE_HEIGHTS.search(name)
 
 
 def _measured(value: Any) -> tuple[float, str | None]:

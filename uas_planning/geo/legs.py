@@ -40,6 +40,19 @@ def lay_legs(points: list[LonLat], zone: float, side_streams: int) -> list[Leg]:
         raise InputError(f"{error}; move the waypoints{advice}") from None
 
 
+def require_sound(legs: list[Leg], zone: float, side_streams: int) -> None:
+    """Refuse grids, laid earlier or by hand, that overlap or miss the destination."""
+    try:
+        _refuse_overlaps(legs, zone, (side_streams + 0.5) * zone)
+    except _TooWideError as error:
+        raise InputError(str(error)) from None
+    last = legs[-1]
+    if last.place.destination:
+        gap = Frame.of(last.place).to_metres(last.place.destination) - (0, last.levels * zone)
+        if np.abs(gap).max() > zone / 2 + _TOUCHING:
+            raise InputError(f"its grid ends {np.hypot(*gap):,.0f} m from its destination")
+
+
 class _TooWideError(Exception):
     pass
 
@@ -78,6 +91,7 @@ def _laid(points: list[LonLat], zone: float, side_streams: int) -> list[Leg]:
             source=(round(source[0], 8), round(source[1], 8)),
             bearing=round((back_bearing + 180) % 360, 5),
             waypoint=points[index] if index else None,
+            destination=points[-1] if index == len(turns) else None,
         )
         legs.append(Leg(place, levels, left_over + setbacks[index]))
         left_over = length - setbacks[index] - levels * zone
