@@ -20,7 +20,10 @@ def plan(
         float | None,
         typer.Option(help="Metres from the WGS84 ellipsoid up to the ground, for volumes.json."),
     ] = None,
-    thickness: Annotated[float, typer.Option(help="Of the volumes, in metres.")] = 10,
+    thickness: Annotated[
+        float | None,
+        typer.Option(help="Of the volumes, in metres; by default the survey's, or 10."),
+    ] = None,
     start: Annotated[
         str | None, typer.Option(metavar="TIME", help="As 2027-03-01T08:00:00Z; by default now.")
     ] = None,
@@ -87,7 +90,7 @@ def _show(plan: dict[str, Any]) -> None:
         (
             (
                 level(row),
-                row["band"],
+                ", ".join(map(str, row["runs"])),
                 f"{row['width_metres']:g} m",
                 f"{row['held']:.2%}",
                 row["estimated_band"],
@@ -118,6 +121,7 @@ def _show(plan: dict[str, Any]) -> None:
             f"The safest of {len(plan['settings_tried'])} settings that fits: "
             f"capacity = {scenario['capacity']}, right_bias = {scenario['right_bias']}."
         )
-    if unknown := sum(len(row["unknown_streams"]) for row in plan["levels"]):
-        print_notes([f"{unknown} reserved zones are not known to be clear; see the map"], "warning")
     print_notes(plan["approximations"], "the estimate approximates")
+    safety = plan["safety"]
+    print_notes(safety["notes"])
+    print_notes([safety["summary"]], "warning" if safety["verdict"] == "uncertain" else "safety")

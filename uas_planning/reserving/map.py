@@ -1,10 +1,9 @@
 """The map of a plan: buildings, closed zones, traffic and the reservation."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colors, patches
@@ -14,9 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from numpy.typing import NDArray
 
-from uas_env import InputError, Result, Scenario, ScenarioWarning
+from uas_env import Result, Scenario
 from uas_env.rendering import ground
 from uas_planning.reserving.reservation import zone_corners
+
+if TYPE_CHECKING:
+    from uas_planning.geo.buildings import Buildings
 
 Points = NDArray[np.float64]
 ToMap = Callable[[Points], Points]
@@ -31,7 +33,7 @@ def save_map(
     scenario: Scenario,
     document: dict[str, Any],
     results: Sequence[Result],
-    folder: Path,
+    buildings: "Buildings | None",
 ) -> None:
     figure = Figure(figsize=(9, 8.6), layout="constrained")
     axes = figure.add_subplot()
@@ -62,7 +64,7 @@ def save_map(
     traffic = PolyCollection(grid, cmap="Blues", norm=colors.Normalize(0), ec="#00000018", lw=0.5)
     traffic.set_array(np.ma.masked_equal(shares.ravel(), 0))
     axes.add_collection(traffic)
-    legend += _draw_buildings(axes, scenario, folder, low, high)
+    legend += _draw_buildings(axes, scenario, buildings, low, high)
     layer("no-fly", zones(lambda leg: listed(leg.grid.no_fly)), fc="#40404070")
     layer("dead end", zones(lambda leg: listed(~leg.grid.open & ~leg.grid.no_fly)), fc="#CC79A738")
     unknown = zones(lambda leg: leg.place.unknown if leg.place else ())
@@ -75,11 +77,14 @@ def save_map(
     layer("reserved", reserved + links, fc="none", ec=_RESERVED, lw=1.5)
     legend += _mark_crowding(axes, scenario, document["crowded_zones"], to_map)
     legend += axes.plot(0, 0, "^", color="black", ms=8, label="source")
+    legend += axes.plot(*_destination(scenario, to_map), "*", c="black", ms=12, label="destination")
 
     directions = ("east", "north") if scenario.place else ("across", "along")
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set(xlabel=f"{directions[0]} (m)", ylabel=f"{directions[1]} (m)")
     title = f"{scenario.name}, {document['policy']}: {100 * document['share']:g}% of flight time"
+    if scenario.place and document["safety"]["verdict"] != "clear":
+        title += f"\n{document['safety']['verdict']}: see safety in plan.json"
     axes.set_title(ground.literal(title))
     figure.colorbar(traffic, label="% of the level's flight time", shrink=0.6)
     ground.add_legend(figure, legend, columns=4)
@@ -105,9 +110,19 @@ def _projections(scenario: Scenario) -> list[ToMap]:
 def _links(scenario: Scenario) -> list[Points]:
     if scenario.place is None:
         return []
-    from uas_planning.geo.frames import Frame, link_outlines
+    from uas_planning.geo.frames import Frame
+    from uas_planning.reserving.volumes import strips_of
 
-    return [Frame(scenario.place.source).to_metres(each) for each in link_outlines(scenario)]
+    return [Frame(scenario.place.source).to_metres(each.corners) for each in strips_of(scenario)]
+
+
+def _destination(scenario: Scenario, to_map: list[ToMap]) -> Points:
+    if scenario.place is None:
+        length = scenario.legs[-1].levels * scenario.zone_size * scenario.cell_metres
+        return to_map[-1](np.array([0, length]))
+    from uas_planning.geo.frames import Frame, destination_of
+
+    return Frame(scenario.place.source).to_metres(destination_of(scenario))
 
 
 def _mark_crowding(
@@ -125,27 +140,23 @@ def _mark_crowding(
 
 
 def _draw_buildings(
-    axes: Axes, scenario: Scenario, folder: Path, low: Points, high: Points
+    axes: Axes, scenario: Scenario, buildings: "Buildings | None", low: Points, high: Points
 ) -> list[Any]:
     survey = scenario.survey
-    if not (survey and survey.buildings and scenario.place):
+    if not (survey and buildings and scenario.place):
         return []
-    from uas_planning.geo.buildings import read_buildings
     from uas_planning.geo.frames import Frame
 
-    try:
-        buildings = read_buildings(folder / survey.buildings, survey)
-    except InputError as error:
-        warnings.warn(f"the map has no buildings: {error}", ScenarioWarning, stacklevel=2)
-        return []
     frame = Frame(scenario.place.source)
     least, greatest = buildings.boxes(frame)
     shown = (least < high).all(axis=1) & (greatest > low).all(axis=1)
-    tall = buildings.heights + survey.margin >= survey.altitude
+    tall = buildings.heights + survey.margin >= survey.floor
+    unknown = np.isnan(buildings.heights)
     legend = []
     for label, chosen, colour in (
-        ("building", shown & ~tall, "#00000024"),
-        (f"building that reaches {survey.altitude:g} m", shown & tall, "#111111"),
+        ("building", shown & ~tall & ~unknown, "#00000024"),
+        (f"building that reaches {survey.floor:g} m", shown & tall, "#111111"),
+        ("building of unknown height", shown & unknown, "#B07A00"),
     ):
         shapes = [
             patches.PathPatch(_outline([frame.to_metres(ring) for ring in rings]))
@@ -153,7 +164,7 @@ def _draw_buildings(
             for rings in buildings.polygons[index]
         ]
         axes.add_collection(PatchCollection(shapes, fc=colour, lw=0))
-        legend.append(patches.Patch(fc=colour, label=label))
+        legend += [patches.Patch(fc=colour, label=label)] if shapes else []
     return legend
 
 

@@ -18,8 +18,10 @@ from uas_env import InputError, Scenario, __version__, load_scenario
 from uas_env.errors import require_extra
 from uas_env.files import refuse_overwrite, whole_set, write_json, write_text
 from uas_env.scenarios.loading import ScenarioSource, folder_of, vary, with_paths_from
+from uas_planning.reserving.inspection import inspect
 from uas_planning.reserving.reservation import check, crowded_zones
 from uas_planning.reserving.search import safest, try_settings
+from uas_planning.reserving.site import site_of
 
 FORMAT_VERSION = 1
 FILES = ("plan.json", "scenario.toml", "map.png", "reservation.geojson", "volumes.json")
@@ -40,7 +42,7 @@ def plan(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     ground: float | None = None,
-    thickness: float = 10,
+    thickness: float | None = None,
     start: datetime | None = None,
     minutes: float | None = None,
     workers: int | None = None,
@@ -54,16 +56,21 @@ def plan(
         seeds: how many to plan on, from `seed`. As many again, after those, check the plan.
         out: a folder for the plan, its map and its exports.
         ground: metres from the WGS84 ellipsoid up to the ground. `volumes.json` needs it.
-        thickness: of the volumes, in metres, about the route's altitude.
+        thickness: of the volumes, in metres, about the route's altitude. By default it is the
+            survey's, or else 10.
         start: of the volumes, with a time zone; by default now.
         minutes: for which they last; by default as long as the longest episode.
 
     Returns:
-        The content of `plan.json`, which docs/planning.md describes.
+        The content of `plan.json`, which docs/planning.md describes. Its `safety` says what the
+        reservation was checked against.
+
+    Raises:
+        InputError: also if no reservation can be shown to keep clear of the known buildings.
     """
-    loaded = load_scenario(scenario, **overrides or {})
+    loaded = _with_thickness(vary(scenario, **overrides or {}), thickness)
     _check_request(loaded, share, max_width)
-    layer = _layer(loaded, ground, thickness, start, minutes)
+    layer = _layer(loaded, ground, start, minutes)
     folder, pool = None if out is None else Path(out), Workers(workers)
     numbers = seed_range(seed, seeds)
     fresh_numbers = seed_range(numbers.stop, seeds)
@@ -71,6 +78,8 @@ def plan(
         refuse_overwrite([folder / name for name in FILES], overwrite)
         if loaded.place:
             require_extra("geo", "shapely", "pyproj")
+    site = site_of(loaded, folder_of(scenario))
+    loaded = load_scenario(site.scenario)
     entrant = entrants_of([policy], [loaded])[-1]
 
     settings = []
@@ -94,6 +103,7 @@ def plan(
         "fresh_seeds": list(fresh_numbers),
         "width_metres": max(row["width_metres"] for row in levels),
         "held": held,
+        "safety": inspect(site, levels),
         "measures": {
             name: interval([MEASURES[name].of(result) for result in results[seeds:]])
             for name in ("conflicts", "delay", "forced_entries")
@@ -114,7 +124,7 @@ def plan(
     end = start + timedelta(seconds=math.ceil(seconds if minutes is None else minutes * 60))
     with whole_set(folder) as draft:
         write_text(draft / FILES[1], with_paths_from(folder, loaded, folder_of(scenario)).to_toml())
-        save_map(draft / FILES[2], loaded, document, results, folder_of(scenario))
+        save_map(draft / FILES[2], loaded, document, results, site.buildings)
         if loaded.place:
             _export(draft, loaded, levels, layer, start, end)
         document["files"] = sorted([FILES[0], *(file.name for file in draft.iterdir())])
@@ -123,6 +133,14 @@ def plan(
         if name not in document["files"]:
             (folder / name).unlink(missing_ok=True)
     return document
+
+
+def _with_thickness(scenario: Scenario, thickness: float | None) -> Scenario:
+    if thickness is None:
+        return scenario
+    if not 0.01 <= thickness <= 10_000:
+        raise InputError(f"`thickness` must be from 0.01 to 10,000 m, not {thickness:g}")
+    return vary(scenario, **{"survey.thickness": thickness}) if scenario.survey else scenario
 
 
 def _check_request(scenario: Scenario, share: float, max_width: float | None) -> None:
@@ -140,25 +158,21 @@ def _check_request(scenario: Scenario, share: float, max_width: float | None) ->
 def _layer(
     scenario: Scenario,
     ground: float | None,
-    thickness: float,
     start: datetime | None,
     minutes: float | None,
 ) -> tuple[float, float] | None:
     """The volumes' floor and ceiling above the ellipsoid, if they are asked for."""
     if start is not None and start.utcoffset() is None:
         raise InputError("`start` needs a time zone, as in 2027-03-01T08:00:00Z")
-    if not (thickness > 0 and (minutes is None or 0 < minutes <= _LONGEST_MINUTES)):
-        raise InputError(
-            f"`thickness` must be above 0, and `minutes` from 0 to {_LONGEST_MINUTES:,}"
-        )
+    if not (minutes is None or 0 < minutes <= _LONGEST_MINUTES):
+        raise InputError(f"`minutes` must be above 0 and at most {_LONGEST_MINUTES:,}")
     if ground is None:
         if start is not None or minutes is not None:
             raise InputError("volumes need `ground`: its metres above the WGS84 ellipsoid")
         return None
     if not (scenario.place and scenario.survey):
         raise InputError(f"{scenario.name} has no place on the Earth; make one with uas-env import")
-    middle = ground + scenario.survey.altitude
-    lower, upper = middle - thickness / 2, middle + thickness / 2
+    lower, upper = ground + scenario.survey.floor, ground + scenario.survey.ceiling
     if not _ALTITUDES[0] <= lower < upper <= _ALTITUDES[1]:
         raise InputError(f"`ground`: {ground:g} m puts the layer outside -8,000 to 100,000 m")
     return lower, upper
@@ -175,8 +189,6 @@ def _export(
     from uas_planning.reserving.volumes import areas_of, as_geojson, as_volumes
 
     areas = areas_of(scenario, levels)
-    write_json(
-        folder / FILES[3], as_geojson(areas, scenario.survey.altitude if scenario.survey else None)
-    )
+    write_json(folder / FILES[3], as_geojson(areas, scenario.survey))
     if layer:
         write_json(folder / FILES[4], as_volumes(areas, *layer, start, end))

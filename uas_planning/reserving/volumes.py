@@ -4,9 +4,11 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from uas_env import Scenario
-from uas_planning.geo.frames import Frame, Points, link_outlines
+from uas_env.scenarios.route import Survey
+from uas_planning.geo.frames import Frame, Points, approach_outline, link_outlines
 from uas_planning.reserving.reservation import zone_corners
 
 _DECIMALS = 8
@@ -20,7 +22,7 @@ class Area(NamedTuple):
 
 
 def areas_of(scenario: Scenario, levels: list[dict[str, Any]]) -> list[Area]:
-    """A rectangle for each run of reserved zones, so none has a hole; and a strip for each link."""
+    """A rectangle for each run of reserved zones, so that none has a hole; then the strips."""
     frames = [Frame.of(leg.place) for leg in scenario.legs if leg.place]
     areas = [
         Area(
@@ -30,16 +32,41 @@ def areas_of(scenario: Scenario, levels: list[dict[str, Any]]) -> list[Area]:
         for row in levels
         for run in row["runs"]
     ]
+    return areas + strips_of(scenario)
+
+
+def strips_of(scenario: Scenario) -> list[Area]:
+    """The links, and the approach to the destination where it needs one."""
     links = enumerate(link_outlines(scenario), 2)
-    return areas + [Area(outline, {"kind": "link", "segment": number}) for number, outline in links]
+    strips = [Area(outline, {"kind": "link", "segment": number}) for number, outline in links]
+    approach = _approach(scenario.legs[-1])
+    last = {"kind": "approach", "segment": len(strips) + 1}
+    return strips if approach is None else [*strips, Area(approach, last)]
 
 
-def as_geojson(areas: list[Area], altitude: float | None) -> dict[str, Any]:
+def _approach(last: Scenario) -> Points | None:
+    """None, too, where it would enter a no-fly zone: the last zone holds the destination anyway."""
+    assert last.place is not None
+    zone = last.zone_size * last.cell_metres
+    outline = approach_outline(last.place, last.levels * zone, zone, last.cell_metres)
+    if outline is None:
+        return None
+    strip = shapely.Polygon(Frame.of(last.place).to_metres(outline))
+    closed = (zone_corners(last, (x, x), level) for x, level in last.no_fly if level >= last.levels)
+    return None if any(strip.intersects(shapely.Polygon(each)) for each in closed) else outline
+
+
+def as_geojson(areas: list[Area], survey: Survey | None) -> dict[str, Any]:
+    layer = {
+        "metres_above_ground": survey and survey.altitude,
+        "floor_metres": survey and survey.floor,
+        "ceiling_metres": survey and survey.ceiling,
+    }
     features = [
         {
             "type": "Feature",
             "geometry": _geometry(area.corners),
-            "properties": area.properties | {"metres_above_ground": altitude},
+            "properties": area.properties | layer,
         }
         for area in areas
     ]
@@ -50,8 +77,6 @@ def _geometry(corners: Points) -> dict[str, Any]:
     if np.ptp(corners[:, 0]) < 180:
         return {"type": "Polygon", "coordinates": [_ring(corners)]}
     # The RFC asks for a shape across the antimeridian to be cut along it.
-    import shapely
-
     whole = shapely.Polygon(np.column_stack([corners[:, 0] % 360, corners[:, 1]]))
     rings = []
     for west, shift in ((0, 0), (180, -360)):
