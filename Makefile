@@ -3,12 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 # RLlib pins an older Gymnasium, so the trainers' tests have a second environment.
 TRAINERS_VENV ?= .venv-trainers
+LOWEST_VENV ?= .venv-lowest
 BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+PYTEST := -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 INPUTS := pyproject.toml constraints.txt
 
-.PHONY: demo install test test-slow lint test-browser test-trainers bench
+.PHONY: demo install test test-slow test-lowest lint test-browser test-trainers bench
 
 demo: install
 	@out=$$(mkdir -p results && mktemp -d results/demo-$$(date +%Y%m%d-%H%M%S)-XXX) && \
@@ -19,10 +20,18 @@ demo: install
 install: $(VENV)/.has-core
 
 test: $(VENV)/.has-test
-	$(PYTEST) -m 'not slow'
+	$(BIN)/python $(PYTEST) -m 'not slow'
 
 test-slow: $(VENV)/.has-test
-	$(PYTEST) -m slow
+	$(BIN)/python $(PYTEST) -m slow
+
+# The quick tests, which run every command, on the lowest versions that pyproject.toml allows.
+# Old libraries draw deprecation warnings from their newer dependencies, which is no fault of ours.
+# Two versions of Numba would overwrite each other's cache, and PettingZoo 1.26 has no registry.
+test-lowest: $(LOWEST_VENV)/.has-lowest
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST_VENV))/numba \
+		$(LOWEST_VENV)/bin/python $(PYTEST) -m 'not slow' -W ignore::DeprecationWarning \
+		--deselect tests/uas_env/envs/test_parallel.py::test_it_is_registered_under_a_versioned_id
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
@@ -53,6 +62,12 @@ $(TRAINERS_VENV)/.has-trainers: $(INPUTS) | $(TRAINERS_VENV)/bin/python
 		--editable '.[train,rllib,trainers]'
 	@touch $@
 
-$(BIN)/python $(TRAINERS_VENV)/bin/python:
+$(LOWEST_VENV)/.has-lowest: $(INPUTS) .ci/floors.py | $(LOWEST_VENV)/bin/python
+	$(LOWEST_VENV)/bin/python .ci/floors.py train geo > $(LOWEST_VENV)/constraints.txt
+	$(LOWEST_VENV)/bin/python $(INSTALL) --constraint $(LOWEST_VENV)/constraints.txt \
+		--only-binary :all: --editable '.$(EXTRAS_test)'
+	@touch $@
+
+$(BIN)/python $(TRAINERS_VENV)/bin/python $(LOWEST_VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(@:/bin/python=)
