@@ -88,6 +88,33 @@ def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
     assert list((tmp_path / "tensorboard").glob("events.out.tfevents.*"))
 
 
+def test_each_update_learns_at_the_rate_of_the_budget_left_when_its_rollout_began(monkeypatch):
+    ppo = FlightPPO(Batch(["crossing"] * 8), Learner(**SMALL, learning_rate=0.01, entropy=0.2), 0)
+    learn, ends, rates, entropies = ppo.train, [0], [], []
+
+    def watched():
+        learn()
+        ends.append(ppo.num_timesteps)
+        rates.append(ppo.policy.optimizer.param_groups[0]["lr"])
+        entropies.append(ppo.ent_coef)
+
+    monkeypatch.setattr(ppo, "train", watched)
+    ppo.learn(10_000)
+    assert ends == pytest.approx([0, 4_096, 8_192, 10_000], abs=150)
+    assert rates == pytest.approx([0.01, 0.0059, 0.0018], abs=0.0002)
+    assert entropies == pytest.approx([20 * rate for rate in rates])
+
+
+def test_a_budget_under_one_rollout_is_kept_to_and_learned_from(tmp_path):
+    summary = training.train(
+        "crossing", out=tmp_path, budget=3_000, overrides={"flights": 30}, learner={"epochs": 1}
+    )
+    assert 3_000 <= summary["choices"] < 4_000
+    # Biases start at 0, and Adam's first step is as long as the learning rate.
+    biases = load_policy(summary["weights"]).layers[-1][1]
+    assert np.abs(biases).max() == pytest.approx(0.0015, rel=0.02)
+
+
 def test_one_seed_gives_one_policy(tmp_path):
     for folder, seed in (("a", 1), ("b", 1), ("c", 2)):
         training.train(

@@ -95,7 +95,9 @@ class FlightPPO(MaskablePPO):
         callback.on_rollout_start()
         pieces = [] if self._waiting is None else [self._revalued(self._waiting)]
         endings, idle_steps = [], 0
-        goal = self.num_timesteps + n_rollout_steps
+        self._current_progress_remaining = 1 - self.num_timesteps / self._total_timesteps
+        self.ent_coef = self._learner.entropy * self._current_progress_remaining
+        goal = min(self.num_timesteps + n_rollout_steps, self._total_timesteps)
         while True:
             pieces.append(self._choose(self._step))
             self.num_timesteps += len(self._step.flights)
@@ -110,20 +112,14 @@ class FlightPPO(MaskablePPO):
                 rows = _Rows(*map(np.concatenate, zip(*pieces, strict=True)))
                 if self._fill(rollout_buffer, rows, np.concatenate(endings)):
                     break
-                goal += n_rollout_steps
+                goal += min(n_rollout_steps, len(rows.flights))
                 if len(rows.flights) > 100 * n_rollout_steps:
                     raise InputError("max_slots cuts every flight short of a second choice")
-        self.ent_coef = self._learner.entropy * max(self._current_progress_remaining, 0)
         callback.on_rollout_end()
         return True
 
-    def resume_at(self, choices: int, budget: int) -> None:
-        self.num_timesteps = choices
-        self._update_current_progress_remaining(choices, budget)
-
     def _update_current_progress_remaining(self, num_timesteps: int, total_timesteps: int) -> None:
-        # The last rollout overshoots the budget, which would make the learning rate negative.
-        self._current_progress_remaining = max(1 - num_timesteps / total_timesteps, 0.0)
+        """Progress is taken as a rollout begins. SB3 takes it after, so its last rate is 0."""
 
     def _ids(self, airspaces: NDArray[np.int64], flights: NDArray[np.int64]) -> NDArray[np.int64]:
         return flights * len(self._batch) + airspaces

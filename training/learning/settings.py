@@ -24,7 +24,7 @@ class Learner(Table):
     )
     epochs: Annotated[int, Whole(1, 100)] = Field(default=2, description="Passes over a rollout.")
     learning_rate: Annotated[float, Between(1e-8, 1)] = Field(
-        default=1.5e-3, description="At the start; it falls in a line to 0."
+        default=1.5e-3, description="Of the first update; it falls with the budget that is left."
     )
     gamma: Probability = Field(default=1.0, description="Discount from one choice to the next.")
     gae: Probability = Field(default=0.9, description="λ of generalised advantage estimation.")

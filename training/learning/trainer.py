@@ -54,7 +54,7 @@ class Trainer(BaseCallback):
         self._ppo = FlightPPO(plan.training_batch(choices), plan.learner, seed)
         if tensors is not None:
             restore(self._ppo.policy, tensors)
-        self._ppo.resume_at(choices, plan.choices)
+        self._ppo.num_timesteps = choices
         self._save()
         board = TensorBoardOutputFormat(str(self._folder / names.TENSORBOARD))
         self._ppo.set_logger(Logger(None, [board, _Rows(self._progress)]))
