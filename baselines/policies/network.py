@@ -80,9 +80,11 @@ def pack(tensors: dict[str, NDArray[Any]], version: int, header: dict[str, Any])
     return safetensors.numpy.save(tensors, {_HEADER_KEY: json.dumps(versions | header)})
 
 
-def unpack(path: Path, kind: str, version: int) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+def unpack(
+    path: Path, kind: str, version: int, max_bytes: int = MAX_FILE_BYTES
+) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """The tensors and header of a weights or checkpoint file whose versions this release reads."""
-    content = read_bytes(path, MAX_FILE_BYTES)
+    content = read_bytes(path, max_bytes)
     if content.startswith(b"PK"):
         raise InputError(f"{path}: a zip file, whose pickles could run code; expected safetensors")
     try:

@@ -1,21 +1,26 @@
 import csv
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import training
 from baselines import load_policy
+from baselines.policies.network import MAX_FILE_BYTES
 from training.learning.advantages import Choices, Endings, along_flights
-from training.learning.checkpoints import load_checkpoint
+from training.learning.checkpoints import MAX_CHECKPOINT_BYTES, load_checkpoint
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose, scenario_stream
-from training.learning.settings import Learner
+from training.learning.settings import Learner, checked_learner
 from uas_env import Batch, InputError
 from uas_env.scenarios.loading import vary
+from uas_env.scenarios.parts import MAX_LOOK_AHEAD
+from uas_env.simulator.features import observation_length
 
 SMALL = {"airspaces": 8, "rollout": 4_096, "minibatch": 512}
 
@@ -158,6 +163,26 @@ def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
         > moments["optimizer/0/step"] + (150_000 - stopped.choices) / 2_048
     )
     assert "different seed" in cli("train --out run --resume --seed 5").err
+
+
+def test_the_files_of_the_largest_network_allowed_are_within_the_readers_limits():
+    for too_large in ([2_048] * 9, [2_049]):
+        with pytest.raises(InputError, match="hidden"):
+            checked_learner({"hidden": too_large})
+    widths = [observation_length(MAX_LOOK_AHEAD), *[2_048] * 8, 4]
+    weights = 4 * sum((inputs + 1) * outputs for inputs, outputs in pairwise(widths))
+    header = 100_000_000  # The most that safetensors allows.
+    assert weights + header < MAX_FILE_BYTES
+    assert 6 * weights + header < MAX_CHECKPOINT_BYTES
+
+
+@pytest.mark.slow
+def test_a_wide_network_resumes(tmp_path):
+    learner = {"hidden": [2_048] * 4, "airspaces": 4, "epochs": 1}
+    training.train("crossing", out=tmp_path, budget="1k", overrides={"flights": 9}, learner=learner)
+    assert (tmp_path / "checkpoint.safetensors").stat().st_size > MAX_FILE_BYTES
+    assert training.train(out=tmp_path, resume=True, budget=1_200)["choices"] >= 1_200
+    shutil.rmtree(tmp_path)  # pytest would keep these 400 MB.
 
 
 @pytest.mark.parametrize(

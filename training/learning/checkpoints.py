@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
-from baselines.policies.network import pack, unpack
+from baselines.policies.network import MAX_FILE_BYTES, pack, unpack
 from training.learning.plan import Plan
 from uas_env import InputError
 from uas_env.files import whole_file
 
 FORMAT_VERSION = 1
+# A checkpoint is six times the weights: an actor and a critic, each with Adam's two moments.
+MAX_CHECKPOINT_BYTES = 6 * MAX_FILE_BYTES
 Tensors = dict[str, NDArray[Any]]
 
 
@@ -39,7 +41,7 @@ def save_checkpoint(path: Path, progress: Progress, policy: Any) -> None:
 
 
 def load_checkpoint(path: Path) -> tuple[Progress, Tensors]:
-    tensors, header = unpack(path, "checkpoint", FORMAT_VERSION)
+    tensors, header = unpack(path, "checkpoint", FORMAT_VERSION, MAX_CHECKPOINT_BYTES)
     try:
         return Progress.model_validate(header["progress"]), tensors
     except (KeyError, ValidationError):
