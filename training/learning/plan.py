@@ -30,7 +30,7 @@ class Plan(BaseModel):
     learner: Learner
 
     def traffic_seed(self, purpose: Purpose, choices_made: int = 0) -> int:
-        """Seeds from 2**52 up, clear of the small ones on which people evaluate."""
+        """A first seed, from 2**52 up. Later episodes' are hashes of it, anywhere below 2**53."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, choices_made))
         return 2**52 + (int(sequence.generate_state(1, np.uint64)[0]) >> 13)
 

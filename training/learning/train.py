@@ -77,8 +77,7 @@ def train(
         if on_progress is not None:
             on_progress(summary(now))
 
-    if progress.choices < progress.plan.choices or progress.best_cost is None:
-        Trainer(folder, progress, report).run(tensors)
+    Trainer(folder, progress, report).run(tensors)
     return summary(progress)
 
 
@@ -92,9 +91,10 @@ def _begun(given: dict[str, Any], folder: Path, overwrite: bool) -> Progress:
     if math.isnan(rules_cost):
         raise InputError("max_slots ends an episode before any flight finishes, so it has no cost")
     if (folder / names.CHECKPOINT).exists():
-        for name in names.FILES:
-            (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / names.TENSORBOARD, ignore_errors=True)
+    # The log and the curve may be held open, and the first save replaces them.
+    for name in names.NETWORKS:
+        (folder / name).unlink(missing_ok=True)
     return Progress(plan=plan, rules_cost=rules_cost)
 
 

@@ -1,7 +1,9 @@
 """A run in progress: learning, validating, and keeping its folder up to date."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 
+from baselines.policies.network import NetworkPolicy
 from training.learning import folder as names
 from training.learning.checkpoints import Progress, Tensors, restore, save_checkpoint
 from training.learning.curve import save_curve
@@ -39,33 +42,40 @@ class Trainer(BaseCallback):
         self, folder: Path, progress: Progress, report: Callable[[Progress], None]
     ) -> None:
         super().__init__()
-        self._folder, self._progress, self._report = folder, progress, report
+        self._folder, self._progress, self._report = names.RunFolder(folder), progress, report
         self._validation = progress.plan.validation()
         self._started = time.monotonic() - progress.seconds
         self._saved = time.monotonic()
         self._validated = self._stage(progress.choices)
+        # The policy as of the last whole update, and a best one that its file does not hold yet.
+        self._last: NetworkPolicy | None = None
+        self._unsaved_best: NetworkPolicy | None = None
 
     def run(self, tensors: Tensors | None) -> None:
         """Learn until the budget is spent, from `tensors` if this is a resumed run."""
         plan, choices = self._progress.plan, self._progress.choices
         seed = plan.traffic_seed(Purpose.TRAINING, choices)
-        threads = torch.get_num_threads()
-        torch.set_num_threads(plan.learner.threads)
-        self._ppo = FlightPPO(plan.training_batch(choices), plan.learner, seed)
-        if tensors is not None:
-            restore(self._ppo.policy, tensors)
-        self._ppo.num_timesteps = choices
-        self._save()
-        board = TensorBoardOutputFormat(str(self._folder / names.TENSORBOARD))
+        with _threads(plan.learner.threads):
+            self._ppo = FlightPPO(plan.training_batch(choices), plan.learner, seed)
+            if tensors is not None:
+                restore(self._ppo.policy, tensors)
+            self._ppo.num_timesteps = choices
+            self._save()
+            try:
+                self._learn()
+            finally:
+                # After a failure the networks may be broken, and the last checkpoint is worth more.
+                if all(values.isfinite().all() for values in self._ppo.policy.parameters()):
+                    self._save()
+                self._folder.warn_of_stale_files()
+
+    def _learn(self) -> None:
+        """With the budget spent this still validates, as a run may have been stopped in that."""
+        board = TensorBoardOutputFormat(str(self._folder.path / names.TENSORBOARD))
         self._ppo.set_logger(Logger(None, [board, _Rows(self._progress)]))
-        try:
-            self._ppo.learn(plan.choices - choices, self, reset_num_timesteps=False)
-        finally:
-            board.close()
-            torch.set_num_threads(threads)
-            # After a failure the networks may be broken, and the last checkpoint is worth more.
-            if all(values.isfinite().all() for values in self._ppo.policy.parameters()):
-                self._save()
+        left = max(self._progress.plan.choices - self._progress.choices, 0)
+        with closing(board):
+            self._ppo.learn(left, self, reset_num_timesteps=False)
 
     def _stage(self, choices: int) -> int:
         return choices * _VALIDATIONS // self._progress.plan.choices
@@ -74,7 +84,7 @@ class Trainer(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        self._note_progress()
+        self._note_update()
         if self._stage(self._progress.choices) > self._validated:
             self._validate()
         if time.monotonic() - self._saved > _SECONDS_BETWEEN_CHECKPOINTS:
@@ -82,44 +92,89 @@ class Trainer(BaseCallback):
         self._report(self._progress)
 
     def _on_training_end(self) -> None:
-        self._note_progress()
+        self._note_update()
         self._validate()
         self._report(self._progress)
 
-    def _note_progress(self) -> None:
-        self._progress.choices = self._ppo.num_timesteps
-        self._progress.seconds = time.monotonic() - self._started
+    def _note_update(self) -> None:
+        progress = self._progress
+        if self._ppo.num_timesteps > progress.choices:
+            progress.choices = self._ppo.num_timesteps
+            progress.seconds = time.monotonic() - self._started
+            self._last = self._exported()
+
+    def _exported(self) -> NetworkPolicy:
+        progress = self._progress
+        return self._ppo.export(
+            progress.plan.model_dump(mode="json", exclude_none=True)
+            | {
+                "algorithm": "MaskablePPO",
+                "choices_made": progress.choices,
+                "validation_cost": None,
+                "rules_cost": progress.rules_cost,
+            }
+        )
 
     def _validate(self) -> None:
-        progress = self._progress
-        self._validated = self._stage(progress.choices)
-        policy = self._ppo.export({})
+        self._validated = self._stage(self._progress.choices)
+        self._last = policy = self._exported()
         cost = self._validation.cost(policy)
-        self.logger.record("validation/cost", cost)
-        self.logger.record("validation/rules_cost", progress.rules_cost)
-        self.logger.record("validation/seconds", progress.seconds)
-        self.logger.dump(progress.choices)
-        policy.training = progress.plan.model_dump(mode="json", exclude_none=True) | {
-            "algorithm": "MaskablePPO",
-            "choices_made": progress.choices,
-            "validation_cost": cost,
-            "rules_cost": progress.rules_cost,
-        }
-        policy.save(self._folder / names.LAST)
-        if progress.best_cost is None or cost < progress.best_cost:
-            policy.save(self._folder / names.BEST)
-            progress.best_cost = cost
-            # Else a resumed run could take a worse policy for its best, and overwrite this one.
-            self._save_checkpoint()
+        # There is no cost if `max_slots` ends an episode before any flight finishes.
+        policy.training["validation_cost"] = None if math.isnan(cost) else cost
+        if self._beats_the_best(cost):
+            self._unsaved_best = policy
+        self._log_validation(cost)
+        self._save_weights()
 
-    def _save_checkpoint(self) -> None:
-        save_checkpoint(self._folder / names.CHECKPOINT, self._progress, self._ppo.policy)
+    def _beats_the_best(self, cost: float) -> bool:
+        waiting = self._unsaved_best
+        best = waiting.training["validation_cost"] if waiting else self._progress.best_cost
+        return best is None or cost < best
+
+    def _log_validation(self, cost: float) -> None:
+        progress = self._progress
+        logged = {row["choices"] for row in progress.log if "validation/cost" in row}
+        if progress.choices not in logged:
+            self.logger.record("validation/cost", cost)
+            self.logger.record("validation/rules_cost", progress.rules_cost)
+            self.logger.record("validation/seconds", progress.seconds)
+            self.logger.dump(progress.choices)
+
+    def _save_weights(self) -> None:
+        if self._last is not None:
+            self._folder.update(names.LAST, self._last.save)
+        best = self._unsaved_best
+        if best is not None and self._folder.update(names.BEST, best.save):
+            self._progress.best_cost = best.training["validation_cost"]
+            self._unsaved_best = None
+            # Else a resumed run could take a worse policy for its best, and overwrite this one.
+            self._folder.update(names.CHECKPOINT, self._write_checkpoint)
 
     def _save(self) -> None:
-        self._save_checkpoint()
+        self._save_weights()
+        self._folder.update(names.CHECKPOINT, self._write_checkpoint)
+        self._folder.update(names.LOG, self._write_log)
+        self._folder.update(names.CURVE, self._write_curve)
+        self._saved = time.monotonic()
+
+    def _write_checkpoint(self, path: Path) -> None:
+        save_checkpoint(path, self._progress, self._ppo.policy)
+
+    def _write_log(self, path: Path) -> None:
         log = self._progress.log
         columns = dict.fromkeys(key for row in log for key in row)
-        write_csv(self._folder / names.LOG, [columns | row for row in log])
-        with whole_file(self._folder / names.CURVE) as draft:
+        write_csv(path, [columns | row for row in log])
+
+    def _write_curve(self, path: Path) -> None:
+        with whole_file(path) as draft:
             save_curve(draft, self._progress)
-        self._saved = time.monotonic()
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 import typer
 
 from uas_cli import options
-from uas_cli.terminal import print_json, print_table, progress, shown
+from uas_cli.flags import with_flags
+from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
 
 
 def train(
@@ -48,7 +49,8 @@ def train(
                 on_progress=show,
             )
         except KeyboardInterrupt:
-            print(f"Stopped. To go on: uas-env train --out {out} --resume", file=sys.stderr)
+            flags = with_flags(f"`out={str(out)!r}` `resume=True`")
+            print(f"Stopped. To go on: uas-env train {flags}", file=sys.stderr)
             raise typer.Exit(130) from None
     if as_json:
         print_json(summary)
@@ -61,3 +63,7 @@ def train(
         ("weights", summary["weights"]),
     ]
     print_table("Trained", ("measure", "value"), rows)
+    if summary["best_cost"] is None or summary["best_cost"] >= summary["rules_cost"]:
+        print_notes(
+            ["it does not beat the rules yet; `resume=True` with a larger `budget` goes on"]
+        )
