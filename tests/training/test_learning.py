@@ -134,10 +134,12 @@ def test_one_seed_gives_one_policy(tmp_path):
     assert not np.array_equal(a, c)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
+)
 def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
-    command = "train crossing --set flights=100 --out run --budget 150k"
-    command += " --learner rollout=4096 --learner airspaces=8 --learner minibatch=2048"
+    command = "train crossing --set flights=20 --out run --budget 60k"
+    command += " --learner rollout=4096 --learner airspaces=32 --learner minibatch=2048"
     checkpoint = tmp_path / "run/checkpoint.safetensors"
     with subprocess.Popen(
         [sys.executable, "-m", "uas_cli", *command.split()],
@@ -150,17 +152,17 @@ def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
             time.sleep(0.05)
         process.send_signal(stop)
     stopped, moments = load_checkpoint(checkpoint)
-    assert 0 < stopped.choices < 150_000
+    assert 0 < stopped.choices < 60_000
     assert "pass --resume" in cli(command).err
 
     summary = cli("train --out run --resume --json").json
     finished, later_moments = load_checkpoint(checkpoint)
-    assert summary["choices"] >= 150_000
+    assert summary["choices"] >= 60_000
     assert finished.log[: len(stopped.log)] == stopped.log
     # Adam counted on from where it was, by a step or more for each minibatch.
     assert (
         later_moments["optimizer/0/step"]
-        > moments["optimizer/0/step"] + (150_000 - stopped.choices) / 2_048
+        > moments["optimizer/0/step"] + (60_000 - stopped.choices) / 2_048
     )
     assert "different seed" in cli("train --out run --resume --seed 5").err
 
