@@ -6,6 +6,7 @@ from importlib import metadata
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from uas_cli.commands import (
     demand,
@@ -19,6 +20,14 @@ from uas_cli.commands import (
     train,
 )
 from uas_cli.flags import speak_for, with_flags
+from uas_cli.terminal import spell_what_cannot_be_encoded, spelt
+
+
+class _Command(TyperCommand):
+    def get_help(self, context: Any) -> str:
+        """Click writes UTF-8 to a stream that asks for ASCII, past the stream's own spelling."""
+        return spelt(super().get_help(context))
+
 
 app = typer.Typer(
     add_completion=False,
@@ -27,15 +36,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("run")(run.run)
-app.command("scenarios")(scenarios.scenarios)
-app.command("estimate")(estimate.estimate)
-app.command("evaluate")(evaluate.evaluate)
-app.command("train")(train.train)
-app.command("reproduce")(reproduce.reproduce)
-app.command("import")(import_.import_)
-app.command("demand")(demand.demand)
-app.command("plan")(plan.plan)
+app.command("run", cls=_Command)(run.run)
+app.command("scenarios", cls=_Command)(scenarios.scenarios)
+app.command("estimate", cls=_Command)(estimate.estimate)
+app.command("evaluate", cls=_Command)(evaluate.evaluate)
+app.command("train", cls=_Command)(train.train)
+app.command("reproduce", cls=_Command)(reproduce.reproduce)
+app.command("import", cls=_Command)(import_.import_)
+app.command("demand", cls=_Command)(demand.demand)
+app.command("plan", cls=_Command)(plan.plan)
 
 
 def _show_version(asked: bool) -> None:
@@ -62,6 +71,7 @@ def _show_warning(message: Any, *where: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    spell_what_cannot_be_encoded()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning  # type: ignore[assignment]
         try:

@@ -1,5 +1,7 @@
 """Tables on standard output, and progress on standard error. No text is read as markup."""
 
+import codecs
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,6 +11,50 @@ from typing import Any
 from uas_cli.flags import with_flags
 
 _UNBOUNDED = 10_000
+_SPELLING = "uas_env.spelling"
+_SPELT = {
+    "λ": "lambda",
+    "η": "eta",
+    "ξ": "xi",
+    "Δ": "delta",
+    "±": "+/-",
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "·": "*",
+    "≤": "<=",
+    "≥": ">=",
+    "→": "->",
+    "…": "...",
+    "°": " deg",
+}
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end]
+    if all(each in _SPELT for each in text):  # Else it is a word, such as a Greek name.
+        return "".join(_SPELT[each] for each in text), error.end
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(_SPELLING, _spell)
+
+
+def spell_what_cannot_be_encoded() -> None:
+    """Output that is redirected on Windows is in a code page, which has no λ."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_SPELLING)
+
+
+def output_encoding() -> str:
+    return codecs.lookup(getattr(sys.stdout, "encoding", None) or "utf-8").name
+
+
+def spelt(text: str) -> str:
+    """As it will be printed, so that a table can measure it."""
+    return text.encode(output_encoding(), _SPELLING).decode(output_encoding())
 
 
 def print_json(document: Any) -> None:
@@ -22,9 +68,9 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]
 
     # A figure that is cut short to fit the window would be a wrong one, so lines may run over.
     console = Console(markup=False, highlight=False, emoji=False, width=_UNBOUNDED)
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
+    table = Table(*map(spelt, columns), box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
-        table.add_row(*map(shown, row))
+        table.add_row(*(spelt(shown(value)) for value in row))
     console.print(title, style="bold")
     console.print(table)
     console.print()

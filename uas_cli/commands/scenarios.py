@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from uas_cli import options
-from uas_cli.terminal import print_json, print_table
+from uas_cli.terminal import output_encoding, print_json, print_table
 
 
 def scenarios(
@@ -16,13 +16,16 @@ def scenarios(
     """List the built-in scenarios, or print one as TOML to start your own from."""
     from uas_env import InputError, load_scenario, scenario_names
     from uas_env.scenarios.loading import vary
+    from uas_env.scenarios.writing import in_ascii
 
     if scenario is not None:
         loaded = load_scenario(scenario, **options.settings_from(settings))
         if as_json:
             print_json(loaded.to_dict())
         else:
-            print(loaded.to_toml(), end="")
+            # A scenario file must be Unicode, and what other encodings share with UTF-8 is ASCII.
+            text = loaded.to_toml()
+            print(text if output_encoding() == "utf-8" else in_ascii(text), end="")
         return
     if settings:
         raise InputError("--set needs a scenario to change")

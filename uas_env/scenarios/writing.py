@@ -15,12 +15,21 @@ def as_toml(keys: Mapping[str, Any]) -> str:
     return "\n".join(_lines(keys, "")) + "\n"
 
 
+def in_ascii(toml: str) -> str:
+    """The same document, from `as_toml`: all its text is in quotes, where TOML reads escapes."""
+    return "".join(each if each.isascii() else _escape(ord(each)) for each in toml)
+
+
+def _escape(code: int) -> str:
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
+
+
 def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
     nested = []
     for key, value in table.items():
         if isinstance(value, Mapping):
             nested.append((f"[{prefix}{key}]", key, value))
-        elif not isinstance(value, list):
+        elif not isinstance(value, list) or any(isinstance(each, str) for each in value):
             yield tomli_w.dumps({key: value}).rstrip("\n")
         elif value and isinstance(value[0], Mapping):
             nested += [(f"[[{prefix}{key}]]", key, each) for each in value]
