@@ -9,16 +9,20 @@ import sys
 import supersuit
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import configure
+from stable_baselines3.common.utils import set_random_seed
 
 import uas_env
 
 updates = int(sys.argv[1]) if sys.argv[1:] else 20
 slots = uas_env.slot_env("crossing", box=True, flights=200)
-slots.reset(seed=0)
 vector = supersuit.pettingzoo_env_to_vec_env_v1(slots)
 vector = supersuit.concat_vec_envs_v1(vector, 2, base_class="stable_baselines3")
+# SuperSuit copies the environment, seed and all, so seed the copies: number i gets seed + i.
+# PPO's own `seed` would ask the vector for a method that it lacks.
+vector.venv.reset(seed=0)
+set_random_seed(0)
 
-model = PPO("MlpPolicy", vector, n_steps=128, batch_size=4096, n_epochs=2)
+model = PPO("MlpPolicy", vector, n_steps=128, batch_size=16 * vector.num_envs, n_epochs=2)
 model.set_logger(configure(None, []))
 for update in range(updates):
     model.learn(128 * vector.num_envs, reset_num_timesteps=False)

@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -30,6 +31,17 @@ def test_supersuit_example_updates_its_policy():
     divergences = figures("KL", printed_by("train_supersuit.py", "4"))
     assert len(divergences) == 4
     assert min(divergences) > 0
+
+
+def test_supersuit_example_flies_other_traffic_in_each_copy_and_the_same_in_each_run(monkeypatch):
+    def seeds_flown():
+        vector = runpy.run_path(str(EXAMPLES / "train_supersuit.py"))["vector"]
+        return [copy.par_env.result().seed for copy in vector.venv.vec_envs]
+
+    monkeypatch.setattr(sys, "argv", ["train_supersuit.py", "1"])
+    first, second = seeds_flown()
+    assert first != second
+    assert seeds_flown() == [first, second]
 
 
 def test_torchrl_example_learns_and_keeps_to_the_masks():
