@@ -5,7 +5,6 @@ import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -13,19 +12,15 @@ import baselines
 import training
 import uas_env
 import uas_planning
+from tests.manual import ROOT, text_of
 from training.evaluation.measures import MEASURES
 from training.learning.settings import Learner
 from uas_env.scenarios import parts, route
 from uas_env.scenarios.loading import folder_of
 from uas_env.simulator.features import FEATURES
 
-ROOT = Path(__file__).parents[1]
 PACKAGES = (uas_env, baselines, training, uas_planning)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def text_of(name):
-    return (ROOT / name).read_text(encoding="utf-8")
 
 
 def blocks(page, language):

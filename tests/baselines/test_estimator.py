@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy.stats import binomtest
 
 from baselines import estimate, least_streams
 from baselines.queuing.paper_zone import System, solve
+from benchmarks.estimator_error import METHODS, OPEN_GRIDS, errors
+from tests import manual
 from tests.strategies import scenarios
 from uas_env import InputError, fly_rules
 from uas_env.measures.spread import ZONE_MEASURES, width
@@ -12,9 +15,10 @@ from uas_env.scenarios.loading import vary
 both_methods = pytest.mark.parametrize("method", ["paper", "conserving"])
 
 
-def simulated(scenario, measure="in_service", flights=20_000, seeds=3):
-    runs = [fly_rules(vary(scenario, flights=flights), seed) for seed in range(seeds)]
-    return np.mean([getattr(run, measure) for run in runs], axis=0)
+def stated_error(label, method="conserving"):
+    rows = manual.table("docs/estimator.md", "error")
+    (row,) = [row for row in rows if row["error"].startswith(label)]
+    return manual.numbers(row[method])
 
 
 @pytest.mark.parametrize(
@@ -40,9 +44,10 @@ def test_the_papers_method_matches_a_separate_implementation(
 
 def test_the_papers_method_loses_traffic_from_level_to_level():
     predicted = estimate("corridor", "paper")
-    assert np.take(predicted.flow, [0, 1, 4, 9]) == pytest.approx(
-        [0.81, 0.53, 0.25, 0.18], abs=0.01
+    flows = manual.stated(
+        "docs/estimator.md", "#, #, # and # UAS a slot get through levels 1, 2, 5"
     )
+    assert np.take(predicted.flow, [0, 1, 4, 9]) == pytest.approx(flows, abs=0.005)
     assert predicted.spread[9] == (0, 0)
 
 
@@ -82,24 +87,44 @@ def test_measures_are_finite_and_probabilities_stay_probabilities(method, scenar
     ("rate", "capacity", "bias", "look_ahead"),
     [
         (0.05, 2, 0.5, 3),
-        (0.4, 6, 0, 7),
+        (0.4, 6, 0, 7),  # The worst of all the open grids.
         (0.5, 3, 1, 3),
         (0.5, 4, 0, 7),
         (0.8, 2, 0.5, 5),
         (1, 2, 0, 7),
-        (1, 6, 0.3, 4),
+        (1, 6, 0.25, 4),
     ],
 )
 def test_conserving_is_close_to_a_long_simulation_in_every_zone(rate, capacity, bias, look_ahead):
-    scenario = vary(
-        {"arrival_rate": rate, "capacity": capacity, "right_bias": bias, "look_ahead": look_ahead}
-    )
-    assert np.abs(estimate(scenario).in_service - simulated(scenario)).max() < 0.13
+    keys = dict(zip(OPEN_GRIDS, (rate, capacity, bias, look_ahead), strict=True))
+    (most,) = stated_error("open grids: the worst zone of all")
+    worst = round(errors("corridor", keys)[0].max(), 3)
+    assert worst == most if (rate, capacity) == (0.4, 6) else worst < most
 
 
-@pytest.mark.parametrize("name", ["obstacle", "crossing", "funnel"])
-def test_conserving_stays_near_the_simulation_off_the_open_grid(name):
-    assert np.abs(estimate(name).in_service - simulated(name)).max() < 0.35
+def test_the_readme_rounds_up_the_manuals_worst_error():
+    (bound,) = manual.stated("README.md", "estimator is within # UAS of simulation")
+    assert bound - 0.01 < stated_error("open grids: the worst zone of all")[0] <= bound
+
+
+@pytest.mark.parametrize("name", ["corridor", "obstacle", "crossing", "funnel", "city"])
+def test_the_errors_on_the_built_in_scenarios_are_the_manuals(name):
+    for method, error in zip(METHODS, errors(name, {}), strict=True):
+        assert [error.max(), error.mean()] == pytest.approx(stated_error(name, method), abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_sample_of_the_open_grids_bears_out_the_manuals_errors():
+    lots = np.random.default_rng(0)
+    grids = [{key: lots.choice(of).item() for key, of in OPEN_GRIDS.items()} for _ in range(100)]
+    worst = np.array([[error.max() for error in errors("corridor", keys)] for keys in grids])
+    for method, own in zip(METHODS, worst.T, strict=True):
+        (median,) = stated_error("open grids: the worst zone of the median grid", method)
+        (most,) = stated_error("open grids: the worst zone of all", method)
+        (percent,) = stated_error("open grids that are within 0.05", method)
+        assert own.max() <= most + 0.005
+        for count, share in (((own <= median).sum(), 0.5), ((own <= 0.05).sum(), percent / 100)):
+            assert binomtest(count, len(own), share).pvalue > 0.01
 
 
 @pytest.mark.parametrize(

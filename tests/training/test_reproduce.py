@@ -3,18 +3,17 @@ import csv
 import pytest
 from PIL import Image
 
+from tests import manual
+
 
 @pytest.mark.slow
-def test_reproduce_draws_every_figure_and_judges_every_claim(cli, tmp_path):
-    claims = cli("reproduce --out paper --seeds 2 --json").json["claims"]
-    holds = {claim["claim"]: claim["holds"] for claim in claims}
-    assert [holds[f"Level-1 spread at λ = 0.8, η = {bias}"] for bias in (0.1, 0.3, 0.5)] == [
-        False,
-        False,
-        True,
-    ]
-    assert holds["At λ = 1, M = 2, congestion lasts S−M slots"]
-    assert not holds["Raising M to S brings all to the destination"]
+def test_reproduce_draws_every_figure_and_judges_every_claim_as_the_manual_does(cli, tmp_path):
+    claims = cli("reproduce --out paper --json").json["claims"]
+    for claim, row in zip(claims, manual.table("docs/paper.md", "figure"), strict=True):
+        assert (claim["claim"], claim["holds"]) == (row["claim"], row["holds"] == "yes")
+        assert manual.numbers(claim["measured"]) == pytest.approx(
+            manual.numbers(row["measured"]), rel=0.02, abs=0.005
+        ), row["claim"]
 
     def rows(number):
         return list(
