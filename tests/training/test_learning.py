@@ -12,12 +12,14 @@ import pytest
 import training
 from baselines import load_policy
 from baselines.policies.network import MAX_FILE_BYTES
+from tests import manual
 from training.learning.advantages import Choices, Endings, along_flights
 from training.learning.checkpoints import MAX_CHECKPOINT_BYTES, load_checkpoint
+from training.learning.plan import Plan
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose, scenario_stream
 from training.learning.settings import Learner, checked_learner
-from uas_env import Batch, InputError
+from uas_env import Batch, InputError, observation_layout
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.parts import MAX_LOOK_AHEAD
 from uas_env.simulator.features import observation_length
@@ -200,6 +202,31 @@ def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, argument
     with pytest.raises(InputError, match=cause):
         training.train(out=tmp_path / "run", **arguments)
     assert not (tmp_path / "run").exists()
+
+
+def test_saved_weights_have_the_manuals_gains_folded_in():
+    gains = np.ones(160)
+    for row in manual.table("docs/training.md", "gain"):
+        for name in row["features"].split(", "):
+            gains[observation_layout()[name]] = int(row["gain"])
+    ppo = FlightPPO(Batch(["crossing"]), Learner(), 0)
+    inner = ppo.policy.mlp_extractor.policy_net[0].weight.detach().numpy()
+    assert np.array_equal(ppo.export({}).layers[0][0], inner * gains)
+
+
+def test_first_seeds_are_from_2_to_the_52_and_later_ones_anywhere_below_2_to_the_53():
+    scenarios = [vary("corridor", flights=1, levels=1)]
+    plan = Plan(scenarios=scenarios, overrides={}, choices=1_000, seed=0, learner={"airspaces": 50})
+    first = plan.traffic_seed(Purpose.TRAINING)
+    assert min(first, plan.traffic_seed(Purpose.VALIDATION)) >= 2**52
+    batch, seeds = plan.training_batch(0), []
+    step = batch.reset(first)
+    while len(seeds) < 500:
+        step = batch.step(load_policy("rules")(step.observations, step.action_masks))
+        seeds += [result.seed for result in step.results.values()]
+    later = np.array([seed for seed in seeds if not 0 <= seed - first < 50])
+    assert 1_000_000 < later.min() < later.max() < 2**53
+    assert np.mean(later < 2**52) == pytest.approx(0.5, abs=0.1)
 
 
 def test_random_scenarios_vary_and_the_test_stream_is_not_the_training_stream():
