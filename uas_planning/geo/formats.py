@@ -30,7 +30,7 @@ _SIGNATURES = (
     (rb"(?!\0\0\xfe\xff).*\0\0\0\0\0\0\0", "a binary file", CONVERT),
 )
 _GEOZONE_LISTS = ("UASZoneList", "UASZoneVersion")
-_GEOZONE_KEYS = ("restriction", "zoneAuthority")
+_GEOZONE_GEOMETRY = {"layer", "extent", "horizontalProjection"}
 _RESTRICTIONS = ("PROHIBITED", "REQ_AUTHORIZATION", "REQ_AUTHORISATION", "NO_RESTRICTION")
 # WGS84 itself, then NAD83, ETRS89, GDA94, GDA2020, JGD2000, JGD2011, NZGD2000, SIRGAS and CGCS2000,
 # which national data sets use in its place.
@@ -80,20 +80,14 @@ def refuse_other_documents(document: Any, path: Path) -> None:
 
 
 def _is_geozone(entry: dict[str, Any]) -> bool:
-    geometry = entry.get("geometry")
-    parts = geometry if isinstance(geometry, list) else _inside(geometry, "geometries")
-    return (
-        any(
-            _inside(part, "horizontalProjection")
-            or _inside(part, "layer", "upperReference")
-            or _inside(part, "extent", "radius")
-            for part in (parts if isinstance(parts, list) else [geometry])
-        )
-        or any(key in entry for key in _GEOZONE_KEYS)
-        or _inside(entry, "properties", "zoneAuthority") is not None
-        or _inside(entry, "properties", "type") in _RESTRICTIONS
-        or _inside(entry, "properties", "restriction") in _RESTRICTIONS
-    )
+    """ED-318 is GeoJSON whose geometries have layers; ED-269 has a list of projections instead."""
+    geometry, properties = entry.get("geometry"), entry.get("properties")
+    parts = geometry.get("geometries", [geometry]) if isinstance(geometry, dict) else geometry
+    for part in parts if isinstance(parts, list) else ():
+        if isinstance(part, dict) and not _GEOZONE_GEOMETRY.isdisjoint(part):
+            return True
+    keys = properties if isinstance(properties, dict) else entry
+    return "zoneAuthority" in keys or keys.get("restriction", keys.get("type")) in _RESTRICTIONS
 
 
 def _inside(value: Any, *keys: str) -> Any:
