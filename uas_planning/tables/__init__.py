@@ -1,0 +1,1 @@
+"""Tables as users have them: CSV files in any encoding, archives of them, and workbooks."""
