@@ -113,7 +113,7 @@ def test_an_ambiguous_file_is_refused_until_told(demand, text, cause, fix):
     ("text", "more", "cause"),
     [
         ("", (), "no rows of times"),
-        (CLEAN + "Total,612\n", (), "line 5: 'Total' is not a time"),
+        (CLEAN + "Later,612\n", (), "line 5: 'Later' is not a time"),
         (CLEAN.replace("360", "many"), (), "line 3: 'many' is not a number"),
         (CLEAN.replace("360", ""), (), "line 3: '' is not a number"),
         (CLEAN.replace("360", "-4"), (), "negative"),

@@ -1,79 +1,164 @@
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from uas_cli import options
+from uas_cli.flags import with_flags
 from uas_cli.terminal import print_json, print_notes, print_table, shown
+
+if TYPE_CHECKING:
+    from uas_planning.demand.converting import Figures
+    from uas_planning.demand.reading import Reading
+
+
+def _option(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+def _day(meaning: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], help=meaning)
 
 
 def demand(
     file: Annotated[
-        Path, typer.Argument(metavar="DEMAND.csv", help="Request times, or counts per period.")
+        Path,
+        typer.Argument(
+            metavar="LOG", help="Request times, or counts per period: CSV, gzip, zip or xlsx."
+        ),
     ],
     output: options.ScenarioOutput,
     scenario: Annotated[str, typer.Option(help="The scenario to give this demand.")] = "corridor",
     peak: Annotated[float | None, typer.Option(help="Scale the busiest period to this λ.")] = None,
-    day: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Keep only this day.")
-    ] = None,
     period: Annotated[
-        float, typer.Option(help="Seconds by which request times are counted, for --peak.")
-    ] = 900,
-    time_column: Annotated[str | None, typer.Option(metavar="NAME", help="Its heading.")] = None,
+        float | None, _option("SECONDS", "Add up by this; for request times with --peak, 900.")
+    ] = None,
+    day: Annotated[datetime | None, _day("Keep only this day.")] = None,
+    first_day: Annotated[datetime | None, _day("Keep nothing before this day.")] = None,
+    last_day: Annotated[datetime | None, _day("Keep nothing after this day.")] = None,
+    where: Annotated[
+        list[str] | None, _option("NAME=VALUE", "Keep only these rows; NAME!=VALUE drops them.")
+    ] = None,
+    time_column: Annotated[str | None, _option("NAME", "Its heading; none, for dates.")] = None,
+    date_column: Annotated[str | None, _option("NAME", "Its heading, if apart; or none.")] = None,
     count_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Its heading; none, if rows are requests.")
+        str | None, _option("NAME", "Its heading; none, if rows are requests.")
     ] = None,
-    date_order: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 01/02/2026.")
+    time_unit: Annotated[
+        str | None,
+        _option(
+            "UNIT", "Of numbers: nanoseconds to seconds, minutes, hours, days, excel, digits, hhmm."
+        ),
     ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar=".|,", help="For numbers such as 1,250.")
+    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "For dates like 01/02/26.")] = None,
+    time_zone: Annotated[
+        str | None, _option("ZONE", "Such as Europe/Paris, for clock changes and days.")
     ] = None,
+    past_midnight: Annotated[
+        str | None, _option("next-day|same-day", "For 00:10 after 23:50, without dates.")
+    ] = None,
+    repeats: Annotated[str | None, _option("add|first", "For counts that share a time.")] = None,
+    skip_unreadable: Annotated[
+        bool, typer.Option("--skip-unreadable", help="Skip rows with a bad time or count.")
+    ] = False,
+    decimal: Annotated[str | None, _option(".|,", "For numbers such as 1,250.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "Of a workbook, or the file in a zip.")] = None,
+    encoding: Annotated[str | None, _option("NAME", "Such as cp1250 or shift_jis.")] = None,
+    delimiter: Annotated[str | None, _option("MARK", "A character, tab, space or none.")] = None,
+    header_line: Annotated[int | None, _option("N", "The line of headings; 0 for none.")] = None,
     settings: options.Settings = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write a copy of a scenario whose demand comes from a CSV file."""
-    from uas_env import InputError, load_scenario
-    from uas_env.files import refuse_overwrite, write_text
-    from uas_env.scenarios.loading import folder_of, vary, with_paths_from
-    from uas_planning.demand.converting import as_demand
-    from uas_planning.demand.reading import Spelling, read_requests
+    """Write a copy of a scenario whose demand comes from a log."""
+    from uas_planning.demand.hints import Hints
+    from uas_planning.demand.writing import write_demand
 
-    refuse_overwrite([output], overwrite)
-    overrides = options.settings_from(settings)
-    base = vary(scenario, **overrides)
-    spelling = Spelling(time_column, count_column, date_order, decimal)
-    requests = read_requests(file, spelling, day.date() if day else None)
-    try:
-        keys, report = as_demand(requests, base.slot_seconds, peak, period)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    base = with_paths_from(output.parent, base, folder_of(scenario))
-    keys |= {
-        "name": output.stem,
-        "description": f"{base.name[:200]}, with the demand of {file.name}.",
-    }
-    write_text(output, load_scenario(base, **keys | overrides).to_toml())
+    hints = Hints(
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        header_line=header_line,
+        decimal=decimal,
+        time_column=time_column,
+        date_column=date_column,
+        count_column=count_column,
+        time_unit=time_unit,
+        date_order=date_order,
+        time_zone=time_zone,
+        past_midnight=past_midnight,
+        repeats=repeats,
+        where=_values_by_name(where or []),
+        day=day.date() if day else None,
+        first_day=first_day.date() if first_day else None,
+        last_day=last_day.date() if last_day else None,
+        skip_unreadable=skip_unreadable,
+    )
+    report = write_demand(
+        file,
+        output,
+        scenario,
+        hints,
+        peak=peak,
+        period=period,
+        overrides=options.settings_from(settings),
+        overwrite=overwrite,
+    )
     if as_json:
-        print_json(report)
+        print_json(report.to_dict() | {"assumed": list(map(with_flags, report.assumed))})
         return
-
-    rows = [
-        ("rows", f"{report['rows']:,}, read as {report['read_as']}"),
-        ("requests", round(report["requests"])),
-        ("hours", shown(report["hours"], 1)),
-        ("scaled by", f"{report['scale']:.4g}"),
-        ("peak λ", report["peak_rate"]),
-        ("flights expected", report["expected_flights"]),
-        ("requests beyond one a slot", report["beyond_one_a_slot"]),
-    ]
+    rows = [*_how_read(report.reading, report.figures.read_as), *_figures(report.figures)]
     print_table(file.name, ("demand", "value"), rows)
-    if report["beyond_one_a_slot"]:
-        wait = report["longest_wait_seconds"]
+    if report.figures.beyond_one_a_slot:
+        wait = report.figures.longest_wait_seconds
         fate = "are dropped; --peak scales them to fit"
         fate = f"wait their turn, up to {wait:g} s, which is not counted as delay" if wait else fate
         print_notes([f"the source deploys one UAS a slot, so the requests beyond that {fate}"])
     print(f"Wrote {output}")
+
+
+def _values_by_name(pairs: list[str]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not (equals and name.strip()):
+            raise typer.BadParameter(f"expected NAME=VALUE, not {pair!r}", param_hint="--where")
+        values.setdefault(name.strip(), []).append(value)
+    return values
+
+
+def _how_read(reading: "Reading", read_as: str) -> list[tuple[str, object]]:
+    skipped = "; ".join(
+        f"{each.rows:,} {each.reason} ({'from ' * (each.rows > 1)}line {each.first_line})"
+        for each in reading.skipped
+    )
+    rows = [
+        ("format", reading.format),
+        ("sheet", reading.sheet),
+        ("encoding", reading.encoding),
+        ("delimiter", reading.delimiter),
+        ("decimal mark", reading.decimal),
+        ("headings", f"line {reading.header_line}" if reading.header_line else "none"),
+        ("times from", " + ".join(reading.time_columns)),
+        ("time unit", reading.time_unit),
+        ("date order", reading.date_order),
+        ("time zone", reading.time_zone or "none, so no clock change is allowed for"),
+        ("counts from", reading.count_column or "none: each row is one request"),
+        ("rows used", f"{reading.rows:,}, read as {read_as}"),
+        ("rows skipped", skipped or 0),
+        ("first and last", f"{reading.first_time} to {reading.last_time}"),
+    ]
+    return [row for row in rows if row[1] is not None]
+
+
+def _figures(figures: "Figures") -> list[tuple[str, object]]:
+    return [
+        ("requests", round(figures.requests)),
+        ("hours", shown(figures.hours, 1)),
+        ("period", figures.period_seconds and f"{figures.period_seconds:g} s"),
+        ("scaled by", f"{figures.scale:.4g}"),
+        ("peak λ", figures.peak_rate),
+        ("flights expected", figures.expected_flights),
+        ("requests beyond one a slot", figures.beyond_one_a_slot),
+    ]

@@ -1,1 +1,1 @@
-"""From a CSV file of requests, or of counts, to the demand of a scenario."""
+"""From a log of requests, or of counts, to the demand of a scenario."""

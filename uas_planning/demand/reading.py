@@ -1,113 +1,96 @@
-"""What a CSV file of demand holds: the times of requests, or counts for periods."""
+"""What a log holds: the times of requests, or counts for periods, and how that was read."""
 
-import re
 from dataclasses import dataclass
-from datetime import date
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.errors import InputError
-from uas_env.files import read_text
-from uas_planning.demand import cells
-from uas_planning.demand.table import Table, find_table
+from uas_planning.demand.counts import read_counts
+from uas_planning.demand.hints import DAY, Hints
+from uas_planning.demand.rows import Log
+from uas_planning.tables.cells import Numbers
+from uas_planning.tables.table import Skipped, Table
 
-MAX_FILE_BYTES = 64 * 2**20
-_TIME_HEADING = re.compile(r"time|date|second|start|^t$")
-_COUNT_HEADING = re.compile(
-    r"value|n|.*count|(n(um)?_?)?(requests|demand|flights|trips|orders|arrivals|deliveries)"
-)
-_ID_HEADING = re.compile(r"(.*[_ ])?(id|index|no|number|#)|")
+_GRAINS = (DAY, 3600, 1800, 900, 300, 60)
 
 
 @dataclass(frozen=True)
-class Spelling:
-    """What the user may say about a file, where it does not say so itself."""
+class Reading:
+    """How a log was read. docs/demand.md explains the fields, which are keys of the JSON report."""
 
-    time_column: str | None = None
-    count_column: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.date_order not in (None, "dmy", "mdy") or self.decimal not in (None, ".", ","):
-            raise InputError("`date_order` must be dmy or mdy, and `decimal` must be . or ,")
+    format: str
+    sheet: str | None
+    encoding: str | None
+    delimiter: str | None
+    header_line: int
+    decimal: str | None
+    time_columns: list[str]
+    count_column: str | None
+    time_unit: str
+    date_order: str | None
+    time_zone: str | None
+    first_time: str
+    last_time: str
+    rows: int
+    rows_skipped: int
+    skipped: list[Skipped]
 
 
 @dataclass(frozen=True, eq=False)
 class Requests:
-    """In order of time. `counts` is None if each row is one request."""
+    """In order of time, from 0. `counts` is None if each row is one request.
 
-    seconds: NDArray[np.float64]
-    counts: NDArray[np.float64] | None
+    `grain` is the longest round length of time to which all the times seem to be rounded, or 0.
+    """
+
+    seconds: Numbers
+    counts: Numbers | None
     lines: NDArray[np.int64]
+    grain: float
 
 
-def read_requests(path: Path, spelling: Spelling, day: date | None) -> Requests:
-    text = read_text(path, MAX_FILE_BYTES)
-    try:
-        return _requests(find_table(text), spelling, day)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _requests(table: Table, spelling: Spelling, day: date | None) -> Requests:
-    def numbers(index: int) -> list[float]:
-        point_is_usual = table.delimiter != ";"
-        return cells.read_numbers(table.column(index), spelling.decimal, point_is_usual)
-
-    time_at = _time_column(table, spelling)
-    if cells.is_time(table.column_start(time_at)):
-        times = cells.read_times(table.times(time_at), spelling.date_order)
-    else:
-        times = cells.read_seconds(table.column(time_at), table.headings[time_at], numbers(time_at))
-    seconds = np.array([(time - times[0]).total_seconds() for time in times])
-    count_at = _count_column(table, spelling, time_at, seconds)
-    counts = None if count_at is None else np.array(numbers(count_at))
-    if count_at is not None and counts is not None and counts.min() < 0:
-        raise table.column(count_at)[counts.argmin()].refused("is a negative count")
-
-    order = np.argsort(seconds, kind="stable")
-    kept = np.array([at for at in order if day in (None, times[at].date())], int)
-    if not len(kept):
-        first, last = times[order[0]].date(), times[order[-1]].date()
-        raise InputError(f"has nothing on {day}; it runs from {first} to {last}")
-    return Requests(
-        seconds=seconds[kept] - seconds[kept[0]],
-        counts=None if counts is None else counts[kept],
-        lines=np.array([line for line, _ in table.rows])[kept],
+def read_requests(table: Table, hints: Hints) -> tuple[Requests, Reading]:
+    """What had to be assumed is added to the table's notes."""
+    log = Log(table, hints)
+    log.skip_what_is_no_data()
+    log.keep_days()
+    local = log.times.local[log.kept]
+    grain = next((each for each in _GRAINS if not (local % each).any()), 0)
+    if grain == DAY and not log.times.dated and not local.any():
+        grain = 0
+    counts = read_counts(log, grain)
+    # A day is one period even when the clocks make it an hour longer.
+    seconds = log.times.local if grain == DAY else log.times.elapsed
+    rows = np.flatnonzero(log.kept)
+    rows = rows[np.argsort(seconds[rows], kind="stable")]
+    requests = Requests(
+        # Seconds since 1970 are exact only to a quarter of a microsecond.
+        seconds=(seconds[rows] - seconds[rows[0]]).round(6),
+        counts=None if counts is None else counts[rows],
+        lines=log.main.lines[rows],
+        grain=grain,
     )
+    return requests, _reading(log)
 
 
-def _time_column(table: Table, spelling: Spelling) -> int:
-    if spelling.time_column:
-        return table.index_of(spelling.time_column)
-    first = table.first_cells()
-    found = [at for at, text in enumerate(first) if cells.is_time(text)]
-    found += [at for at, name in enumerate(table.headings) if _TIME_HEADING.search(name)]
-    if not found and not (len(first) == 1 and not _COUNT_HEADING.fullmatch(table.headings[0])):
-        raise InputError("found no column of times; name it with `time_column`")
-    return found[0] if found else 0
-
-
-def _count_column(
-    table: Table, spelling: Spelling, time_at: int, seconds: NDArray[np.float64]
-) -> int | None:
-    if spelling.count_column:
-        return None if spelling.count_column == "none" else table.index_of(spelling.count_column)
-    others = [at for at in range(len(table.headings)) if at != time_at]
-    named = [at for at in others if _COUNT_HEADING.fullmatch(table.headings[at])]
-    numeric = [
-        at
-        for at in others
-        if cells.is_number(table.column_start(at)) and not _ID_HEADING.fullmatch(table.headings[at])
-    ]
-    # Times that mostly follow one another by the same step are periods, not requests.
-    steps = np.diff(np.sort(seconds))
-    regular = len(steps) and np.median(steps) > 0 and np.mean(steps == np.median(steps)) > 0.6
-    candidates = named or (numeric if regular else [])
-    if len(candidates) > 1:
-        names = ", ".join(table.headings[at] for at in candidates)
-        raise InputError(f"the counts may be in any of {names}; pass `count_column`, or 'none'")
-    return candidates[0] if candidates else None
+def _reading(log: Log) -> Reading:
+    table, local = log.table, log.times.local[log.kept]
+    skipped = sorted(table.skipped.values(), key=lambda each: each.first_line)
+    return Reading(
+        format=table.format,
+        sheet=table.sheet,
+        encoding=table.encoding,
+        delimiter=table.delimiter,
+        header_line=table.header_line,
+        decimal=" and ".join(sorted(table.decimal_marks)) or None,
+        time_columns=[table.headings[at] for at in sorted(set(log.roles.values()))],
+        count_column=None if log.count_at is None else table.headings[log.count_at],
+        time_unit=" and ".join(filter(None, log.times.units)),
+        date_order=log.times.date_order,
+        time_zone=log.times.zone,
+        first_time=log.shown(local.min()),
+        last_time=log.shown(local.max()),
+        rows=len(local),
+        rows_skipped=sum(each.rows for each in skipped),
+        skipped=skipped,
+    )

@@ -1,0 +1,63 @@
+"""What a user may say about a log, where the log does not say so itself."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from zoneinfo import ZoneInfo
+
+from uas_env.errors import InputError
+from uas_planning.tables.table import Dialect
+
+DAY = 86_400
+SECONDS_IN = {
+    "nanoseconds": 1e-9,
+    "microseconds": 1e-6,
+    "milliseconds": 1e-3,
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": float(DAY),
+}
+_CHOICES = {
+    "time_unit": (*SECONDS_IN, "excel", "digits", "hhmm"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "past_midnight": ("next-day", "same-day"),
+    "repeats": ("add", "first"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints(Dialect):
+    """Each is a flag of `uas-env demand`, and docs/demand.md explains them.
+
+    `where` gives the values to keep for each column; a heading that ends in ! drops them instead.
+    """
+
+    time_column: str | None = None
+    date_column: str | None = None
+    count_column: str | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    time_zone: str | None = None
+    past_midnight: str | None = None
+    repeats: str | None = None
+    where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    day: date | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    skip_unreadable: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"`{name}` must be one of {', '.join(choices)}")
+        if self.day and (self.first_day or self.last_day):
+            raise InputError("pass either `day`, or `first_day` and `last_day`")
+        try:
+            if self.time_zone is not None:
+                ZoneInfo(self.time_zone)
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f"`time_zone`: '{self.time_zone}' is not known; name it like Europe/Paris"
+            ) from None
