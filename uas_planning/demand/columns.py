@@ -24,11 +24,11 @@ _SURE_COUNT = re.compile(
     rf"(total )?(count|counts|cnt|anzahl)|(({_HOW_MANY}) ?(of )?)?({_THINGS})( count| total)?"
     rf"|({_THING}) ?(count|cnt)"
 )
-_LIKELY_COUNT = _any_word(f"value|n|count|cnt|qty|quantity|volume|{_THINGS}")
+_LIKELY_COUNT = _any_word(f"value|n|^number$|count|cnt|qty|quantity|volume|{_THINGS}")
 _DOUBTFUL_COUNT = _any_word(
     "per|rate|cum|cumulative|running|avg|average|mean|pct|percent|share|passenger|item|seat"
 )
-_ID = re.compile(r"(.* )?(id|index|no|number|code|key|zip)|#|order|trip|request|row|instant|")
+_ID = re.compile(r"(.* )?(id|index|no|code|key|zip)|.+ number|#|order|trip|request|row|instant|")
 _MEASURE = _any_word(
     "discount|price|fare|cost|fee|tip|tax|revenue|weight|kg|lbs?|distance|km|miles|lat|latitude"
     "|lon|lng|longitude|temp|temperature|humidity|speed|rating|priority|age|altitude"
@@ -38,14 +38,16 @@ _DURATION = re.compile(
 )
 _ENDING = re.compile(
     r"drop|\b(end|ended|endtime|stop\w*|to|until|deliver(ed|y)|arriv\w+|finish\w*|complet\w+"
-    r"|return\w*|updated|modified|closed|cancel\w*|due|ready|birth\w*|landed|landing)\b"
+    r"|return\w*|updated|export\w*|modified|closed|cancel\w*|due|ready|birth\w*|landed|landing)\b"
 )
 _TIMELY = re.compile(
     r"time|\b(t|ts|epoch|unix|start|when|at|created|(milli)?seconds?|secs?|ms|minutes?|mins?"
     r"|hours?|hr|slot)\b"
 )
 _DATED = re.compile(r"(.* )?(date|datum|dteday)|day( (no|number|index))?")
-HOUR = re.compile(r"((start|pickup|order|request) )?(hour|hr|hh|h|stunde)( of( the)? day)?")
+HOUR = re.compile(
+    r"((start|pickup|order|request) )?(hour|hr|hh|h|stunde|heure|hora)( of( the)? day)?"
+)
 _PARTS = {
     "year": re.compile("year|yyyy"),
     "month": re.compile("month|mnth"),
@@ -101,10 +103,13 @@ class Columns:
             roles["date"] = date
         elif self._hints.date_column != "none" and (time is None or not self._is_whole(time)):
             roles |= self._find_date(time)
+        elif self._hints.time_column is None and time is not None:
+            self._note_passed_over("time_column", [time], self._other_days(time))
         if not roles:
-            raise InputError("found no column of times; name it with `time_column`")
+            among = self.listed(list(range(len(self._words))))
+            raise InputError(f"found no times among {among}; name their column with `time_column`")
         if time is not None and HOUR.fullmatch(self._words[time]) and self._kinds[time] == "number":
-            roles |= self._parts("minute", "second")
+            roles |= {} if "max" in self._words else self._parts("minute", "second")
         return roles
 
     def counts(self, taken: list[int]) -> Counts:
@@ -130,6 +135,7 @@ class Columns:
         countable = [at for at in possible if _LIKELY_COUNT.search(self._words[at])]
         best = countable or possible
         alone = len(best) == 1 and not ids and not _DOUBTFUL_COUNT.search(self._words[best[0]])
+        alone = alone and not self._counts_up(best[0])
         return Counts(likely=best[0] if alone else None, possible=possible, countable=countable)
 
     def which_count(self, indices: list[int]) -> InputError:
@@ -160,11 +166,13 @@ class Columns:
         return "text" if kinds else "empty"
 
     def _is_id(self, at: int) -> bool:
+        unnamed = not _LIKELY_COUNT.search(self._words[at])
+        return bool(_ID.fullmatch(self._words[at])) or (unnamed and self._counts_up(at))
+
+    def _counts_up(self, at: int) -> bool:
         cells = self._cells(at)
         whole = len(cells) > 2 and all(cell.isdecimal() and len(cell) < 20 for cell in cells)
-        counts_up = whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
-        named = _LIKELY_COUNT.search(self._words[at]) and self._words[at] != "n"
-        return bool(_ID.fullmatch(self._words[at])) or (counts_up and not named)
+        return whole and all(int(later) - int(earlier) == 1 for earlier, later in pairwise(cells))
 
     def _is_whole(self, at: int) -> bool:
         """Whether the column needs no date beside it: it has its own, or counts from 1970."""
@@ -235,12 +243,21 @@ class Columns:
                 f"the {argument[:4]}s of the requests may be in any of {self.listed(starts)}; "
                 f"choose one, as in `{argument}={self._table.headings[starts[0]]!r}`"
             )
-        if passed := [at for at in found if at not in starts]:
+        self._note_passed_over(argument, starts, [at for at in found if at not in starts])
+        return starts[0] if starts else None
+
+    def _other_days(self, time: int) -> list[int]:
+        """The columns of dates that do not merely repeat the day of a column of times."""
+        times = self._table.sample(time)
+        dates = self._starts(self._of_kind("date"))
+        return [at for at in dates if not all(map(str.startswith, times, self._table.sample(at)))]
+
+    def _note_passed_over(self, argument: str, taken: list[int], passed: list[int]) -> None:
+        if passed:
             self._table.notes.append(
-                f"{argument[:4]}s are taken from {self.listed(starts)}, "
+                f"{argument[:4]}s are taken from {self.listed(taken)}, "
                 f"not from {self.listed(passed)}; `{argument}` chooses"
             )
-        return starts[0] if starts else None
 
 
 def _kind_of(cell: str) -> str:

@@ -89,7 +89,8 @@ def _by_period(
         if missing := len(filled) - len(seconds):
             notes.append(
                 f"{missing:,} periods have no row, the first after line "
-                f"{lines[np.argmax(steps > period * 1.5)]}; taken as empty, {period:g} s each"
+                f"{lines[np.argmax(steps > period * 1.5)]}; taken as empty, {period:g} s each. "
+                "A longer `period` adds them up"
             )
         if asked and asked != period:
             notes.append(f"`period` is not a multiple of the log's {period:g} s, so it is not used")

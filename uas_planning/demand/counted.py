@@ -95,7 +95,15 @@ def _unit(
             "`time_unit='seconds'`",
         )
     fractions = 0 < usual < 1 and not (numbers > 1).any()
-    if named or beside_date or fractions or _NO_FIXED_LENGTH.search(heading) or usual > 1e7:
+    padded = any(re.fullmatch(r"0\d{3}", text) for text in column.texts[:200])
+    if (
+        named
+        or beside_date
+        or fractions
+        or padded
+        or _NO_FIXED_LENGTH.search(heading)
+        or usual > 1e7
+    ):
         units = "seconds, minutes, hours, days or hhmm"
         raise column.refused(readable, f"has no unit; pass `time_unit`, such as {units}")
     notes.append(

@@ -25,7 +25,8 @@ def _count_by_spacing(log: Log, grain: float) -> int | None:
     even = step > 0 and np.mean(steps == step) > 0.6 and (len(steps) > 1 or step % 60 == 0)
     # A busy log has a request in every second, and a few times may be round by chance.
     periodic = (even and (single or step >= 60)) or (grain >= 300 and len(times) > 1)
-    if candidates.possible and periodic:
+    named = candidates.likely in candidates.countable
+    if candidates.possible and (periodic or (named and grain and single)):
         if candidates.likely is None or not (even and single):
             raise log.choice.which_count(candidates.countable or candidates.possible)
         log.table.notes.append(
@@ -33,10 +34,12 @@ def _count_by_spacing(log: Log, grain: float) -> int | None:
             "taken as their counts; pass `count_column='none'` if each row is one request"
         )
         return candidates.likely
-    if candidates.countable:
+    if unused := candidates.countable or (
+        candidates.possible if candidates.likely is not None else []
+    ):
         log.table.notes.append(
             f"each row is taken as one request, whatever its "
-            f"{log.choice.listed(candidates.countable)}; `count_column` would count by that"
+            f"{log.choice.listed(unused)}; `count_column` would count by that"
         )
     return None
 

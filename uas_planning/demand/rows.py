@@ -59,10 +59,12 @@ class Log:
     def reject(self, column: Column, wrong: Mask, problem: str) -> None:
         wrong = wrong & self.kept
         if wrong.any() and (wrong == self.kept).all():
-            counts = None if self.count_at is None else self.columns[self.count_at]
-            remedy = "`count_column`" if column is counts else None
-            remedy = remedy or "`time_column`, `date_column` or `time_unit`"
-            raise InputError(f"{column.refused(wrong, problem)}; no row can be read: see {remedy}")
+            remedy = "write times as 2026-03-01 08:30, or pass `time_column` or `time_unit`"
+            if self.count_at is not None and column is self.columns[self.count_at]:
+                remedy = "pass another `count_column`, or `count_column='none'`"
+            elif "date" in self.roles and column is self.columns[self.roles["date"]]:
+                remedy = "pass another `date_column`, or `date_column='none'`"
+            raise InputError(f"{column.refused(wrong, problem)}; no row can be read; {remedy}")
         if wrong.any() and not self.hints.skip_unreadable:
             such = "it" if wrong.sum() == 1 else f"these {wrong.sum():,} rows"
             raise InputError(

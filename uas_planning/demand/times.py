@@ -11,6 +11,8 @@ from uas_planning.demand.written import read_written
 from uas_planning.tables.cells import Column, Mask, Numbers
 from uas_planning.tables.table import Table
 
+_LATEST = 231 * 366 * DAY  # The end of 2200, and a little more.
+
 
 @dataclass(eq=False)
 class Times:
@@ -63,6 +65,7 @@ class _Reader:
         for role, seconds in (("minute", 60), ("second", 1)):
             if role in self.roles:
                 self.times.local += self._numbers(role) * seconds
+        self.times.spoil(self.main, np.abs(self.times.local) > _LATEST, "is too far off for a time")
         self._place_in_zone()
         return self.times
 

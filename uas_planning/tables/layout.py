@@ -92,7 +92,8 @@ def _find_start(rows: list[Row]) -> tuple[Row | None, int]:
     if not valued:
         raise InputError("found no rows of times or numbers; pass `delimiter` or `header_line`")
     timed = [row for row in valued if any(map(is_time, row.cells))]
-    test, data = (is_time, timed) if 2 * len(timed) >= len(valued) else (is_number, valued)
+    test = is_time if 2 * len(timed) >= len(valued) else is_number
+    data = [row for row in valued if any(map(test, row.cells))]
     typical = max(reversed(data), key=lambda row: sum(map(is_value, row.cells)))
     place = next(at for at, cell in enumerate(typical.cells) if test(cell))
     first = next(row for row in data if _kinds(row) == _kinds(typical) or _has(row, place, test))
