@@ -381,6 +381,7 @@ BAD = [
     (gzip.compress(HOURLY.encode())[:-9], "", "cannot be unpacked"),
     (gzip.compress(b"0" * 2**21), "", "a line of over 1 MiB"),
     ("date,time / 5e23,07:00 / 46095,08:00", "", "too far off"),
+    (HOURLY.encode("utf-32-le"), "", "--encoding"),
     (b"PAR1\x15\x04", "", "a Parquet file"),
     (b"t\n08:00\n\xe9x", "--encoding utf-8", "line 3 is not utf-8"),
     (HOURLY, "--encoding rot13", "'rot13' is not known"),

@@ -118,7 +118,7 @@ def as_text(file: IO[bytes], encoding: str | None) -> tuple[io.TextIOWrapper, bo
     name = _LEGACY if bad_line else name
     file.seek(0)
     text = io.TextIOWrapper(file, name, errors="replace")
-    if "\0" in text.read(512):
+    if text.read(512).count("\0") > 4:
         raise InputError(f"is not text in {name}; if it is a table, pass its `encoding`")
     return text, bool(bad_line)
 

@@ -9,10 +9,9 @@ from datetime import date, datetime, time, timedelta
 
 from uas_env.errors import InputError, suggestion
 
-MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_UNPACKED_BYTES = 192 * 2**20
 MAX_CELLS = 10_000_000
-_ADDRESS = rb"""<(?:\w+:)?c\s(?:[^<>]*\s)?r=["']%b["'][^<>]*(?<!/)>"""
-_COLUMN, _ROW = (re.compile(_ADDRESS % part) for part in (rb"([A-Za-z]+)\d+", rb"[A-Za-z]+(\d+)"))
+_FILLED_CELL = rb"""r=["']%b["'][^<>]*(?<!/)>"""
 
 
 def sheet_as_csv(archive: zipfile.ZipFile, sheet: str | None) -> tuple[io.BytesIO, str]:
@@ -20,7 +19,8 @@ def sheet_as_csv(archive: zipfile.ZipFile, sheet: str | None) -> tuple[io.BytesI
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        book = CalamineWorkbook.from_filelike(_checked(archive))
+        with _checked(archive) as copy:
+            book = CalamineWorkbook.from_filelike(copy)
         sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
         names = [each.name for each in sheets]
         if sheet is None and len(sheets) > 1:
@@ -68,12 +68,11 @@ def _checked(archive: zipfile.ZipFile) -> io.BytesIO:
 
 def _check_extent(content: bytes) -> None:
     """calamine keeps every cell up to the furthest, so one stray value can take gigabytes."""
-    columns = {match[1].upper() for match in _COLUMN.finditer(content)}
-    if not columns:
-        return
-    column = max(columns, key=lambda letters: (len(letters), letters))[:8]
-    row = max(int(match[1][:12]) for match in _ROW.finditer(content))
+    columns = set(map(bytes.upper, set(re.findall(_FILLED_CELL % rb"([A-Za-z]+)\d+", content))))
+    column = max(columns, key=lambda letters: (len(letters), letters), default=b"A")[:8]
     width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(column)))
+    far_row = rb"[A-Za-z]+(\d{%d,})" % len(str(MAX_CELLS // width))
+    row = max((int(each[:12]) for each in re.findall(_FILLED_CELL % far_row, content)), default=0)
     if width * row > MAX_CELLS:
         raise InputError(
             f"has a sheet that reaches to {column.decode()}{row}, over the limit of {MAX_CELLS:,} "
