@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +10,12 @@ from numpy.typing import NDArray
 from baselines import Policy
 from baselines.policies.loading import PolicySource, maker_of
 from training.global_lots import global_lots_seeded
-from training.segments import fly_route
 from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
 from uas_env.batch import checked_actions
 from uas_env.errors import users_code
 from uas_env.measures.snapshot import Snapshot
 from uas_env.scenarios.loading import ScenarioSource, as_scenario
-from uas_env.simulator.sky import checked_seed
+from uas_env.seeds import checked_seed
 
 Watcher = Callable[[Batch, BatchStep], None]
 """Called after the reset and after every step."""
@@ -31,8 +29,6 @@ def run(scenario: ScenarioSource, policy: PolicySource = "rules", seed: int = 0)
 def fly(
     scenario: Scenario, source: PolicySource, seed: int, watchers: Sequence[Watcher] = ()
 ) -> Result:
-    if scenario.segments:
-        return fly_route(scenario, lambda leg: _fly_and_list(leg, source, seed, watchers))
     if source == "rules" and not watchers:
         return fly_rules(scenario, seed)
     with closing(steps_of(scenario, source, seed)) as steps:
@@ -40,14 +36,6 @@ def fly(
             for watcher in watchers:
                 watcher(batch, step)
     return step.results[0]
-
-
-def _fly_and_list(
-    leg: Scenario, source: PolicySource, seed: int, watchers: Sequence[Watcher]
-) -> tuple[Result, NDArray[Any]]:
-    ended = []
-    result = fly(leg, source, seed, [*watchers, lambda _, step: ended.append(step.ended)])
-    return result, np.concatenate(ended)
 
 
 def steps_of(
@@ -70,7 +58,7 @@ def film(
 ) -> list[Snapshot]:
     """Snapshots of `frames` slots with traffic, from slot `start` on. It flies no further."""
     snapshots: list[Snapshot] = []
-    with closing(steps_of(scenario.legs[0], source, seed)) as steps:
+    with closing(steps_of(scenario, source, seed)) as steps:
         for batch, step in steps:
             now = batch.snapshot()
             # An episode that ends before `start` still gives its last frame.

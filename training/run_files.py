@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
 from baselines.policies.loading import maker_of
 from baselines.queuing.estimate import best_estimate
 from training.episodes import Watcher, film, fly
 from uas_env import Batch, BatchStep, Result, Scenario
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 from uas_env.measures.spread import ZONE_MEASURES
-from uas_env.simulator.sky import checked_seed
+from uas_env.scenarios.placing import placed_grids
+from uas_env.seeds import checked_seed
 
 FILES = ("result.json", "scenario.toml", "zones.csv", "spread.png", "flight.gif")
 TRAJECTORIES = "trajectories.csv"
@@ -89,15 +92,21 @@ class _Trajectories:
     """Writes each UAS's cell in each slot as it goes, so that memory does not grow."""
 
     def __init__(self, file: TextIO) -> None:
-        self._writer, self._segment = csv.writer(file), 1
-        self._writer.writerow(("segment", "slot", "flight", "x", "y"))
+        self._writer = csv.writer(file)
+        self._writer.writerow(("segment", "slot", "flight", "x", "y", "route"))
         self._last_slot = 0
 
     def __call__(self, batch: Batch, step: BatchStep) -> None:
         now = batch.snapshot()
+        grids = [(grid.segment + 1, grid.route + 1) for grid in placed_grids(now.scenario)]
+        flying = np.column_stack([now.flights, now.positions])
         # A step may fly on through an empty sky, but landings fall in its first slot.
-        rows = [(self._segment, self._last_slot + 1, *each) for each in now.landed.tolist()]
-        cells = zip(now.flights.tolist(), now.positions.tolist(), strict=True)
-        self._writer.writerows(rows + [(self._segment, now.slot, at, *cell) for at, cell in cells])
+        for slot, rows, on_grid in (
+            (self._last_slot + 1, now.landed, now.landed_on_grid),
+            (now.slot, flying, now.on_grid),
+        ):
+            self._writer.writerows(
+                (grids[grid][0], slot, *row, grids[grid][1])
+                for row, grid in zip(rows.tolist(), on_grid.tolist(), strict=True)
+            )
         self._last_slot = now.slot
-        self._segment += bool(step.results)

@@ -14,7 +14,9 @@ from uas_env.envs.single import single_env
 from uas_env.envs.slots import slot_env
 from uas_env.errors import InputError, ScenarioWarning
 from uas_env.measures.result import Result, load_result
+from uas_env.measures.snapshot import GridState, Snapshot
 from uas_env.scenarios.loading import load_scenario, scenario_names
+from uas_env.scenarios.placing import PlacedGrid, placed_grids
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.features import observation_layout
 from uas_env.version import __version__
@@ -23,10 +25,13 @@ __all__ = [
     "Action",
     "Batch",
     "BatchStep",
+    "GridState",
     "InputError",
+    "PlacedGrid",
     "Result",
     "Scenario",
     "ScenarioWarning",
+    "Snapshot",
     "__version__",
     "aec_env",
     "fly_rules",
@@ -34,6 +39,7 @@ __all__ = [
     "load_scenario",
     "observation_layout",
     "parallel_env",
+    "placed_grids",
     "rllib_env",
     "scenario_names",
     "single_env",

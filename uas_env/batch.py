@@ -2,10 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,14 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.errors import InputError
-from uas_env.measures.result import Result, measure
+from uas_env.measures.measuring import measure
+from uas_env.measures.result import Result
 from uas_env.measures.snapshot import Snapshot, take_snapshot
 from uas_env.scenarios.loading import ScenarioSource, as_scenario
 from uas_env.scenarios.scenario import Scenario
+from uas_env.seeds import checked_seed, next_seed
+from uas_env.simulator.engine import NO_ACTIONS, Engine
 from uas_env.simulator.records import NO_ONE, THOSE_WITH_A_CHOICE
-from uas_env.simulator.sky import NO_ACTIONS, Sky, checked_seed, next_seed
 
-_SLOTS_BETWEEN_INTERRUPTS = 10_000
+_SLOTS_BETWEEN_INTERRUPTS = 1_000
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -35,7 +34,8 @@ class BatchStep:
         rewards: its reward since its last choice, or since deployment.
         ended: a structured array of the flights that this step ended: `airspace`, `flight`,
             `reward` (since the last choice), `truncated`, `deployed_slot`, `duration`, `delay`,
-            `diagonal`, `offset`, `internal_conflicts`, `exogenous_conflicts` and `cost`.
+            `diagonal`, `offset`, `internal_conflicts`, `exogenous_conflicts`, `cost`,
+            `between_route_conflicts` and `route` (its index).
         results: the episodes that this step ended, by airspace.
     """
 
@@ -54,10 +54,12 @@ class Batch:
     Slots with an empty sky are flown through within a step.
 
     Args:
-        scenarios: one for each airspace. They may differ in everything but `look_ahead`.
+        scenarios: one for each airspace. They may differ in everything but `look_ahead`
+            and `blocks`.
         autoreset: start the next episode of an airspace in the step that ends its last.
         next_scenario: given an airspace's index, the scenario of that next episode.
-        threads: share the airspaces between this many threads. Results do not depend on it.
+        threads: share the airspaces between up to this many threads, as far as there are cores
+            and work enough for them. Results do not depend on it.
     """
 
     def __init__(
@@ -72,35 +74,34 @@ class Batch:
             raise InputError("a batch needs a list of scenarios, one for each airspace")
         if threads < 1:
             raise InputError(f"threads must be 1 or more, not {threads}")
-        self._sky = Sky([as_scenario(source) for source in scenarios])
+        self._engine = Engine([as_scenario(source) for source in scenarios], threads)
         self._autoreset = autoreset
         self._next_scenario = next_scenario
-        edges = np.linspace(0, len(self), min(threads, len(self)) + 1).astype(int)
-        self._shares = list(pairwise(edges.tolist()))
         self._asked: int | None = None
 
     def __len__(self) -> int:
-        return len(self._sky.scenarios)
+        return len(self._engine.scenarios)
 
     @property
     def scenarios(self) -> tuple[Scenario, ...]:
         """What each airspace is flying now."""
-        return tuple(self._sky.scenarios)
+        return tuple(self._engine.scenarios)
 
     @property
     def done(self) -> bool:
         """Whether every episode is over, which takes `autoreset=False`."""
-        return bool(self._sky.arrays.airspaces["over"].all())
+        return bool(self._engine.skies.records["over"].all())
 
     @property
     def airborne(self) -> NDArray[np.int64]:
         """How many UAS are in the air in each airspace, with a choice or without."""
-        return self._sky.arrays.airspaces["airborne"].copy()
+        skies = self._engine.skies.records
+        return skies["airborne"] + skies["piloted_airborne"]
 
     def reset(self, seed: int | Sequence[int] | None = None) -> BatchStep:
         """Start every airspace: number i on `seed + i`, or each on its own seed from a list."""
-        self._sky.restart(_seeds(seed, len(self)), THOSE_WITH_A_CHOICE)
-        return self._hand_out(0, bool(self._sky.arrays.airspaces["over"].any()), None)
+        self._engine.restart(_seeds(seed, len(self)), THOSE_WITH_A_CHOICE)
+        return self._hand_out(0, 0, None, recount=True)
 
     def step(self, actions: ArrayLike) -> BatchStep:
         """Fly a slot, given an action for each row of the last step.
@@ -113,41 +114,36 @@ class Batch:
         if self._asked is None:
             raise InputError("call reset() before step()")
         checked = checked_actions(actions, self._asked)
-        was_over = None if self._autoreset else self._sky.arrays.airspaces["over"].copy()
-        if len(self._shares) == 1:
-            _, ended, episodes = self._sky.advance(checked, 0, len(self))
-        else:
-            asked = self._sky.arrays.airspaces["asked"]
-            calls = [(checked[asked[:first].sum() :], first, stop) for first, stop in self._shares]
-            _, ended, episodes = map(sum, zip(*_in_threads(self._sky.advance, calls), strict=True))
-        return self._hand_out(ended, episodes > 0, was_over)
+        was_over = None if self._autoreset else self._engine.skies.records["over"].copy()
+        asked, ended, episodes = self._engine.advance(checked)
+        return self._hand_out(asked, ended, was_over, recount=episodes > 0)
 
     def result(self, airspace: int = 0) -> Result:
         """The measures of an airspace's current episode, so far."""
         if self._asked is None:
             raise InputError("call reset() before result()")
-        return measure(self._sky, airspace)
+        return measure(self._engine, airspace)
 
     def snapshot(self, airspace: int = 0) -> Snapshot:
         """Where everything in an airspace is now."""
-        return take_snapshot(self._sky, airspace)
+        return take_snapshot(self._engine, airspace)
 
     def _hand_out(
-        self, ended: int, any_over: bool, was_over: NDArray[np.bool_] | None
+        self, asked: int, ended: int, was_over: NDArray[np.bool_] | None, recount: bool
     ) -> BatchStep:
-        sky = self._sky
-        flights = sky.ended_flights(ended)
+        """`recount` says that an episode may have ended or begun."""
+        engine = self._engine
+        flights = engine.ended_flights(ended)
         results = {}
-        if any_over:
-            over = sky.arrays.airspaces["over"]
+        if recount:
+            over = engine.skies.records["over"]
             for airspace in np.flatnonzero(over if was_over is None else over & ~was_over).tolist():
-                results[airspace] = measure(sky, airspace)
+                results[airspace] = measure(engine, airspace)
                 if self._autoreset:
                     self._start_next(airspace, results[airspace])
-        self._asked = int(sky.arrays.airspaces["asked"].sum())
-        rows = sky.blank_rows(self._asked)
-        _in_threads(sky.observe, [(rows, first, stop) for first, stop in self._shares])
-        return BatchStep(*rows, flights, results)
+            asked = int(engine.skies.records["asked"].sum())
+        self._asked = asked
+        return BatchStep(*engine.observe(asked), flights, results)
 
     def _start_next(self, airspace: int, last: Result) -> None:
         scenario, seed = last.scenario, last.seed
@@ -156,8 +152,8 @@ class Batch:
         # With few `max_slots`, an episode can be over before its first deployment.
         for _ in range(_EMPTY_EPISODES_TRIED):
             seed = next_seed(seed)
-            self._sky.start(airspace, scenario, seed, THOSE_WITH_A_CHOICE)
-            if not self._sky.arrays.airspaces["over"][airspace]:
+            self._engine.start(airspace, scenario, seed, THOSE_WITH_A_CHOICE)
+            if not self._engine.skies.records["over"][airspace]:
                 return
         raise InputError(f"{scenario.name}: max_slots ends the episode before any UAS is deployed")
 
@@ -186,11 +182,11 @@ def fly_rules(scenario: ScenarioSource, seed: int = 0) -> Result:
 
     It equals the episode of the `rules` policy on that seed, and is many times faster.
     """
-    sky = Sky([as_scenario(scenario)])
-    sky.restart([checked_seed(seed)], NO_ONE)
-    while not sky.arrays.airspaces["over"][0]:
-        sky.advance(NO_ACTIONS, 0, 1, _SLOTS_BETWEEN_INTERRUPTS)
-    return measure(sky, 0)
+    engine = Engine([as_scenario(scenario)])
+    engine.restart([checked_seed(seed)], NO_ONE)
+    while not engine.sky()["over"]:
+        engine.advance(NO_ACTIONS, _SLOTS_BETWEEN_INTERRUPTS)
+    return measure(engine, 0)
 
 
 def _seeds(seed: int | Sequence[int] | None, count: int) -> list[int]:
@@ -200,14 +196,3 @@ def _seeds(seed: int | Sequence[int] | None, count: int) -> list[int]:
     if len(seed) != count:
         raise InputError(f"expected one seed for each of {count} airspaces, not {len(seed)}")
     return [checked_seed(each) for each in seed]
-
-
-@cache
-def _pool(workers: int, process: int) -> ThreadPoolExecutor:
-    """Kept outside the batch, so that it pickles; by process, as a fork loses its threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="uas-env")
-
-
-def _in_threads(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-    others = [_pool(len(calls) - 1, os.getpid()).submit(function, *call) for call in calls[1:]]
-    return [function(*calls[0]), *(future.result() for future in others)]

@@ -16,7 +16,7 @@ from baselines.policies.rules import RulesPolicy
 from baselines.users.recipe import Recipe, names_an_import
 from uas_env import InputError
 from uas_env.errors import suggestion, users_code
-from uas_env.simulator.sky import checked_seed
+from uas_env.seeds import checked_seed
 
 PolicySource = str | os.PathLike[str] | Policy | Recipe | Callable[..., Any]
 

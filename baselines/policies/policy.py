@@ -22,6 +22,8 @@ class Policy(ABC):
     name: str = "policy"
     required_mask: Literal["rules", "graph"] | None = None
     """The mask that `run` and `evaluate` must fly it under, if it cannot do with either."""
+    required_blocks: tuple[str, ...] | None = None
+    """The blocks of features that `run` and `evaluate` must give it, if not the scenario's."""
 
     @abstractmethod
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
@@ -60,9 +62,11 @@ class Policy(ABC):
 
     def adapt(self, scenario: Scenario) -> Scenario:
         """The scenario as this policy flies it. Raises `InputError` if it cannot."""
-        if self.required_mask in (None, scenario.mask):
-            return scenario
-        return vary(scenario, mask=self.required_mask)
+        needs = {"mask": self.required_mask, "blocks": self.required_blocks}
+        keys = {
+            key: need for key, need in needs.items() if need not in (None, getattr(scenario, key))
+        }
+        return vary(scenario, **keys)
 
 
 def as_rows(observation: Any, action_masks: Any) -> tuple[Observations, Masks, tuple[int, ...]]:

@@ -1,7 +1,7 @@
 import pytest
 
 import training
-from uas_env import InputError, Result, fly_rules, parallel_env
+from uas_env import Result, fly_rules
 from uas_env.scenarios.loading import vary
 
 
@@ -31,8 +31,3 @@ def test_every_flight_gets_through_every_segment():
     )
     assert len(result.spread) == 15
     assert Result.from_dict(result.to_dict()).to_dict() == result.to_dict()
-
-
-def test_an_environment_refuses_a_route_rather_than_fly_only_its_first_segment():
-    with pytest.raises(InputError, match="has 2 segments"):
-        parallel_env(segments=[{"levels": 2}])

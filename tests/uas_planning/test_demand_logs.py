@@ -151,10 +151,6 @@ def test_hourly_counts_in_any_layout_give_one_schedule(demand, log):
         (HOURLY + "Total,504", {"total": (1, 5)}),
         (HOURLY + ",504", {"total": (1, 5)}),
         (HOURLY + "Razem,504", {"total": (1, 5)}),
-        (
-            "depot,date,hr,trips / A,2026-05-20,7,500 / A,2026-05-20,8,4 / Total,,15,504",
-            {"total": (1, 4)},
-        ),
         (DEPOTS + "Grand Total,,504", {"total": (1, 7)}),
         (DEPOTS + "All,07:00,144 / All,08:00,288 / All,09:00,72", {"total": (3, 7)}),
         (

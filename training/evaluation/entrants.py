@@ -84,7 +84,7 @@ def variants_of(
         (at, load_scenario(source, **{**overrides, **at})) for source in sources for at in points
     ]
     for _, scenario in found:
-        require_flyable(scenario.legs[0])
+        require_flyable(scenario)
     labels = _distinct(
         " ".join([scenario.name, *(f"{key}={value}" for key, value in point.items())])
         for point, scenario in found

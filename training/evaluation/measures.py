@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from uas_env import Result
@@ -19,11 +20,19 @@ def _per_thousand(result: Result, count: int) -> float:
     return 1000 * count / deployed if deployed else math.nan
 
 
+def _at_sources(result: Result, name: str) -> float:
+    """Of the source's zone; in a sky, the mean over its measured routes."""
+    routes = [result.routes.get(each.name, result) for each in result.scenario.measured_routes]
+    return fmean(getattr(each, name)[0, each.congested.shape[1] // 2] for each in routes)
+
+
 MEASURES = {
     "cost": Measure("cost", lambda r: r.cost),
     "conflicts": Measure(
         "conflicts / 1,000",
-        lambda r: _per_thousand(r, r.internal_conflicts + r.exogenous_conflicts),
+        lambda r: _per_thousand(
+            r, r.internal_conflicts + r.exogenous_conflicts + r.between_route_conflicts
+        ),
         1,
     ),
     "internal_conflicts": Measure(
@@ -31,6 +40,9 @@ MEASURES = {
     ),
     "exogenous_conflicts": Measure(
         "exogenous conflicts / 1,000", lambda r: _per_thousand(r, r.exogenous_conflicts), 1
+    ),
+    "between_route_conflicts": Measure(
+        "conflicts between routes / 1,000", lambda r: _per_thousand(r, r.between_route_conflicts), 1
     ),
     "delay": Measure("delay, slots", lambda r: r.delay),
     "delay_p95": Measure("95th percentile of delay, slots", lambda r: r.delay_percentile(95), 1),
@@ -45,17 +57,18 @@ MEASURES = {
     "forced_entries": Measure(
         "forced entries / 1,000", lambda r: _per_thousand(r, r.forced_entries), 1
     ),
+    "crowded_entries": Measure(
+        "entries past M / 1,000", lambda r: _per_thousand(r, r.crowded_entries or 0), 1
+    ),
     "most_in_service": Measure(
         "most in service towards a zone", lambda r: r.most_in_service.max(), 1
     ),
     "masked_actions": Measure(
         "masked actions / 1,000", lambda r: _per_thousand(r, r.masked_actions), 1
     ),
-    "source_congested": Measure(
-        "congested, source zone", lambda r: r.congested[0, r.scenario.side_streams], 3
-    ),
+    "source_congested": Measure("congested, source zone", lambda r: _at_sources(r, "congested"), 3),
     "source_in_service": Measure(
-        "in service, source zone", lambda r: r.in_service[0, r.scenario.side_streams], 3
+        "in service, source zone", lambda r: _at_sources(r, "in_service"), 3
     ),
     "unfinished": Measure("flights cut short", lambda r: r.unfinished, 1),
 }

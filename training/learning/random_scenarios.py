@@ -11,7 +11,7 @@ from uas_env import InputError, Scenario
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.overload import overloads
 from uas_env.scenarios.parts import Heading
-from uas_env.simulator.sky import checked_seed
+from uas_env.seeds import checked_seed
 
 _DRAWS_TRIED = 500
 _OVERLOADED_KEPT = 0.25

@@ -15,7 +15,7 @@ from uas_env import InputError, load_scenario
 from uas_env.errors import require_extra
 from uas_env.files import refuse_overwrite
 from uas_env.scenarios.loading import ScenarioSource, listed
-from uas_env.simulator.sky import checked_seed
+from uas_env.seeds import checked_seed
 
 
 def train(

@@ -6,12 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.errors import InputError, suggestion
-from uas_env.measures.result import Result, measure
-from uas_env.measures.snapshot import take_snapshot
+from uas_env.measures.measuring import measure
+from uas_env.measures.result import Result
+from uas_env.measures.snapshot import Snapshot, take_snapshot
 from uas_env.rendering.text import as_text
 from uas_env.scenarios.loading import ScenarioSource, as_scenario, load_scenario
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator.sky import Sky, checked_seed, next_seed
+from uas_env.seeds import checked_seed, next_seed
+from uas_env.simulator.engine import Engine
+from uas_env.simulator.records import AGENTS
 
 if TYPE_CHECKING:
     from uas_env.rendering.frames import Frames
@@ -36,32 +39,50 @@ class OneAirspace:
             overrides["max_slots"] = max_cycles
         self.scenario = load_scenario(source, **overrides) if overrides else as_scenario(source)
         self.render_mode = render_mode
-        self._sky = Sky([self.scenario])
+        if self.scenario.measured_routes[0].pilot != "agents":
+            raise InputError(f"{self.scenario.name}: pilot: no route is left for agents to fly")
+        self._engine = Engine([self.scenario])
         self._started = False
         self._frames: Frames | None = None
 
     def _restart(self, seed: int | None, audience: int) -> None:
         """Without a seed, the last episode's leads to the next."""
         if seed is None and self._started:
-            seed = next_seed(int(self._sky.arrays.airspaces["seed"][0]))
-        self._sky.restart([checked_seed(seed)], audience)
+            seed = next_seed(int(self._engine.sky()["seed"]))
+        self._engine.restart([checked_seed(seed)], audience)
         self._started = True
 
     def _cut_short(self) -> bool:
         """Whether `max_slots` has ended the episode before its last flight."""
-        air = self._sky.arrays.airspaces[0]
-        return bool(air["over"] and (air["airborne"] or air["deploying"]))
+        grids = self._engine.arrays.grids
+        return bool(
+            self._engine.sky()["over"] and (~grids["over"] & (grids["pilot"] == AGENTS)).any()
+        )
 
-    def _flying(self) -> Sky:
+    def _flying(self) -> Engine:
         if not self._started:
             raise InputError("call reset() first")
-        return self._sky
+        return self._engine
+
+    @property
+    def _most_flights(self) -> int:
+        return sum(route.flights for route in self.scenario.measured_routes)
+
+    def snapshot(self) -> Snapshot:
+        """Where everything is now, UAS with a pilot included."""
+        return take_snapshot(self._flying(), 0)
 
     def positions(self) -> dict[str, tuple[int, int]]:
-        """The cell (x, y) of each airborne UAS, by the id of its flight."""
-        now = take_snapshot(self._flying(), 0)
+        """The cell (x, y) of each airborne agent on its own grid, by the id of its flight."""
+        now = self.snapshot()
         cells = zip(now.flights.tolist(), now.positions.tolist(), strict=True)
-        return {f"uas_{flight}": (x, y) for flight, (x, y) in cells}
+        return {f"uas_{flight}": (x, y) for flight, (x, y) in cells if flight >= 0}
+
+    def routes(self) -> dict[str, str]:
+        """The name of each airborne agent's route, by the id of its flight."""
+        now, names = self.snapshot(), [route.name for route in self.scenario.each_route]
+        routes = zip(now.flights.tolist(), now.routes.tolist(), strict=True)
+        return {f"uas_{flight}": names[route] for flight, route in routes if flight >= 0}
 
     def result(self) -> Result:
         """The measures of the episode so far."""
@@ -71,7 +92,7 @@ class OneAirspace:
         """An image for `rgb_array`, a table of zones for `ansi`, a window for `human`."""
         if self.render_mode is None:
             return None
-        now = take_snapshot(self._flying(), 0)
+        now = self.snapshot()
         if self.render_mode == "ansi":
             return as_text(self.scenario, now)
         if self._frames is None:

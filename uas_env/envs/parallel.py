@@ -6,14 +6,15 @@ from typing import Any, ClassVar
 
 from gymnasium import spaces
 from pettingzoo import AECEnv
-from pettingzoo.utils.conversions import parallel_to_aec
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from uas_env.envs.airspace import RENDERING
 from uas_env.envs.spaces import feature_space, with_mask
 from uas_env.envs.traffic import AllTraffic
-from uas_env.measures.result import flight_measures
+from uas_env.measures.measuring import flight_measures
 from uas_env.scenarios.loading import ScenarioSource
-from uas_env.simulator.sky import Rows
+from uas_env.simulator.records import Rows
 
 ByAgent = dict[str, Any]
 
@@ -44,13 +45,14 @@ class TrafficEnv(AllTraffic):
         self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
     ) -> None:
         super().__init__(scenario, render_mode, overrides)
-        self._observation_space = with_mask(feature_space(self.scenario.look_ahead))
+        self._observation_space = with_mask(feature_space(self.scenario))
         # Wrappers edit `agents` in place, so the order of the simulator's rows is kept apart.
         self._airborne: list[str] = []
+        self._has_one_grid = len(self._engine.arrays.grids) == 1
 
     @cached_property
     def possible_agents(self) -> list[str]:
-        return [f"uas_{flight}" for flight in range(self.scenario.flights)]
+        return [f"uas_{flight}" for flight in range(self._most_flights)]
 
     def observation_space(self, agent: str) -> spaces.Dict:
         return self._observation_space
@@ -68,26 +70,30 @@ class TrafficEnv(AllTraffic):
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         rows, flying = self._fly(self._airborne, actions)
-        ended = self._sky.ended_flights(len(rows.flights) - flying)
+        ended = self._engine.ended_flights(len(rows.flights) - flying)
         leavers = [f"uas_{flight}" for flight in rows.flights[flying:].tolist()]
-        for agent in leavers:
-            self._airborne.remove(agent)
-        if flying > len(self._airborne):
-            self._airborne.append(f"uas_{rows.flights[flying - 1]}")
-        self.agents = self._airborne.copy()
+        if self._has_one_grid:  # Its rows keep their order, so only the changes need naming.
+            for agent in leavers:
+                self._airborne.remove(agent)
+            if flying > len(self._airborne):
+                self._airborne.append(f"uas_{rows.flights[flying - 1]}")
+            self.agents = self._airborne.copy()
+        else:
+            self._airborne = [f"uas_{flight}" for flight in rows.flights[:flying].tolist()]
+            self.agents = [self._airborne[row] for row in rows.flights[:flying].argsort().tolist()]
 
         everyone = self._airborne + leavers
         terminations = dict.fromkeys(everyone, False)
         truncations = terminations.copy()
         infos: ByAgent = {agent: {} for agent in everyone}
         for agent, flight in zip(leavers, ended.tolist(), strict=True):
-            truncated, infos[agent] = flight_measures(flight)
+            truncated, infos[agent] = flight_measures(flight, self.scenario)
             (truncations if truncated else terminations)[agent] = True
         rewards = dict(zip(everyone, rows.rewards.tolist(), strict=True))
         return _observations(everyone, rows), rewards, terminations, truncations, infos
 
     def _known_agents(self) -> Container[str]:
-        return _FlightIds(self.scenario.flights)
+        return _FlightIds(self._most_flights)
 
 
 class _FlightIds(Container[str]):
@@ -110,6 +116,15 @@ def _observations(agents: list[str], rows: Rows) -> ByAgent:
     }
 
 
+class TurnTakingEnv(OrderEnforcingWrapper):
+    """PettingZoo's conversion to turns, which by itself forwards none of our own methods."""
+
+    def __init__(self, env: TrafficEnv) -> None:
+        super().__init__(parallel_to_aec_wrapper(env))
+        self.scenario, self.result, self.snapshot = env.scenario, env.result, env.snapshot
+        self.positions, self.routes = env.positions, env.routes
+
+
 def parallel_env(
     scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
 ) -> TrafficEnv:
@@ -126,5 +141,5 @@ def parallel_env(
 def aec_env(
     scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
 ) -> AECEnv:
-    """`parallel_env`, with the agents taking turns."""
-    return parallel_to_aec(TrafficEnv(scenario, render_mode, overrides))
+    """`parallel_env`, with the agents taking turns. It takes the same arguments."""
+    return TurnTakingEnv(TrafficEnv(scenario, render_mode, overrides))

@@ -13,10 +13,10 @@ from uas_env.envs.parallel import ByAgent
 from uas_env.envs.spaces import feature_space
 from uas_env.envs.traffic import as_action
 from uas_env.errors import InputError
-from uas_env.measures.result import flight_measures
+from uas_env.measures.measuring import flight_measures
 from uas_env.scenarios.loading import ScenarioSource
+from uas_env.simulator.engine import NO_ACTIONS
 from uas_env.simulator.records import THOSE_WITH_A_CHOICE
-from uas_env.simulator.sky import NO_ACTIONS
 
 
 class RllibEnv(OneAirspace, MultiAgentEnv):
@@ -35,9 +35,9 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
         self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
     ) -> None:
         self._set_up(scenario, render_mode, overrides)
-        self.possible_agents = [f"uas_{flight}" for flight in range(self.scenario.flights)]
+        self.possible_agents = [f"uas_{flight}" for flight in range(self._most_flights)]
         self.agents: list[str] = []
-        features, mask = feature_space(self.scenario.look_ahead), spaces.Box(0, 1, (ACTION_COUNT,))
+        features, mask = feature_space(self.scenario), spaces.Box(0, 1, (ACTION_COUNT,))
         observations = spaces.Dict({"observations": features, "action_mask": mask})
         self.observation_spaces = dict.fromkeys(self.possible_agents, observations)
         self.action_spaces = dict.fromkeys(self.possible_agents, spaces.Discrete(ACTION_COUNT))
@@ -59,13 +59,13 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        sky = self._flying()
+        engine = self._flying()
         for agent in self._asked:
             if agent not in actions:
                 raise InputError(f"{agent} has a choice, but was given no action")
         chosen = np.array([as_action(actions[agent], agent) for agent in self._asked], np.uint8)
         known = set(self._owed)
-        sky.advance(chosen, 0, 1)
+        engine.advance(chosen)
         observations = self._fly_to_next_choice()
         self.agents = list(self._owed)
 
@@ -97,11 +97,11 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
 
     def _fly_to_next_choice(self) -> ByAgent:
         """The observations of those asked; none, once the episode is over."""
-        sky, air = self._sky, self._sky.arrays.airspaces[0]
+        engine, sky = self._engine, self._engine.sky()
         while True:
             self._render_for_human()
-            asked, ended = int(air["asked"]), sky.ended_flights(air["ended"]).tolist()
-            rows = sky.observe(sky.blank_rows(asked + len(ended)), 0, 1, with_ended=True)
+            asked, ended = int(sky["asked"]), engine.ended_flights(sky["ended"]).tolist()
+            rows = engine.observe(asked + len(ended), with_ended=True)
             agents = [f"uas_{flight}" for flight in rows.flights.tolist()]
             pairs = zip(rows.observations, rows.action_masks.astype(np.float32), strict=True)
             seen = [{"observations": features, "action_mask": mask} for features, mask in pairs]
@@ -109,8 +109,9 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
                 if row < asked or agent in self._owed:
                     self._owed[agent] = self._owed.get(agent, 0.0) + reward
                     if row >= asked:
-                        self._ended[agent] = (seen[row], *flight_measures(ended[row - asked]))
-            if asked or air["over"]:
+                        measures = flight_measures(ended[row - asked], self.scenario)
+                        self._ended[agent] = (seen[row], *measures)
+            if asked or sky["over"]:
                 self._asked = agents[:asked]
                 return dict(zip(self._asked, seen, strict=False))
-            sky.advance(NO_ACTIONS, 0, 1)
+            engine.advance(NO_ACTIONS)

@@ -12,9 +12,9 @@ from uas_env.envs.airspace import RENDERING, OneAirspace
 from uas_env.envs.spaces import feature_space
 from uas_env.envs.traffic import as_action
 from uas_env.errors import InputError
-from uas_env.measures.result import flight_measures
+from uas_env.measures.measuring import flight_measures
 from uas_env.scenarios.loading import ScenarioSource
-from uas_env.simulator.sky import NO_ACTIONS
+from uas_env.simulator.engine import NO_ACTIONS
 
 Observation = NDArray[np.float32]
 
@@ -45,7 +45,7 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
         **overrides: Any,
     ) -> None:
         self._set_up(scenario, render_mode, overrides)
-        self.observation_space = feature_space(self.scenario.look_ahead)
+        self.observation_space = feature_space(self.scenario)
         self.action_space = spaces.Discrete(ACTION_COUNT)
         self._mask = np.ones(ACTION_COUNT, np.int8)
         self._flight: int | None = None
@@ -59,30 +59,30 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        sky = self._sky
-        flights = min(self.scenario.flights, FLIGHTS_DRAWN_FROM)
+        flights = min(self._most_flights, FLIGHTS_DRAWN_FROM)
         for _ in range(_FLIGHTS_TRIED):
             self._flight = int(self.np_random.integers(flights))
             self._restart(int(self.np_random.integers(2**53)), self._flight)
-            air = sky.arrays.airspaces[0]
-            if not air["asked"]:
-                sky.advance(NO_ACTIONS, 0, 1, _UNTIL_ASKED)
-            if air["asked"]:
+            sky = self._engine.sky()
+            if not sky["asked"]:
+                self._engine.advance(NO_ACTIONS, _UNTIL_ASKED)
+            if sky["asked"]:
                 observation, self._reward_owed = self._observe()
                 return observation, {"action_mask": self._mask}
-            if air["deployed"] <= self._flight:
-                flights = max(int(air["deployed"]), 1)
+            if sky["deployed"] <= self._flight:
+                flights = max(int(sky["deployed"]), 1)
         raise InputError(f"{self.scenario.name}: none of {_FLIGHTS_TRIED} flights had any choice")
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if self._flight is None:
             raise InputError("no flight is in the air; call reset()")
         chosen = np.array([as_action(action, "the UAS")], np.uint8)
-        asked, ended, _ = self._sky.advance(chosen, 0, 1, _UNTIL_ASKED)
+        asked, ended, _ = self._engine.advance(chosen, _UNTIL_ASKED)
         truncated, info = False, dict[str, Any]()
         if not asked:
-            flights = self._sky.ended_flights(ended)
-            truncated, info = flight_measures(flights[flights["flight"] == self._flight].item())
+            flights = self._engine.ended_flights(ended)
+            own = flights[flights["flight"] == self._flight].item()
+            truncated, info = flight_measures(own, self.scenario)
         observation, reward = self._observe()
         reward, self._reward_owed = reward + self._reward_owed, 0.0
         if not asked:
@@ -91,9 +91,8 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
         return observation, reward, terminated, truncated, info | {"action_mask": self._mask}
 
     def _observe(self) -> tuple[Observation, float]:
-        air = self._sky.arrays.airspaces[0]
-        rows = self._sky.blank_rows(air["asked"] + air["ended"])
-        self._sky.observe(rows, 0, 1, with_ended=True)
+        sky = self._engine.sky()
+        rows = self._engine.observe(sky["asked"] + sky["ended"], with_ended=True)
         row = rows.flights.tolist().index(self._flight)
         self._mask = rows.action_masks[row]
         self._render_for_human()

@@ -14,7 +14,7 @@ from uas_env.envs.traffic import AllTraffic
 from uas_env.errors import InputError
 from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.features import observation_length
-from uas_env.simulator.sky import Rows
+from uas_env.simulator.records import Rows
 
 
 class SlotEnv(AllTraffic):
@@ -28,8 +28,8 @@ class SlotEnv(AllTraffic):
     | info | `{"flight": its number or -1, "flight_ended": 1 in the step of its last reward}` |
     | end | all agents together, when the episode does |
 
-    There are more slots than any flight can last, so none is ever wanted by two flights, and each
-    is idle for a step between them.
+    There are more slots than flights can be deployed while one lasts, so none is ever wanted by two
+    flights, and each is idle for a step between them.
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -46,11 +46,13 @@ class SlotEnv(AllTraffic):
         overrides: dict[str, Any],
     ) -> None:
         super().__init__(scenario, render_mode, overrides)
-        slots = min(self.scenario.flights, self.scenario.most_airborne + 1)
+        routes = self.scenario.measured_routes
+        longest = max(route.longest_flight for route in routes)
+        slots = sum(min(route.flights, longest + 1) for route in routes)
         self.possible_agents = [f"slot_{slot}" for slot in range(slots)]
         self._box = box
-        self._active_at = observation_length(self.scenario.look_ahead)
-        features = feature_space(self.scenario.look_ahead, 1 + box * ACTION_COUNT)
+        self._active_at = observation_length(self.scenario.look_ahead, self.scenario.blocks)
+        features = feature_space(self.scenario, 1 + box * ACTION_COUNT)
         self._observation_space = features if box else with_mask(features)
         self._airborne: list[str] = []
 
@@ -71,7 +73,7 @@ class SlotEnv(AllTraffic):
         if self._started and not self.agents:
             raise InputError("the episode is over; call reset()")
         observations, rewards, infos = self._by_slot(*self._fly(self._airborne, actions))
-        over, cut_short = bool(self._sky.arrays.airspaces["over"][0]), self._cut_short()
+        over, cut_short = bool(self._engine.sky()["over"]), self._cut_short()
         self.agents = [] if over else self.possible_agents.copy()
         terminations = dict.fromkeys(self.possible_agents, over and not cut_short)
         truncations = dict.fromkeys(self.possible_agents, cut_short)
@@ -82,7 +84,7 @@ class SlotEnv(AllTraffic):
         slots = rows.flights % len(agents)
         self._airborne = [agents[slot] for slot in slots[:flying].tolist()]
         # A truncated flight is still in the air, and a trainer bootstraps from what it sees.
-        in_air = len(slots) if self._sky.arrays.airspaces["airborne"][0] > flying else flying
+        in_air = len(slots) if self._engine.sky()["airborne"] > flying else flying
         active = slots[:in_air]
 
         features = np.zeros((len(agents), self._active_at + 1), np.float32)

@@ -14,8 +14,7 @@ from uas_env.envs.airspace import OneAirspace
 from uas_env.envs.spaces import state_of, state_space
 from uas_env.errors import InputError
 from uas_env.scenarios.loading import ScenarioSource
-from uas_env.simulator.records import EVERYONE
-from uas_env.simulator.sky import Rows
+from uas_env.simulator.records import EVERYONE, Rows
 
 _VALID_BYTES = bytes(range(ACTION_COUNT))
 
@@ -41,15 +40,14 @@ class AllTraffic(OneAirspace, ParallelEnv):
     def _start(self, seed: int | None) -> Rows:
         self._restart(seed, EVERYONE)
         self._render_for_human()
-        asked = int(self._sky.arrays.airspaces["asked"][0])
-        return self._sky.observe(self._sky.blank_rows(asked), 0, 1)
+        return self._engine.observe(int(self._engine.sky()["asked"]))
 
     def _fly(self, airborne: Sequence[str], actions: Mapping[str, Any]) -> tuple[Rows, int]:
         """Rows for the UAS now airborne, then for those that ended; and how many are airborne."""
-        sky = self._flying()
-        asked, ended, _ = sky.advance(self._checked(airborne, actions), 0, 1)
+        engine = self._flying()
+        asked, ended, _ = engine.advance(self._checked(airborne, actions))
         self._render_for_human()
-        return sky.observe(sky.blank_rows(asked + ended), 0, 1, with_ended=True), asked
+        return engine.observe(asked + ended, with_ended=True), asked
 
     def _checked(self, airborne: Sequence[str], actions: Mapping[str, Any]) -> NDArray[np.uint8]:
         if not isinstance(actions, Mapping):
@@ -72,8 +70,11 @@ class AllTraffic(OneAirspace, ParallelEnv):
                 raise InputError(f"there is no agent {agent!r}")
             if action is not None:
                 as_action(action, agent)
-        arrays = self._sky.arrays
-        fleet = arrays.fleet[0, arrays.asked[0, : len(airborne)]]
+        arrays = self._engine.arrays
+        grids, places = np.nonzero(
+            np.arange(arrays.asked.shape[1]) < arrays.grids["asked"][:, None]
+        )
+        fleet = arrays.fleet[grids, arrays.asked[grids, places]]
         chosen = np.empty(len(airborne), np.uint8)
         for row, (agent, legal) in enumerate(zip(airborne, fleet["legal"].tolist(), strict=True)):
             if actions.get(agent) is not None:

@@ -2,7 +2,8 @@
 
 import json
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +21,9 @@ from uas_env.measures.spread import (
     zone_rows,
 )
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator.layout import as_grid
-from uas_env.simulator.records import FIRST_FINISH, LAST_DEPLOYMENT, Flight
-from uas_env.simulator.sky import Sky
-from uas_env.simulator.typed import dtype_of
 from uas_env.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 256 * 2**20
 _ZONE_KEYS = {
     **{name: name for name in ZONE_MEASURES},
@@ -71,7 +68,13 @@ class Result:
         delay_counts: how many flights had a delay of 0, 1, 2, ... slots.
         segments: for a route of several, the result of each. The arrays here then run on through
             their levels, and `delay` includes `wait`.
-        wait: mean slots for which a flight waited for the sources of later segments.
+        wait: mean slots for which a flight waited to start on the link to a later segment.
+        crowded_entries: entries that took a zone's look-ahead count past M, forced or not. It is
+            None in a stored result that lacks it.
+        between_route_conflicts: those with a UAS of another route. A sky counts each once, and
+            each of the two routes counts it too.
+        routes: for a sky, the result of each route by name. The sky's own measures are those of
+            its `scenario.measured_routes`, whose levels its arrays run on through.
     """
 
     scenario: Scenario
@@ -100,6 +103,9 @@ class Result:
     delay_counts: NDArray[np.int64]
     segments: tuple["Result", ...] = ()
     wait: float = 0.0
+    crowded_entries: int | None = None
+    between_route_conflicts: int = 0
+    routes: Mapping[str, "Result"] = field(default_factory=dict)
 
     @property
     def spread(self) -> list[Band | None]:
@@ -125,14 +131,16 @@ class Result:
         """The document that `uas-env run` prints and saves."""
         scalars = {name: getattr(self, name) for name in _SCALARS}
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.scenario.format_version,
             "version": __version__,
             "scenario": self.scenario.to_dict(),
             **{name: None if value != value else value for name, value in scalars.items()},
             "conflicts": {
                 "internal": self.internal_conflicts,
                 "exogenous": self.exogenous_conflicts,
+                "between_routes": self.between_route_conflicts,
             },
+            "crowded_entries": self.crowded_entries,
             "spread": [listed_band(band) for band in self.spread],
             "band": listed_band(self.band()),
             "level_bands": [listed_band(band) for band in self.level_bands()],
@@ -140,15 +148,16 @@ class Result:
             "flight_time": self.flight_time.tolist(),
             "delay_counts": self.delay_counts.tolist(),
             "segments": [segment.to_dict() for segment in self.segments],
+            "routes": [{"name": name, **each.to_dict()} for name, each in self.routes.items()],
         }
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> "Result":
         """The inverse of `to_dict`."""
-        if document["format_version"] != FORMAT_VERSION:
+        if document["format_version"] not in (1, FORMAT_VERSION):
             raise InputError(
                 f"result format {document['format_version']} needs a later uas-env; "
-                f"this one reads format {FORMAT_VERSION}"
+                f"this one reads formats up to {FORMAT_VERSION}"
             )
         scenario = Scenario.model_validate(document["scenario"])
         fields: dict[str, Any] = {
@@ -161,6 +170,9 @@ class Result:
             scenario=scenario,
             internal_conflicts=document["conflicts"]["internal"],
             exogenous_conflicts=document["conflicts"]["exogenous"],
+            between_route_conflicts=document["conflicts"].get("between_routes", 0),
+            crowded_entries=document.get("crowded_entries"),
+            routes={each["name"]: cls.from_dict(each) for each in document.get("routes", ())},
             flight_time=np.array(document["flight_time"], np.int64),
             delay_counts=np.array(document["delay_counts"], np.int64),
             segments=tuple(map(cls.from_dict, document["segments"])),
@@ -177,67 +189,3 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path}: not a whole result file of uas-env run") from None
-
-
-def flight_measures(flight: tuple[Any, ...]) -> tuple[bool, dict[str, Any]]:
-    """From the values of a FLIGHT record: whether it was truncated, and its measures by name."""
-    measures = dict(zip(dtype_of(Flight).names or (), flight, strict=True))
-    del measures["airspace"], measures["flight"], measures["reward"]
-    return measures.pop("truncated"), measures
-
-
-def measure(sky: Sky, airspace: int) -> Result:
-    """The result of an airspace's episode so far."""
-    scenario, air = sky.scenarios[airspace], sky.arrays.airspaces[airspace]
-    zones = as_grid(sky.arrays.zones[airspace], scenario)
-    running = as_grid(sky.arrays.tallies[airspace], scenario).copy()
-    unsettled = air["surveyed_slots"] - zones["settled"]
-    running["congested_slots"] += unsettled * zones["congested"]
-    running["in_service_slots"] += unsettled * zones["in_service"]
-    most = np.maximum(running["most_in_service"], (unsettled > 0) * zones["in_service"])
-    first, last = (as_grid(marks, scenario) for marks in sky.arrays.marks[airspace])
-    start, end = air["slots_at_mark"]
-    finished_by_end = air["finished_at_mark"][LAST_DEPLOYMENT]
-    if end == 0:
-        last, end, finished_by_end = running, air["surveyed_slots"], air["finished"]
-    steady = bool(0 < start < end)
-    slots = int(end - start if steady else air["surveyed_slots"])
-    finished_within = (
-        finished_by_end - air["finished_at_mark"][FIRST_FINISH] if steady else air["finished"]
-    )
-
-    def mean(field: str) -> NDArray[np.float64]:
-        return (last[field] - first[field] if steady else running[field]) / slots
-
-    def per_flight(field: str) -> float:
-        return float(air[field] / air["finished"]) if air["finished"] else float("nan")
-
-    return Result(
-        scenario=scenario,
-        seed=int(air["seed"]),
-        flights=int(air["finished"]),
-        unfinished=int(air["airborne"]),
-        slots=int(air["slot"]),
-        delay=per_flight("delay"),
-        diagonal=per_flight("diagonal"),
-        offset=per_flight("offset_sum") / scenario.levels,
-        cost=per_flight("cost"),
-        internal_conflicts=int(air["internal_conflicts"]),
-        exogenous_conflicts=int(air["exogenous_conflicts"]),
-        forced_entries=int(air["forced_entries"]),
-        masked_actions=int(air["masked_actions"]),
-        throughput=float(finished_within / slots),
-        measured_slots=slots,
-        steady=steady,
-        # The paper's system of zone (X, Y) is its own row and the service towards its Z_UP.
-        congested=mean("congested_slots")[1:],
-        in_service=mean("in_service_slots")[1:],
-        in_queue=mean("in_queue_slots")[:-1],
-        overflow=mean("overflows")[:-1],
-        most_in_service=most[1:].astype(np.int64),
-        forced_by_zone=running["forced_entries"][1:].astype(np.int64),
-        flight_time=as_grid(sky.arrays.flight_slots[airspace], scenario).copy(),
-        delay_counts=np.trim_zeros(
-            sky.arrays.delays[airspace, : scenario.longest_delay + 1], "b"
-        ).copy(),
-    )

@@ -1,63 +1,170 @@
-"""One airspace at one moment, for pictures, replays and trajectories."""
+"""One airspace at one moment: for controllers, pictures, replays and trajectories."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uas_env.errors import InputError
+from uas_env.scenarios.placing import PlacedGrid, placed_grids
+from uas_env.scenarios.scenario import Scenario
+from uas_env.simulator.engine import Engine
 from uas_env.simulator.exogenous import list_exogenous
 from uas_env.simulator.layout import as_grid
-from uas_env.simulator.records import FINISHED
-from uas_env.simulator.sky import Sky
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridState:
+    """One grid at that moment. Zone arrays are indexed `[level - 1, stream + side_streams]`.
+
+    Attributes:
+        congested: whether each zone is congested, as seen from the level before it.
+        counts: each zone's look-ahead count.
+        in_service: the grid's own UAS in service towards each zone's node.
+        capacity: M on each level.
+        exogenous: the cell of each exogenous UAS over the grid.
+    """
+
+    congested: NDArray[np.bool_]
+    counts: Integers
+    in_service: Integers
+    capacity: Integers
+    exogenous: Integers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
-    """Cells are (x, y) rows. Zone arrays are indexed as `Scenario.grid` is.
+    """Everything in one airspace. Arrays about UAS have a row for each in the air, oldest first.
+
+    A cell is (x, y) on the UAS's own grid. On the link to a grid, x is 0 and y is minus the slots
+    until it gets there. Metres are east and north, on the map of `placed_grids`.
 
     Attributes:
-        flights: the number, within the episode, of each UAS in the air, oldest first.
-        positions: the cell of each of them.
+        scenario: what is being flown.
+        slot: the time.
+        flights: each UAS's number within the episode. Those with a pilot count down from -1.
+        batch_flights: its number in `BatchStep.flights`, which runs on from episode to episode.
+        routes: the index of its route, and `segments` that of its segment, both from 0.
+        on_grid: the index of its grid, in `grids` and in `placed_grids`.
+        ages: the slots since it was deployed.
+        positions: its cell, and `metres` the same place on the map.
+        committed: the slots for which its path is settled; 0 if it is on a row, deciding.
+        targets: the cell at which that path ends.
         landed: rows of (flight, x, y) for those that the last move finished.
-        exogenous: the cell of each exogenous UAS over the grid.
-        conflicts: the cell of each of our UAS that the last move brought into a conflict.
-        congested: whether each zone is congested, as seen from the level before it.
-        in_service: our UAS in service towards each zone's node.
-        capacity: M on each level.
+        landed_on_grid: the grid of each of those.
+        conflicts: the cell of each UAS that the last move brought into a conflict, and
+            `conflict_metres` the same places on the map.
+        grids: a `GridState` for each grid. `congested`, `in_service`, `capacity` and `exogenous`
+            are the first one's.
     """
 
+    scenario: Scenario
     slot: int
-    flights: NDArray[np.int64]
-    positions: NDArray[np.int64]
-    landed: NDArray[np.int64]
-    exogenous: NDArray[np.int64]
-    conflicts: NDArray[np.int64]
-    congested: NDArray[np.bool_]
-    in_service: NDArray[np.int64]
-    capacity: NDArray[np.int64]
+    flights: Integers
+    batch_flights: Integers
+    routes: Integers
+    segments: Integers
+    on_grid: Integers
+    ages: Integers
+    positions: Integers
+    metres: NDArray[np.float64]
+    committed: Integers
+    targets: Integers
+    landed: Integers
+    landed_on_grid: Integers
+    conflicts: Integers
+    conflict_metres: NDArray[np.float64]
+    grids: tuple[GridState, ...]
+
+    @property
+    def congested(self) -> NDArray[np.bool_]:
+        return self.grids[0].congested
+
+    @property
+    def in_service(self) -> Integers:
+        return self.grids[0].in_service
+
+    @property
+    def capacity(self) -> Integers:
+        return self.grids[0].capacity
+
+    @property
+    def exogenous(self) -> Integers:
+        return self.grids[0].exogenous
+
+    @cached_property
+    def paths(self) -> Integers:
+        """Each UAS's cell 1 to S slots from now, as (UAS, S, 2), ending at `targets`."""
+        slots = np.arange(1, self.scenario.zone_size + 1)[:, None]
+        return self.positions[:, None] + np.clip(
+            (self.targets - self.positions)[:, None], -slots, slots
+        )
+
+    def rows_of(self, batch_flights: Integers) -> Integers:
+        """Where flights of this airspace, numbered as a `BatchStep` numbers them, stand here."""
+        order = np.argsort(self.batch_flights)
+        places = np.searchsorted(self.batch_flights, batch_flights, sorter=order)
+        if (places == len(order)).any() or (
+            self.batch_flights[order[places]] != batch_flights
+        ).any():
+            raise InputError("some of those flights are not in the air in this snapshot")
+        return order[places]
 
 
-def take_snapshot(sky: Sky, airspace: int) -> Snapshot:
-    scenario, arrays = sky.scenarios[airspace], sky.arrays
-    air, fleet = arrays.airspaces[airspace], arrays.fleet[airspace]
-    recent = fleet[np.arange(air["oldest_moved"], air["deployed"]) & air["fleet_mask"]]
-    flying = recent[recent["status"] != FINISHED]
-    ended = fleet[arrays.ended[airspace, : air["ended"]]]
-    tracks = arrays.tracks[airspace]
-    exogenous = np.empty((tracks["length"][: air["tracks"]].sum(), 2), np.int64)
-    zones = as_grid(arrays.zones[airspace], scenario)
+def columns(rows: NDArray[Any], *names: str) -> NDArray[Any]:
+    return np.stack([rows[name] for name in names], axis=1)
 
-    def columns(rows: NDArray[np.void], *names: str) -> NDArray[np.int64]:
-        return np.stack([rows[name] for name in names], axis=1, dtype=np.int64)
 
+def take_snapshot(engine: Engine, airspace: int) -> Snapshot:
+    scenario, sky = engine.scenarios[airspace], engine.sky(airspace)
+    placed, listed = (
+        placed_grids(scenario),
+        engine.list_traffic(slice(airspace, airspace + 1 or None)),
+    )
+    if len(placed) > 1:
+        listed = listed[np.lexsort((listed["route"], listed["deployed_slot"]))]
+    flying, landed = listed[~listed["landed"]], listed[listed["landed"]]
+    in_conflict, flights = listed[listed["in_conflict"]], flying["number"].copy()
     return Snapshot(
-        slot=int(air["slot"]),
-        flights=flying["flight"].astype(np.int64),
+        scenario=scenario,
+        slot=int(sky["slot"]),
+        flights=flights,
+        batch_flights=flights + (flights >= 0) * sky["flights_before"],
+        routes=flying["route"].copy(),
+        segments=flying["segment"].copy(),
+        on_grid=flying["grid"].copy(),
+        ages=sky["slot"] - flying["deployed_slot"],
         positions=columns(flying, "x", "y"),
-        landed=columns(ended[ended["status"] == FINISHED], "flight", "x", "y"),
-        exogenous=exogenous[: list_exogenous(air, tracks, exogenous)],
-        conflicts=columns(recent[recent["in_conflict"]], "x", "y"),
+        metres=placed[0].to_metres(columns(flying, "sky_x", "sky_y")),
+        committed=flying["committed"].copy(),
+        targets=columns(flying, "target_x", "target_y"),
+        landed=columns(landed, "number", "x", "y"),
+        landed_on_grid=landed["grid"].copy(),
+        conflicts=columns(in_conflict, "x", "y"),
+        conflict_metres=placed[0].to_metres(columns(in_conflict, "sky_x", "sky_y")),
+        grids=tuple(
+            _grid_state(engine, airspace, grid, each)
+            for grid, each in zip(engine.grids_of(airspace), placed, strict=True)
+        ),
+    )
+
+
+def _grid_state(engine: Engine, airspace: int, grid: int, placed: PlacedGrid) -> GridState:
+    air, tracks = engine.arrays.grids[grid], engine.arrays.tracks[grid]
+    zones = as_grid(engine.arrays.zones[grid], placed.scenario)
+    exogenous = np.empty((0, 2), np.int64)
+    # The clock of a grid that is through with its flights has stopped, and so have its crossings.
+    if air["tracks"] and air["slot"] == engine.sky(airspace)["slot"]:
+        exogenous = np.empty((tracks["length"][: air["tracks"]].sum(), 2), np.int64)
+        exogenous = exogenous[: list_exogenous(air, tracks, exogenous)]
+    return GridState(
         congested=zones["congested"].copy(),
+        counts=zones["count"].astype(np.int64),
         in_service=zones["in_service"].astype(np.int64),
-        capacity=np.array(scenario.capacities[air["wind"]]),
+        capacity=np.array(placed.scenario.capacities[air["wind"]]),
+        exogenous=exogenous,
     )

@@ -34,6 +34,14 @@ def narrowest_band(weights: NDArray[Any], share: float = 0.99) -> Band | None:
     return least, least + width - 1
 
 
+def stacked_levels(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """The levels of several grids, one grid after another, with zeros beside the narrower ones."""
+    widest = max(part.shape[1] for part in parts)
+    return np.vstack(
+        [np.pad(part, [(0, 0), [(widest - part.shape[1]) // 2] * 2]) for part in parts]
+    )
+
+
 def width(band: Sequence[int] | None) -> int:
     """The streams in a band."""
     return band[1] - band[0] + 1 if band else 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from annotated_types import GroupedMetadata, Interval
@@ -10,10 +10,12 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
     Strict,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    model_serializer,
     model_validator,
 )
 
@@ -76,6 +78,28 @@ class Table(BaseModel):
     """A frozen TOML table that refuses a misspelt key and suggests the nearest."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+    added_in_format_2: ClassVar[tuple[str, ...]] = ()
+    """Keys that are written only if set, so that a file stays in the oldest format that fits."""
+
+    @property
+    def oldest_format(self) -> int:
+        """The first format version that can hold this table, and those inside it."""
+        if any(map(self._is_set, self.added_in_format_2)):
+            return 2
+        versions = [1]
+        for _, value in self:
+            inner = value if isinstance(value, tuple) else (value,)
+            if inner and isinstance(inner[0], Table):
+                versions += [table.oldest_format for table in inner]
+        return max(versions)
+
+    def _is_set(self, key: str) -> bool:
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+    @model_serializer(mode="wrap")
+    def _without_unused_new_keys(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = [key for key in self.added_in_format_2 if not self._is_set(key)]
+        return {key: value for key, value in handler(self).items() if key not in unused}
 
     @model_validator(mode="before")
     @classmethod

@@ -3,7 +3,7 @@
 import os
 import tomllib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,15 @@ from pydantic import ValidationError
 
 from uas_env.errors import InputError, ScenarioWarning, suggestion
 from uas_env.files import read_text
+from uas_env.scenarios.crossed import overcrossed
 from uas_env.scenarios.fields import explain
 from uas_env.scenarios.overload import overloads
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios.scenario import FORMAT_VERSION, Scenario
 
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 MAX_FILE_BYTES = 16 * 2**20
+_MOST_WARNINGS = 8
 _BUILT_IN = Path(__file__).with_name("builtin")
 
 
@@ -31,17 +33,35 @@ def load_scenario(source: ScenarioSource = "corridor", /, **overrides: Any) -> S
 
     Args:
         source: a built-in name, the path of a TOML file, a table of keys or a `Scenario`.
-        overrides: keys to replace. A dotted key such as `crossings.0.rate` reaches inside.
+        overrides: keys to replace. A dotted key reaches inside, by an index or a route's name:
+            `crossings.0.rate`, `routes.east.capacity`.
 
     Raises:
         InputError: naming the file, the key and what is allowed.
     """
     origin, scenario = _resolve(source, overrides)
-    for leg in scenario.legs:
-        for message in overloads(leg):
-            where = leg.name if scenario.segments else origin
-            warnings.warn(f"{where}: {message}", ScenarioWarning, stacklevel=2)
+    doubts = list(_doubts(scenario, origin, overrides))
+    if (more := len(doubts) - _MOST_WARNINGS) > 1:
+        doubts[_MOST_WARNINGS:] = [f"{origin}: there are {more:,} more warnings like those"]
+    for doubt in doubts:
+        warnings.warn(doubt, ScenarioWarning, stacklevel=2)
     return scenario
+
+
+def _doubts(scenario: Scenario, origin: str, overrides: Mapping[str, Any]) -> Iterator[str]:
+    for route in scenario.each_route:
+        for leg in route.legs:
+            where = leg.name if route.segments else origin
+            where = f"{origin}: route {leg.name!r}" if scenario.routes else where
+            yield from (f"{where}: {message}" for message in overloads(leg))
+    if scenario.measured_routes[0].pilot != "agents":
+        yield f"{origin}: pilot: no route is left for agents, so every policy gives one result"
+    if not scenario.routes:
+        return
+    yield from (f"{origin}: route {name!r}: {message}" for name, message in overcrossed(scenario))
+    for key in {key.partition(".")[0] for key in overrides} - {"name", "description"}:
+        if all(key in route.own_keys for route in scenario.routes):
+            yield f"{origin}: {key}: every route has its own, so this default changes nothing"
 
 
 def as_scenario(source: ScenarioSource) -> Scenario:
@@ -122,7 +142,11 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{source}: has no keys; for the defaults, use the name 'corridor'")
     # A later format may have keys unknown here, and its version is then the cause to name.
     version = keys.get("format_version", 1)
-    return {"name": path.stem, **keys} if version == 1 else {"format_version": version}
+    return (
+        {"name": path.stem, **keys}
+        if version in (1, FORMAT_VERSION)
+        else {"format_version": version}
+    )
 
 
 def _quoted_line(text: str, error: ValueError) -> str:
@@ -141,8 +165,16 @@ def _replaced(container: Any, path: list[str], value: Any, key: str) -> Any:
         return {**container, head: _replaced(inner, rest, value, key)}
     if not isinstance(container, list | tuple):
         raise InputError(f"{key}: there is no '{head}' inside the single value {container!r}")
-    if not head.isdecimal() or int(head) >= len(container):
-        raise InputError(f"{key}: '{head}' must be an index below {len(container)}, counted from 0")
     items = list(container)
-    items[int(head)] = _replaced(items[int(head)], rest, value, key)
+    names = [each.get("name") if isinstance(each, Mapping) else None for each in items]
+    if head.isdecimal() and int(head) < len(items):
+        index = int(head)
+    elif head in names:
+        index = names.index(head)
+    else:
+        by_name = ", or a route's name" if any(names) else ""
+        raise InputError(
+            f"{key}: '{head}' must be an index below {len(items)}, counted from 0{by_name}"
+        )
+    items[index] = _replaced(items[index], rest, value, key)
     return items

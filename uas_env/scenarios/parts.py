@@ -1,22 +1,29 @@
 """The tables inside a scenario: demand over time, wind, crossings and cost weights."""
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from uas_env.scenarios.fields import Between, Flag, Probability, Table, Whole, allowing
 
 MAX_LOOK_AHEAD = 25
 MAX_SIDE_STREAMS = 50
 MAX_LEVELS = 1_000
+MAX_FLIGHTS = 100_000_000
 MAX_DEMAND_ENTRIES = 1_000_000
 MAX_WIND_STATES = 32
 MAX_CROSSINGS = 256
 MIN_MEAN_RATE = 1e-4
 """Below this, nearly all of a run would be spent waiting under an empty sky."""
 
+SideStreams = Annotated[int, Whole(0, MAX_SIDE_STREAMS)]
+Levels = Annotated[int, Whole(1, MAX_LEVELS)]
+Flights = Annotated[int, Whole(1, MAX_FLIGHTS)]
+Exit = Annotated[Literal["open", "destination"], allowing("'open' or 'destination'")]
 Capacity = Annotated[int, Whole(1, 2 * (2 * MAX_LOOK_AHEAD + 1))]
 Period = Annotated[int, Whole(1, 1_000_000)]
 Weight = Annotated[float, Between(0, 1_000_000)]
@@ -140,11 +147,42 @@ class Crossing(Table):
 class Costs(Table):
     """The weights of a flight's cost. Its reward is minus that cost."""
 
+    added_in_format_2 = ("crowding",)
+
     lateral: Weight = Field(default=0.1, description="For each lateral transition.")
     diagonal: Weight = Field(default=0.02, description="For each diagonal transition.")
     conflict: Weight = Field(default=5.0, description="For each conflict that it is in.")
     offset: Weight = Field(default=0.12, description="Times |X|, at the end of each service.")
+    crowding: Weight = Field(
+        default=0.0, description="For each entry that takes a zone's look-ahead count past M."
+    )
     neighbour_share: Probability = Field(
         default=0.0,
         description="Share of what others in its zone pay that is taken off its reward as well.",
     )
+
+
+def _demand_form(value: Any) -> str:
+    if isinstance(value, Timetable) or (isinstance(value, Mapping) and "slots" in value):
+        return "<timetable>"
+    return "<schedule>" if isinstance(value, Schedule | Mapping) else "<constant>"
+
+
+def _capacity_form(value: Any) -> str:
+    if isinstance(value, Wind | Mapping):
+        return "<wind>"
+    return "<per level>" if isinstance(value, list | tuple | np.ndarray) else "<constant>"
+
+
+Demand = Annotated[
+    Annotated[Probability, Tag("<constant>")]
+    | Annotated[Schedule, Tag("<schedule>")]
+    | Annotated[Timetable, Tag("<timetable>")],
+    Discriminator(_demand_form),
+]
+Capacities = Annotated[
+    Annotated[Capacity, Tag("<constant>")]
+    | Annotated[tuple[Capacity, ...], Tag("<per level>")]
+    | Annotated[Wind, Tag("<wind>")],
+    Discriminator(_capacity_form),
+]

@@ -11,6 +11,7 @@ from uas_env.scenarios.parts import (
     MAX_LOOK_AHEAD,
     MAX_SIDE_STREAMS,
     Crossing,
+    SideStreams,
 )
 
 MAX_SEGMENTS = 50
@@ -26,6 +27,8 @@ Bearing = Annotated[float, Between(0, 360)]
 
 class Survey(Table):
     """The layer in which a route is flown, and how its buildings were read."""
+
+    added_in_format_2 = ("thickness", "storey_property")
 
     altitude: Metres = Field(description="Metres above the ground.")
     thickness: Annotated[float, Between(0.01, 10_000)] | None = Field(
@@ -77,6 +80,8 @@ class Surveyed(Survey):
 class Place(Table):
     """Where one grid lies."""
 
+    added_in_format_2 = ("destination", "surveyed")
+
     source: LonLat = Field(description="Its first node, on WGS84.")
     bearing: Bearing = Field(description="Of its nominal segment, in degrees clockwise from north.")
     waypoint: LonLat | None = Field(
@@ -94,7 +99,12 @@ class Place(Table):
 class Segment(Table):
     """A further nominal segment, whose source takes the UAS that finish the one before."""
 
+    added_in_format_2 = ("side_streams",)
+
     levels: Annotated[int, Whole(1, MAX_LEVELS)] = Field(description="Y_e of its grid.")
+    side_streams: SideStreams | None = Field(
+        default=None, description="X_e of its grid, if not that of the route's first."
+    )
     no_fly: tuple[Zone, ...] = Field(default=(), description="Zones of its grid.")
     link_slots: Annotated[int, Whole(0, 1_000_000)] = Field(
         default=0, description="Slots of flight, in single file, from the last destination."

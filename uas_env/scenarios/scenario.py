@@ -1,10 +1,10 @@
-"""The scenario: every parameter of one airspace, checked once and then frozen."""
+"""The scenario: every parameter of a route, or of a sky of several, checked once and frozen."""
 
-from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from uas_env.scenarios.fields import (
     Between,
@@ -19,57 +19,40 @@ from uas_env.scenarios.fields import (
 from uas_env.scenarios.grid import Grid, blocked_level, map_grid
 from uas_env.scenarios.parts import (
     MAX_CROSSINGS,
-    MAX_DEMAND_ENTRIES,
-    MAX_LEVELS,
     MAX_LOOK_AHEAD,
-    MAX_SIDE_STREAMS,
-    Capacity,
+    Capacities,
     Costs,
     Crossing,
+    Demand,
+    Exit,
+    Flights,
+    Levels,
     Schedule,
+    SideStreams,
     Timetable,
     Wind,
 )
 from uas_env.scenarios.route import MAX_SEGMENTS, Place, Segment, Survey
+from uas_env.scenarios.sky import Pilot, Routes, check_together
 from uas_env.scenarios.writing import as_toml
 
-FORMAT_VERSION = 1
-MAX_FLIGHTS = 100_000_000
+FORMAT_VERSION = 2
+MAX_ZONES = 6_000_000
+"""In a sky, with every grid counted as large as the largest, which is how they are stored."""
 _BLOCKERS_NAMED = 8
 
 
-def _demand_form(value: Any) -> str:
-    if isinstance(value, Timetable) or (isinstance(value, Mapping) and "slots" in value):
-        return "<timetable>"
-    return "<schedule>" if isinstance(value, Schedule | Mapping) else "<constant>"
-
-
-def _capacity_form(value: Any) -> str:
-    if isinstance(value, Wind | Mapping):
-        return "<wind>"
-    return "<per level>" if isinstance(value, list | tuple | np.ndarray) else "<constant>"
-
-
-Demand = Annotated[
-    Annotated[Probability, Tag("<constant>")]
-    | Annotated[Schedule, Tag("<schedule>")]
-    | Annotated[Timetable, Tag("<timetable>")],
-    Discriminator(_demand_form),
-]
-Capacities = Annotated[
-    Annotated[Capacity, Tag("<constant>")]
-    | Annotated[tuple[Capacity, ...], Tag("<per level>")]
-    | Annotated[Wind, Tag("<wind>")],
-    Discriminator(_capacity_form),
-]
-
-
 class Scenario(Table):
-    """One airspace and its demand. The defaults are the paper's open corridor."""
+    """One airspace and its demand. The defaults are the paper's open corridor.
+
+    With `routes` it is a sky, and its other keys are each route's defaults.
+    """
+
+    added_in_format_2 = ("pilot", "broadcast_loss", "blocks", "routes")
 
     format_version: Annotated[
-        Literal[1], allowing(f"{FORMAT_VERSION} (a later format needs a later uas-env)")
-    ] = Field(default=1, description="Version of the file format.")
+        Literal[1, 2], allowing("1 or 2 (a later format needs a later uas-env)")
+    ] = Field(default=1, description="The oldest file format that can hold it.")
     name: Text = Field(default="custom", description="Shown in tables and pictures.")
     description: Text = Field(default="", description="One line about it.")
     arrival_rate: Demand = Field(
@@ -84,17 +67,15 @@ class Scenario(Table):
     look_ahead: Annotated[int, Whole(1, MAX_LOOK_AHEAD)] = Field(
         default=5, description="L, in slots. A zone is S = 2L + 1 cells across."
     )
-    side_streams: Annotated[int, Whole(0, MAX_SIDE_STREAMS)] = Field(
+    side_streams: SideStreams = Field(
         default=5, description="X_e, the streams on each side of the nominal one."
     )
-    levels: Annotated[int, Whole(1, MAX_LEVELS)] = Field(
-        default=10, description="Y_e, the levels on which UAS decide."
-    )
-    flights: Annotated[int, Whole(1, MAX_FLIGHTS)] = Field(
+    levels: Levels = Field(default=10, description="Y_e, the levels on which UAS decide.")
+    flights: Flights = Field(
         default=1200, description="UAS deployed in an episode, which ends when the last finishes."
     )
     no_fly: tuple[Zone, ...] = Field(default=(), description="Zones, each as [stream, level].")
-    exit: Annotated[Literal["open", "destination"], allowing("'open' or 'destination'")] = Field(
+    exit: Exit = Field(
         default="open", description="End anywhere on the exit row, or fly along it to x = 0."
     )
     mask: Annotated[Literal["rules", "graph"], allowing("'rules' or 'graph'")] = Field(
@@ -109,6 +90,13 @@ class Scenario(Table):
     slot_seconds: Annotated[float, Between(0.001, 3_600)] = Field(
         default=2.5, description="ΔT, the length of a slot."
     )
+    pilot: Pilot = Field(default="agents", description="Who flies it: agents, or the simulator.")
+    broadcast_loss: Probability = Field(
+        default=0.0, description="The chance that other routes do not hear of a service."
+    )
+    blocks: Annotated[tuple[Literal["neighbours"], ...], allowing("[] or ['neighbours']")] = Field(
+        default=(), description="Blocks of features that follow the usual ones."
+    )
     costs: Costs = Field(default=Costs(), description="Weights of the reward.")
     crossings: tuple[Crossing, ...] = Field(
         default=(), max_length=MAX_CROSSINGS, description="Tracks of exogenous traffic."
@@ -118,33 +106,33 @@ class Scenario(Table):
     segments: tuple[Segment, ...] = Field(
         default=(), max_length=MAX_SEGMENTS, description="Further grids, flown after this one."
     )
+    routes: Routes = Field(default=(), description="Several routes that share one sky.")
+
+    @property
+    def each_route(self) -> tuple["Scenario", ...]:
+        """Each route of a sky as a scenario of its own, under its name; or else just this one."""
+        return _routes_of(self) if self.routes else (self,)
+
+    @property
+    def measured_routes(self) -> tuple["Scenario", ...]:
+        """The routes that a sky's own measures cover: those of agents, or all if there are none."""
+        return tuple(each for each in self.each_route if each.pilot == "agents") or self.each_route
 
     @property
     def legs(self) -> tuple["Scenario", ...]:
-        """Each segment of the route as a scenario of its own. Only the last keeps the `exit`."""
-        if not self.segments:
-            return (self,)
-        own_keys = ("levels", "no_fly", "crossings", "place")
-        shared = dict(self) | {"segments": ()}
-        legs: list[Scenario] = []
-        for index, segment in enumerate((self, *self.segments)):
-            keys: dict[str, Any] = shared | {key: getattr(segment, key) for key in own_keys}
-            keys["name"] = f"{self.name[:480]}, segment {index + 1}"
-            keys["exit"] = self.exit if index == len(self.segments) else "destination"
-            if isinstance(self.capacity, tuple):
-                keys["capacity"] = self.capacity[sum(leg.levels for leg in legs) :][
-                    : keys["levels"]
-                ]
-            try:
-                legs.append(Scenario.model_validate(keys))
-            except ValidationError as error:
-                where = f"segments.{index - 1}." if index else ""
-                raise ValueError(where + explain(error)) from None
-        return tuple(legs)
+        """Each segment as a scenario of its own. Only a route's last keeps the `exit`.
+
+        In a sky they are those of the `measured_routes`, one route after another.
+        """
+        if self.routes:
+            return tuple(leg for route in self.measured_routes for leg in route.legs)
+        return _legs_of(self) if self.segments else (self,)
 
     @property
     def total_levels(self) -> int:
-        """The levels of all segments together."""
+        """The levels of all `legs` together."""
+        if self.routes:
+            return sum(route.total_levels for route in self.measured_routes)
         return self.levels + sum(segment.levels for segment in self.segments)
 
     @property
@@ -178,7 +166,9 @@ class Scenario(Table):
 
     @property
     def expected_flights(self) -> int:
-        """`flights`, or fewer where the demand comes to an end first."""
+        """`flights`, or fewer where the demand comes to an end first; in a sky, of all routes."""
+        if self.routes:
+            return sum(route.expected_flights for route in self.measured_routes)
         demand = self.arrival_rate
         if isinstance(demand, Timetable):
             return min(self.flights, len(demand.slots))
@@ -197,8 +187,23 @@ class Scenario(Table):
 
     @property
     def most_airborne(self) -> int:
-        """A bound on the UAS in the air at once, under any policy: one for each slot of flight."""
+        """A bound on the UAS over its grid at once, under any policy: one for each slot flown."""
         return min(self.flights, self.levels * self.zone_size + self.longest_delay)
+
+    @property
+    def longest_route_delay(self) -> int:
+        """A bound on a flight's delay through every segment.
+
+        It waits for a link no longer than another can have been delayed on the grid before it.
+        """
+        delays = [leg.longest_delay for leg in self.legs]
+        return sum(delays) + sum(delays[:-1])
+
+    @property
+    def longest_flight(self) -> int:
+        """A bound on the slots from a deployment to the end of a route, under any policy."""
+        links = sum(segment.link_slots for segment in self.segments)
+        return self.total_levels * self.zone_size + links + self.longest_route_delay
 
     def to_dict(self) -> dict[str, Any]:
         """The keys as plain data, which `load_scenario` takes back."""
@@ -210,10 +215,13 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _check_keys_together(self) -> Self:
+        self.__dict__.update(format_version=self.oldest_format, blocks=self.blocks[:1])
+        if self.routes:
+            self._check_sky()
+            return self
         self._check_capacity()
         if self.segments:
-            if self.legs and self.flights > MAX_DEMAND_ENTRIES:  # Making the legs checks each.
-                raise ValueError(f"flights: with segments, must be at most {MAX_DEMAND_ENTRIES:,}")
+            _legs_of(self)  # Making them checks each.
             return self
         for index, zone in enumerate(self.no_fly):
             self._check_on_grid(f"no_fly.{index}", *zone)
@@ -221,6 +229,29 @@ class Scenario(Table):
             self._check_crossing(f"crossings.{index}", crossing)
         self._check_source()
         return self
+
+    def _check_sky(self) -> None:
+        if self.place:
+            raise ValueError("place: in a sky, each route has its own")
+        check_together(self.routes)
+        legs = [leg for route in self.each_route for leg in route.legs]
+        zones = len(legs) * max(leg.grid.open.size for leg in legs)
+        if zones > MAX_ZONES:
+            raise ValueError(
+                f"routes: {len(legs):,} grids as large as the largest have {zones:,} zones, "
+                f"over the limit of {MAX_ZONES:,}"
+            )
+        winds = {
+            (wind.transitions, wind.period, wind.start): route.name
+            for route in self.each_route
+            if isinstance(wind := route.capacity, Wind)
+        }
+        if len(winds) > 1:
+            one, other, *_ = winds.values()
+            raise ValueError(
+                f"route {other!r}: capacity: the wind is the sky's, so transitions, period and "
+                f"start must be those of route {one!r}; only by_wind may differ"
+            )
 
     def _check_capacity(self) -> None:
         if isinstance(self.capacity, tuple) and len(self.capacity) != self.total_levels:
@@ -273,3 +304,36 @@ class Scenario(Table):
             f"no_fly: the source is blocked: every way is a dead end by level {level}, "
             f"because of {named}{more}; free a zone or raise side_streams"
         )
+
+
+@lru_cache(maxsize=32)
+def _routes_of(sky: Scenario) -> tuple[Scenario, ...]:
+    defaults = dict(sky) | {"routes": (), "description": ""}
+    return tuple(
+        _checked(defaults | route.own_keys, f"route {route.name!r}: ") for route in sky.routes
+    )
+
+
+@lru_cache(maxsize=2048)
+def _legs_of(route: Scenario) -> tuple[Scenario, ...]:
+    own_keys = ("levels", "no_fly", "crossings", "place")
+    shared = dict(route) | {"segments": ()}
+    legs: list[Scenario] = []
+    segments: tuple[Scenario | Segment, ...] = (route, *route.segments)
+    for index, segment in enumerate(segments):
+        keys: dict[str, Any] = shared | {key: getattr(segment, key) for key in own_keys}
+        if segment.side_streams is not None:
+            keys["side_streams"] = segment.side_streams
+        keys["name"] = f"{route.name[:480]}, segment {index + 1}"
+        keys["exit"] = route.exit if index == len(route.segments) else "destination"
+        if isinstance(route.capacity, tuple):
+            keys["capacity"] = route.capacity[sum(leg.levels for leg in legs) :][: keys["levels"]]
+        legs.append(_checked(keys, f"segments.{index - 1}." if index else ""))
+    return tuple(legs)
+
+
+def _checked(keys: dict[str, Any], where: str) -> Scenario:
+    try:
+        return Scenario.model_validate(keys)
+    except ValidationError as error:
+        raise ValueError(where + explain(error)) from None

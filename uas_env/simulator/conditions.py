@@ -20,7 +20,7 @@ def turn_wind(air: Air, thresholds: Array[Array[float]]) -> bool:
     """Take a step of the wind's Markov chain if one is due, and say whether the state changed."""
     if air.wind_states == 1 or air.slot == 0 or air.slot % air.wind_period != 0:
         return False
-    lot = draw(air.seed, WIND, 0, air.slot)
+    lot = draw(air.sky_seed, WIND, 0, air.slot)
     state = 0
     while lot >= thresholds[air.wind, state]:
         state += 1

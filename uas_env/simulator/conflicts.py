@@ -1,4 +1,4 @@
-"""Conflicts: two UAS in one cell, or passing through each other.
+"""Conflicts on one grid: two UAS in one cell, or passing through each other.
 
 As each UAS moves it is compared with those that have moved before it, found through a hash
 table of their cells. `buckets` holds the latest UAS of each bucket, and `next_in_bucket` the rest.
@@ -7,9 +7,9 @@ table of their cells. `buckets` holds the latest UAS of each bucket, and `next_i
 import numpy as np
 
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.costs import charge
+from uas_env.simulator.costs import pay
 from uas_env.simulator.exogenous import exogenous_met
-from uas_env.simulator.records import NOBODY, Air, Ledger, Track, Uas
+from uas_env.simulator.records import EXOGENOUS, INTERNAL, NOBODY, Air, Ledger, Track, Uas
 from uas_env.simulator.typed import Array
 
 BUCKETS_PER_UAS = 4
@@ -33,8 +33,7 @@ def _count_internal(
     air.internal_conflicts += 1
     for index in (int(np.int64(one)), int(np.int64(other))):
         fleet[index].in_conflict = True
-        ledgers[index].internal_conflicts += 1
-        charge(ledgers[index], air.conflict_cost)
+        pay(air, ledgers[index], INTERNAL, 1)
 
 
 @kernel
@@ -89,5 +88,4 @@ def count_conflicts(
     if met:
         uas.in_conflict = True
         air.exogenous_conflicts += met
-        ledgers[mover].exogenous_conflicts += met
-        charge(ledgers[mover], met * air.conflict_cost)
+        pay(air, ledgers[mover], EXOGENOUS, met)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.counts import change_count
-from uas_env.simulator.lots import EXOGENOUS, draw
+from uas_env.simulator.lots import CROSSING, draw
 from uas_env.simulator.records import Air, Tally, Track, Uas, Zone
 from uas_env.simulator.typed import Array
 
@@ -15,7 +15,7 @@ _OFF_TRACK = -(2**40)
 @kernel
 def _occupied(air: Air, tracks: Array[Track], index: int, place: int, slot: int) -> bool:
     """Whether a UAS is at cell `place` of a track in `slot`."""
-    return draw(air.seed, EXOGENOUS, index, slot - place) < tracks[index].rate
+    return draw(air.seed, CROSSING, index, slot - place) < tracks[index].rate
 
 
 @kernel

@@ -1,11 +1,13 @@
 """The one table of what a UAS observes. The kernel, the policies and the docs all read it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from uas_env.errors import InputError, suggestion
 
 OBSERVATION_VERSION = 1
 
@@ -14,6 +16,9 @@ LEVELS_IN_SIGHT = 10
 CLOSED_LEVELS = 5
 LONGEST_DETOUR = 4
 HIGHEST_COUNT = 2.0
+NEIGHBOURS_SEEN = 8
+PER_NEIGHBOUR = 7
+LONGEST_STEP = 1.5
 
 
 class Feature(NamedTuple):
@@ -78,24 +83,64 @@ FEATURES = (
 )
 
 
+BLOCKS = {
+    "neighbours": (
+        Feature(
+            "neighbours",
+            "the nearest eight UAS of other routes in sight, with seven numbers for each",
+            NEIGHBOURS_SEEN * PER_NEIGHBOUR,
+            low=-LONGEST_STEP,
+            high=LONGEST_STEP,
+        ),
+        Feature(
+            "meets_older",
+            "each action would meet the rules' move of an older UAS that is choosing now",
+            4,
+        ),
+        Feature(
+            "meets_unyielding",
+            "each action would meet the move of a UAS on a row that has no choice, or has a pilot",
+            4,
+        ),
+    ),
+}
+
+
+def _features(blocks: Sequence[str]) -> tuple[Feature, ...]:
+    return (*FEATURES, *(feature for block in blocks for feature in BLOCKS[block]))
+
+
 @cache
-def _slices(look_ahead: int) -> tuple[slice, ...]:
+def _slices(look_ahead: int, blocks: tuple[str, ...]) -> tuple[slice, ...]:
     size = 2 * look_ahead + 1
-    ends = np.cumsum([each.fixed_length + each.length_per_cell * size for each in FEATURES])
+    ends = np.cumsum(
+        [each.fixed_length + each.length_per_cell * size for each in _features(blocks)]
+    )
     return tuple(slice(int(start), int(end)) for start, end in zip([0, *ends], ends, strict=False))
 
 
-def observation_layout(look_ahead: int = 5) -> Mapping[str, slice]:
-    """Where each named feature lies in an observation. Only the last three move with L."""
-    return {each.name: at for each, at in zip(FEATURES, _slices(look_ahead), strict=True)}
+def observation_layout(look_ahead: int = 5, blocks: Sequence[str] = ()) -> Mapping[str, slice]:
+    """Where each named feature lies in an observation.
+
+    Args:
+        look_ahead: L. The features from `rows` on move with it.
+        blocks: the scenario's key of that name.
+    """
+    for block in blocks:
+        if block not in BLOCKS:
+            raise InputError(f"unknown block {block!r}; {suggestion(str(block), BLOCKS)}")
+    places = _slices(look_ahead, tuple(blocks))
+    return {each.name: at for each, at in zip(_features(blocks), places, strict=True)}
 
 
-def observation_length(look_ahead: int) -> int:
-    return _slices(look_ahead)[-1].stop
+def observation_length(look_ahead: int, blocks: Sequence[str] = ()) -> int:
+    return _slices(look_ahead, tuple(blocks))[-1].stop
 
 
-def observation_bounds(look_ahead: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    lengths = [at.stop - at.start for at in _slices(look_ahead)]
-    low = np.repeat([each.low for each in FEATURES], lengths)
-    high = np.repeat([each.high for each in FEATURES], lengths)
+def observation_bounds(
+    look_ahead: int, blocks: Sequence[str] = ()
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    lengths = [at.stop - at.start for at in _slices(look_ahead, tuple(blocks))]
+    low = np.repeat([each.low for each in _features(blocks)], lengths)
+    high = np.repeat([each.high for each in _features(blocks)], lengths)
     return low.astype(np.float32), high.astype(np.float32)

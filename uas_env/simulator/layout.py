@@ -1,17 +1,21 @@
 """From a scenario to the contents of the simulator's arrays at slot 0."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.errors import InputError
 from uas_env.scenarios.parts import MIN_MEAN_RATE, Crossing, Schedule, Timetable, Wind
+from uas_env.scenarios.placing import PlacedGrid, placed_grids
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator import records
+from uas_env.simulator import charting, records
 from uas_env.simulator.features import CLOSED_LEVELS, LONGEST_DETOUR, observation_layout
-from uas_env.simulator.records import Arrays
+from uas_env.simulator.lots import salt_of
+from uas_env.simulator.radar import BUCKETS_PER_BLIP
+from uas_env.simulator.records import Arrays, Skies
 from uas_env.simulator.typed import dtype_of
 
 _NEVER = 2**62
@@ -19,64 +23,132 @@ _STAGGER = 34
 """Airspaces that lay a power of two apart in memory would all compete for the same cache lines."""
 
 
+class Layout(NamedTuple):
+    """One airspace at slot 0, with its grids from index 0. Callers copy it and change nothing."""
+
+    arrays: Arrays
+    skies: Skies
+
+
 def require_flyable(scenario: Scenario) -> None:
-    """Refuse a valid scenario that is not one airspace, or whose episode would never end."""
-    if scenario.segments:
-        raise InputError(
-            f"{scenario.name}: has {len(scenario.segments) + 1} segments, and an airspace is one. "
-            "`run`, `evaluate` and `plan` fly them all; elsewhere, pass one of `scenario.legs`"
-        )
-    if isinstance(scenario.arrival_rate, float) and scenario.arrival_rate < MIN_MEAN_RATE:
-        raise InputError(
-            f"{scenario.name}: arrival_rate: {scenario.arrival_rate:g} never deploys; "
-            f"to fly, it must be from {MIN_MEAN_RATE} to 1"
-        )
+    """Refuse a valid scenario whose episode would never end."""
+    for route in scenario.each_route:
+        if isinstance(route.arrival_rate, float) and route.arrival_rate < MIN_MEAN_RATE:
+            which = f"route {route.name!r}: " if scenario.routes else ""
+            raise InputError(
+                f"{scenario.name}: {which}arrival_rate: {route.arrival_rate:g} never deploys; "
+                f"to fly, it must be from {MIN_MEAN_RATE} to 1"
+            )
 
 
 @lru_cache(maxsize=32)
-def lay_out(scenario: Scenario) -> Arrays:
-    """One airspace's arrays, without the leading axis. Callers copy them and change nothing."""
+def lay_out(scenario: Scenario) -> Layout:
     require_flyable(scenario)
-    # Two spare places, so that a newcomer never takes that of a flight not yet handed out.
-    fleet_size = 1 << (scenario.most_airborne + 1).bit_length()
-    demand, demand_settings = _demand(scenario)
-    zones = _zones(scenario).ravel()
-    settings = _settings(scenario) | demand_settings | {"fleet_mask": fleet_size - 1}
-    airspace = np.zeros((), dtype_of(records.Air))
-    for name, value in settings.items():
-        airspace[name] = value
+    grids = placed_grids(scenario)
+    settings = list(_settings_of_grids(grids))
+    fleets = [each["fleet_mask"] + 1 for each in settings]
+    zones = _stacked([_zones(grid.scenario).ravel() for grid in grids])
+    count, by_zone, by_uas = len(grids), zones.shape, (len(grids), max(fleets) + _STAGGER)
+    delays = max(route.longest_route_delay for route in scenario.each_route) + 1
+    legs, is_shared = [grid.scenario for grid in grids], len(scenario.routes) > 1
     arrays: dict[str, Any] = {
-        "airspaces": airspace,
+        "grids": _filled(dtype_of(records.Air), settings),
         "zones": zones,
-        "tallies": np.zeros(len(zones), dtype_of(records.Tally)),
-        "flight_slots": np.zeros(len(zones), np.int64),
-        "slot_costs": np.zeros(len(zones)),
-        "fleet": np.zeros(fleet_size + _STAGGER, dtype_of(records.Uas)),
-        "ledgers": np.zeros(fleet_size + _STAGGER, dtype_of(records.Ledger)),
-        "on_row": np.zeros(fleet_size + _STAGGER, np.int32),
-        "asked": np.zeros(fleet_size + _STAGGER, np.int32),
-        "ended": np.zeros(fleet_size + _STAGGER, np.int32),
-        "tracks": np.array(
-            [track_of(scenario, each) for each in scenario.crossings], dtype_of(records.Track)
-        ),
-        "demand": demand,
-        "capacity": np.pad(np.array(scenario.capacities, np.int32), ((0, 0), (1, 1)), mode="edge"),
-        "wind_thresholds": _wind_thresholds(scenario),
-        "marks": np.zeros((2, len(zones)), dtype_of(records.Tally)),
-        "delays": np.zeros(scenario.longest_delay + 1, np.int64),
+        "tallies": np.zeros(by_zone, dtype_of(records.Tally)),
+        "flight_slots": np.zeros(by_zone, np.int64),
+        "slot_costs": np.zeros(by_zone),
+        "fleet": np.zeros(by_uas, dtype_of(records.Uas)),
+        "ledgers": np.zeros(by_uas, dtype_of(records.Ledger)),
+        "papers": np.zeros(by_uas, dtype_of(records.Papers)),
+        "visits": np.zeros((count, by_zone[1] * is_shared), dtype_of(records.Visit)),
+        **{name: np.zeros(by_uas, np.int32) for name in ("on_row", "asked", "ended")},
+        "tracks": _stacked([_tracks(leg) for leg in legs]),
+        "demand": _stacked([_demand(leg)[0] for leg in legs]),
+        "capacity": _stacked([_capacities(leg) for leg in legs]),
+        "wind_thresholds": _stacked([_wind_thresholds(leg) for leg in legs]),
+        "marks": np.zeros((count, 2, by_zone[1]), dtype_of(records.Tally)),
+        "delays": np.zeros((count, 2, delays), np.int64),
     }
-    return Arrays(**arrays)
+    return Layout(Arrays(**arrays), _sky(scenario, sum(fleets) * is_shared))
+
+
+def _sky(scenario: Scenario, most_blips: int) -> Skies:
+    grids = placed_grids(scenario)
+    chart = charting.chart_of(grids) if most_blips else np.zeros(1, np.int32)
+    block = observation_layout(scenario.look_ahead, scenario.blocks).get("neighbours")
+    settings = {
+        "stop_grid": len(grids),
+        "max_slots": scenario.max_slots or _NEVER,
+        "deploying": True,
+        "has_other_routes": most_blips > 0,
+        "has_agents": scenario.measured_routes[0].pilot == "agents",
+        "neighbours_at": block.start if block else 0,
+        "chart_mask": chart[0] - 2,
+        "top_speed": charting.top_speed(grids) if most_blips else 0,
+    }
+    skies: dict[str, Any] = {
+        "records": _filled(dtype_of(records.Sky), [settings]),
+        "blips": np.zeros((1, most_blips), dtype_of(records.Blip)),
+        "buckets": np.zeros((1, most_blips * BUCKETS_PER_BLIP), np.int32),
+        "charts": chart[None],
+    }
+    return Skies(**skies)
+
+
+def _filled(dtype: np.dtype[np.void], rows: Sequence[Mapping[str, Any]]) -> NDArray[np.void]:
+    array = np.zeros(len(rows), dtype)
+    for name in {name for row in rows for name in row}:
+        for index, row in enumerate(rows):
+            array[name][index] = row.get(name, 0)
+    return array
+
+
+def _stacked(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Each padded to the largest."""
+    shape = np.max([part.shape for part in parts], axis=0)
+    stack: Any = np.zeros((len(parts), *shape), parts[0].dtype)
+    for index, part in enumerate(parts):
+        stack[(index, *map(slice, part.shape))] = part
+    return stack
+
+
+def _settings_of_grids(grids: Sequence[PlacedGrid]) -> Iterator[dict[str, Any]]:
+    levels_before = slots_before = 0
+    for index, grid in enumerate(grids):
+        leg, before = grid.scenario, grids[index - 1].scenario
+        if grid.segment:
+            levels_before += before.levels
+            slots_before += before.levels * leg.zone_size + grid.link_slots
+            on_link = grid.link_slots + before.longest_delay + 1
+        else:
+            levels_before = slots_before = on_link = 0
+        # Two spare places, so that a newcomer never takes that of a flight not yet handed out.
+        fleet_size = 1 << (min(leg.flights, leg.most_airborne + on_link) + 1).bit_length()
+        yield (
+            _settings(leg)
+            | _demand(leg)[1]
+            | charting.placing_of(grid, grids[0])
+            | {
+                "route": grid.route,
+                "segment": grid.segment,
+                "leads_on": index + 1 < len(grids) and grids[index + 1].segment > 0,
+                "seed": salt_of(grid.route, grid.segment),
+                "fleet_mask": fleet_size - 1,
+                "levels_before": levels_before,
+                "slots_before": slots_before,
+            }
+        )
 
 
 def as_grid(zones: NDArray[Any], scenario: Scenario) -> NDArray[Any]:
-    """A view of one airspace's zones without the ring, indexed as `Scenario.grid` is."""
+    """A view of one grid's zones without the ring, indexed as `Scenario.grid` is."""
     levels, streams = scenario.levels + 3, 2 * scenario.side_streams + 3
     return zones[: levels * streams].reshape(levels, streams)[1:-1, 1:-1]
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
     up = 2 * scenario.side_streams + 3
-    features = observation_layout(scenario.look_ahead)
+    costs, features = scenario.costs, observation_layout(scenario.look_ahead)
     wind = scenario.capacity if isinstance(scenario.capacity, Wind) else None
     return {
         "look_ahead": scenario.look_ahead,
@@ -87,21 +159,23 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         "source_zone": up + scenario.side_streams + 1,
         "exit_y": scenario.levels * scenario.zone_size,
         "to_destination": scenario.exit == "destination",
-        "graph_mask": scenario.mask == "graph",
+        "graph_mask": scenario.mask == "graph" or scenario.pilot == "unmitigated",
         "right_bias": scenario.right_bias,
         "flights": scenario.flights,
-        "max_slots": scenario.max_slots or _NEVER,
+        "pilot": records.PILOTS.index(scenario.pilot),
+        "broadcast_loss": scenario.broadcast_loss,
+        "first_visited": records.NOWHERE,
         "demand_end": _NEVER,
         "deploying": True,
         "wind_states": len(scenario.capacities),
         "wind_period": wind.period if wind else 1,
         "wind": wind.start if wind else 0,
         "tracks": len(scenario.crossings),
-        "lateral_cost": scenario.costs.lateral,
-        "diagonal_cost": scenario.costs.diagonal,
-        "conflict_cost": scenario.costs.conflict,
-        "offset_cost": scenario.costs.offset,
-        "neighbour_share": scenario.costs.neighbour_share,
+        "weights": [
+            *(costs.lateral, costs.diagonal, costs.offset),
+            *(costs.conflict, costs.conflict, costs.conflict, costs.crowding),
+        ],
+        "neighbour_share": costs.neighbour_share,
         "rows_at": features["rows"].start,
         "arriving_at": features["arriving"].start,
         "leaving_at": features["leaving"].start,
@@ -123,6 +197,16 @@ def _demand(scenario: Scenario) -> tuple[NDArray[np.float64], dict[str, Any]]:
             "demand_end": _NEVER if demand.repeat else busy_periods * demand.period,
         }
     return np.array([demand]), {"demand_form": records.CONSTANT}
+
+
+def _tracks(scenario: Scenario) -> NDArray[np.void]:
+    tracks = [track_of(scenario, each) for each in scenario.crossings]
+    return np.array(tracks, dtype_of(records.Track))
+
+
+def _capacities(scenario: Scenario) -> NDArray[np.int32]:
+    by_level = np.array(scenario.capacities, np.int32)
+    return np.hstack([by_level[:, :1], by_level, by_level[:, -1:]])
 
 
 def _wind_thresholds(scenario: Scenario) -> NDArray[np.float64]:

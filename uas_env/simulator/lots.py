@@ -1,16 +1,21 @@
 """Random draws, each a pure function of the seed, what it is for, and when.
 
 Nothing is consumed, so no draw depends on another: two policies on one seed meet the same
-traffic, and an airspace flies the same anywhere in a batch.
+traffic, and an airspace flies the same anywhere in a batch. Each grid has a seed of its own.
 """
 
 import numpy as np
 
 from uas_env.simulator.compiling import kernel
 
-DEMAND, WIND, EXOGENOUS, RULE_8, RULE_9 = range(1, 6)
+DEMAND, WIND, CROSSING, RULE_8, RULE_9, BROADCAST = range(1, 7)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def salt_of(route: int, segment: int) -> int:
+    """XOR this with a sky's seed for a grid's. The first grid's is the sky's own."""
+    return (route << 8 | segment) * 0xD1342543DE82EF95 % 2**64
 
 
 @kernel

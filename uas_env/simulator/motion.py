@@ -2,15 +2,27 @@
 
 from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.costs import charge
+from uas_env.simulator.costs import pay
 from uas_env.simulator.counts import change_count
-from uas_env.simulator.records import Air, Ledger, Tally, Uas, Zone
+from uas_env.simulator.records import (
+    CROWDING,
+    DIAGONAL,
+    LATERAL,
+    OFFSET,
+    Air,
+    Ledger,
+    Tally,
+    Uas,
+    Zone,
+)
 from uas_env.simulator.rules import outward_of
 from uas_env.simulator.typed import Array
 
 
 @kernel
-def enter_service(air: Air, zones: Array[Zone], tallies: Array[Tally], uas: Uas) -> None:
+def enter_service(
+    air: Air, zones: Array[Zone], tallies: Array[Tally], uas: Uas, ledger: Ledger
+) -> None:
     """Commit to S transitions that end at the node of Z_UP or, descending, of Z_ID."""
     index = uas.zone + air.up - (outward_of(uas.x) if uas.action == DESCEND else 0)
     target = zones[index]
@@ -21,9 +33,12 @@ def enter_service(air: Air, zones: Array[Zone], tallies: Array[Tally], uas: Uas)
     change_count(air, zones, tallies, index, +1)
     target.in_service += 1
     target.timing |= 1 << (air.zone_size - 1)
-    if uas.entry_forced and uas.action == UPSTREAM and target.count > target.capacity:
-        air.forced_entries += 1
-        tallies[index].forced_entries += 1
+    if target.count > target.capacity:
+        pay(air, ledger, CROWDING, 1)
+        air.crowded_entries += 1
+        if uas.entry_forced and uas.action == UPSTREAM:
+            air.forced_entries += 1
+            tallies[index].forced_entries += 1
 
 
 @kernel
@@ -35,8 +50,7 @@ def fly_rule_4_path(air: Air, uas: Uas, ledger: Ledger) -> None:
     if uas.x != uas.target_x:
         uas.step_x = 1 if uas.x < uas.target_x else -1
         uas.x += uas.step_x
-        ledger.diagonal += 1
-        charge(ledger, air.diagonal_cost)
+        pay(air, ledger, DIAGONAL, 1)
     uas.service_left -= 1
     # It crosses into the next level with L to go, by when only a descent is still diagonal.
     uas.zone += (uas.service_left == air.look_ahead) * (air.up + uas.step_x)
@@ -50,8 +64,7 @@ def arrive_at_node(
     change_count(air, zones, tallies, uas.zone, -1)
     zone.in_service -= 1
     uas.nodal_arrival = True
-    ledger.offset_sum += abs(zone.stream)
-    charge(ledger, air.offset_cost * abs(zone.stream))
+    pay(air, ledger, OFFSET, abs(zone.stream))
 
 
 @kernel
@@ -66,8 +79,7 @@ def fly_along_row(
     uas.step_y = 0
     uas.x += uas.step_x
     uas.nodal_arrival = False
-    ledger.delay += 1
-    charge(ledger, air.lateral_cost)
+    pay(air, ledger, LATERAL, 1)
     if abs(uas.x - zones[uas.zone].stream * air.zone_size) > air.look_ahead:
         tallies[uas.zone].overflows += 1
         uas.zone += uas.step_x

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy.typing import NDArray
 
-from uas_env.actions import ACTION_COUNT, DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
-from uas_env.simulator import rules
+from uas_env.actions import ACTION_COUNT, OUTWARD, OUTWARD_LEFT
+from uas_env.simulator import rules, sharing
 from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.counts import arrival_timing
 from uas_env.simulator.exogenous import path_meets_exogenous
@@ -20,11 +19,12 @@ from uas_env.simulator.features import (
     STREAM_SCALE,
     observation_layout,
 )
+from uas_env.simulator.foreign_observing import Observation, observe_other_routes
+from uas_env.simulator.paths import move_of
 from uas_env.simulator.prefetching import prefetch_neighbourhoods
-from uas_env.simulator.records import Air, Arrays, Track, Uas, Zone
+from uas_env.simulator.records import AGENTS, Air, Arrays, Rows, Skies, Track, Uas, Zone
+from uas_env.simulator.sharing import Shift
 from uas_env.simulator.typed import Array
-
-Observation = NDArray[np.float32]
 
 _STARTS = {name: at.start for name, at in observation_layout().items()}
 AT: Any = namedtuple("AT", _STARTS)(**_STARTS)
@@ -104,75 +104,74 @@ def _observe_rules(air: Air, zones: Array[Zone], uas: Uas, index: int, out: Obse
 def _observe_exogenous(
     air: Air, zone: Zone, tracks: Array[Track], uas: Uas, out: Observation
 ) -> None:
-    outward = rules.outward_of(uas.x)
-    node_x = zone.stream * air.zone_size
     for action in range(ACTION_COUNT):
-        if action == UPSTREAM:
-            target_x, step_y, slots = node_x, 1, air.zone_size
-        elif action == DESCEND and uas.nodal_arrival and uas.x != 0:
-            target_x, step_y, slots = node_x - outward * air.zone_size, 1, air.zone_size
-        elif action == OUTWARD:
-            target_x, step_y, slots = uas.x + outward, 0, 1
-        elif action == OUTWARD_LEFT and uas.x == 0:
-            target_x, step_y, slots = -1, 0, 1
-        else:
-            continue
-        meets = path_meets_exogenous(air, tracks, zone, uas, target_x, step_y, slots)
-        out[AT.meets_exogenous + action] = meets
+        if rules.could_take(uas, action):
+            target_x, step_y, slots = move_of(air, zone, uas, action)
+            meets = path_meets_exogenous(air, tracks, zone, uas, target_x, step_y, slots)
+            out[AT.meets_exogenous + action] = meets
 
 
 @kernel
-def _observe_one(arrays: Arrays, airspace: int, index: int, out: Observation) -> None:
-    air, zones = arrays.airspaces[airspace], arrays.zones[airspace]
-    uas = arrays.fleet[airspace][index]
+def _observe_own_grid(arrays: Arrays, grid: int, index: int, out: Observation) -> None:
+    air, zones, uas = arrays.grids[grid], arrays.zones[grid], arrays.fleet[grid][index]
     zone = zones[uas.zone]
     for feature in range(len(out)):
         out[feature] = 0
-    _observe_self(air, zone, uas, arrays.capacity[airspace, air.wind, zone.level], out)
+    _observe_self(air, zone, uas, arrays.capacity[grid][air.wind][zone.level], out)
     _observe_neighbourhood(air, zones, uas, out)
     if uas.service_left == 0 and uas.y != air.exit_y:
         _observe_rules(air, zones, uas, index, out)
         if air.tracks > 0:
-            _observe_exogenous(air, zone, arrays.tracks[airspace], uas, out)
+            _observe_exogenous(air, zone, arrays.tracks[grid], uas, out)
+
+
+@kernel
+def _observe_airspace(
+    arrays: Arrays, skies: Skies, airspace: int, with_ended: bool, rows: Rows, scratch: Array[int]
+) -> None:
+    sky = skies.records[airspace]
+    row = sky.first_row
+    for has_ended in range(1 + with_ended):
+        for grid in range(sky.first_grid, sky.stop_grid):
+            air, listed = arrays.grids[grid], (arrays.ended if has_ended else arrays.asked)[grid]
+            if grid + 1 < len(arrays.grids):
+                prefetch_neighbourhoods(arrays, grid + 1)
+            for place in range(air.ended * (air.pilot == AGENTS) if has_ended else air.asked):
+                index, out = listed[place], rows.observations[row]
+                _observe_own_grid(arrays, grid, index, out)
+                if sky.has_other_routes:
+                    observe_other_routes(arrays, skies, airspace, grid, index, scratch, out)
+                ledger, legal = arrays.ledgers[grid][index], arrays.fleet[grid][index].legal
+                for action in range(ACTION_COUNT):
+                    rows.action_masks[row, action] = legal >> action & 1
+                rows.airspaces[row] = airspace
+                rows.flights[row] = sky.flights_before + ledger.number
+                rows.rewards[row], ledger.reward = ledger.reward, 0.0
+                row += 1
 
 
 @entry_point
 def observe(
+    shift: Shift,
     arrays: Arrays,
-    first: int,
-    stop: int,
+    skies: Skies,
     with_ended: bool,
-    observations: Observation,
-    masks: NDArray[np.int8],
-    owners: NDArray[np.int64],
-    flights: NDArray[np.int64],
-    rewards: NDArray[np.float64],
-) -> None:
-    """Write a row for each UAS asked in airspaces `first` to `stop - 1`, handing out its reward.
+    rows: Rows,
+    scratches: Array[Array[int]],
+) -> tuple[int, int, int]:
+    """Write a row for each UAS asked, grid by grid, and hand out its reward.
 
-    The rows of earlier airspaces are left for another thread. `with_ended` adds, after each
-    airspace's rows, a last one for each of its flights that has just ended.
+    `with_ended` adds, after each airspace's rows, a last one for each flight that has just ended.
     """
-    row = 0
-    for airspace in range(stop):
-        air = arrays.airspaces[airspace]
-        rows = air.asked + (air.ended if with_ended else 0)
-        if airspace < first:
-            row += rows
-            continue
-        if airspace + 1 < stop:
-            prefetch_neighbourhoods(arrays, airspace + 1)
-        for place in range(rows):
-            if place < air.asked:
-                index = arrays.asked[airspace][place]
-            else:
-                index = arrays.ended[airspace][place - air.asked]
-            uas = arrays.fleet[airspace][index]
-            _observe_one(arrays, airspace, index, observations[row])
-            for action in range(ACTION_COUNT):
-                masks[row, action] = uas.legal >> action & 1
-            owners[row] = airspace
-            flights[row] = air.flights_before + uas.flight
-            rewards[row] = arrays.ledgers[airspace][index].reward
-            arrays.ledgers[airspace][index].reward = 0.0
-            row += 1
+    done = row = counted = 0
+    airspace, turn = sharing.begin(shift)
+    while airspace != sharing.NONE_LEFT:
+        if airspace < counted:
+            row = counted = 0
+        for earlier in range(counted, airspace):
+            row += skies.records[earlier].asked + with_ended * skies.records[earlier].ended
+        skies.records[airspace].first_row, counted = row, airspace
+        _observe_airspace(arrays, skies, airspace, with_ended, rows, scratches[shift.thread])
+        done += 1
+        airspace, turn = sharing.take(shift, turn)
+    return sharing.end(shift, done, (0, 0, 0))

@@ -34,35 +34,35 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @kernel
-def prefetch_fleet(arrays: Arrays, airspace: int) -> None:
-    air, fleet = arrays.airspaces[airspace], arrays.fleet[airspace]
+def prefetch_fleet(arrays: Arrays, grid: int) -> None:
+    air, fleet = arrays.grids[grid], arrays.fleet[grid]
     for flight in range(air.oldest, air.deployed + 1, _LINE_BYTES // fleet.itemsize):
         _prefetch(fleet, flight & air.fleet_mask)
-    _prefetch(arrays.on_row[airspace], 0)
-    _prefetch(arrays.asked[airspace], 0)
+    _prefetch(arrays.on_row[grid], 0)
+    _prefetch(arrays.asked[grid], 0)
 
 
 @kernel
-def prefetch_rows(arrays: Arrays, airspace: int) -> None:
+def prefetch_rows(arrays: Arrays, grid: int) -> None:
     """What the rules will ask about the UAS that are on a row, or about to reach one."""
-    air, zones, fleet = arrays.airspaces[airspace], arrays.zones[airspace], arrays.fleet[airspace]
+    air, zones, fleet = arrays.grids[grid], arrays.zones[grid], arrays.fleet[grid]
     for flight in range(air.oldest, air.deployed):
         uas = fleet[flight & air.fleet_mask]
         if uas.service_left <= 1:
-            _prefetch(arrays.ledgers[airspace], flight & air.fleet_mask)
+            _prefetch(arrays.ledgers[grid], flight & air.fleet_mask)
             for level in (0, air.up):
-                _prefetch(arrays.tallies[airspace], uas.zone + level)
+                _prefetch(arrays.tallies[grid], uas.zone + level)
                 for stream in (-1, 0, 1):
                     _prefetch(zones, uas.zone + level + stream)
 
 
 @kernel
-def prefetch_neighbourhoods(arrays: Arrays, airspace: int) -> None:
+def prefetch_neighbourhoods(arrays: Arrays, grid: int) -> None:
     """What the UAS that are asked will observe."""
-    air, zones, fleet = arrays.airspaces[airspace], arrays.zones[airspace], arrays.fleet[airspace]
+    air, zones, fleet = arrays.grids[grid], arrays.zones[grid], arrays.fleet[grid]
     for place in range(air.asked):
-        index = arrays.asked[airspace][place]
-        _prefetch(arrays.ledgers[airspace], index)
+        index = arrays.asked[grid][place]
+        _prefetch(arrays.ledgers[grid], index)
         for level in (-air.up, 0, air.up):
             for stream in (-1, 0, 1):
                 _prefetch(zones, fleet[index].zone + level + stream)

@@ -2,12 +2,26 @@
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from uas_env.simulator.typed import F8, I1, I2, I4, I8, U1, U8, Array, Bool, Record
 
 NOBODY = NOWHERE = -1
 """In place of the index of a UAS, or of a zone."""
 
 AIRBORNE, FINISHED, TRUNCATED = range(3)
+
+PILOTS = ("agents", "rules", "unmitigated")
+AGENTS, BY_THE_RULES, UNMITIGATED = range(len(PILOTS))
+
+# What a flight is charged for, in the order of `Terms`. WAIT is a part of LATERAL, and is free.
+LATERAL, DIAGONAL, OFFSET, INTERNAL, EXOGENOUS, BETWEEN_ROUTES, CROWDING, WAIT = range(8)
+PAID_TERMS, TERMS = WAIT, WAIT + 1
+Counts = Annotated[Array[int], ("i4", TERMS)]
+
+ON_THIS_GRID, FROM_THE_SOURCE = range(2)
+"""The two sets of totals that a grid keeps of the flights that finish on it."""
 
 # Who is asked for actions; any other value is one flight's number. The rest follow the rules.
 THOSE_WITH_A_CHOICE, EVERYONE, NO_ONE = -1, -2, -3
@@ -18,11 +32,11 @@ FIRST_FINISH, LAST_DEPLOYMENT = range(2)
 """The two marks between which means are taken."""
 
 
-# Speed is bound by memory, so what every slot reads (UAS, ZONE) is kept small, and apart from the
-# sums that change now and then (LEDGER, TALLY).
+# Speed is bound by memory, so what every slot reads (Uas, Zone) is kept small, and apart from the
+# sums that change now and then (Ledger, Tally).
 class Uas(Record):
-    flight: I4
-    y: I4
+    flight: I4  # its number on this grid
+    y: I4  # on the link to this grid, minus the slots until it gets there
     x: I2
     target_x: I2  # in service: the stream over which that ends
     zone: I4  # the zone that holds its cell
@@ -33,22 +47,27 @@ class Uas(Record):
     status: I1
     nodal_arrival: Bool
     in_conflict: Bool  # in the last slot
-    rule_move: I1  # the action that the paper's rules take
+    rule_move: I1  # the action that the paper's rules, or its route's pilot, would take
     action: I1
     legal: U1  # the action mask, one bit an action
     entry_forced: Bool  # an entry now would be one that Rule 6 or a wall forces
 
 
 class Ledger(Record):
-    delay: I4
-    diagonal: I4
-    offset_sum: I4
-    internal_conflicts: I4
-    exogenous_conflicts: I4
-    deployed_slot: I8
+    counts: Counts  # of each term, from its route's source on
     cost: F8
     shared_cost: F8  # the part of `cost` that its neighbours have already shared
     reward: F8  # since it was last handed out
+    number: I8  # among the sky's agents, from 0 up; or among its piloted UAS, from -1 down
+
+
+class Papers(Record):
+    """What is seldom asked about a flight."""
+
+    deployed_slot: I8
+    handed_out: Counts  # its ledger's, when its terms were last handed out
+    brought: Counts  # its ledger's, when it reached this grid's source
+    brought_cost: F8
 
 
 class Zone(Record):
@@ -63,7 +82,7 @@ class Zone(Record):
     drift: I2  # of the exogenous UAS in that count: those flying right, less those flying left
     capacity: U1  # the M in force on the level before
     detour: U1
-    settled: I8  # the slots that its TALLY and `timing` are up to; see counts.py
+    settled: I8  # the slots that its Tally and `timing` are up to; see counts.py
     timing: I8
     row_from_left: I8  # bit k: a UAS is on the row's k-th cell
     row_from_right: I8
@@ -92,6 +111,19 @@ class Track(Record):
     rate: F8
 
 
+class Path(Record):
+    """In the sky's cells: at a point until `start` slots from now, then on two straight pieces."""
+
+    from_x: F8
+    from_y: F8
+    start: F8
+    first_slots: F8
+    first_x: F8  # cells a slot on each piece
+    first_y: F8
+    then_x: F8
+    then_y: F8
+
+
 class Settings(Record):
     look_ahead: I8
     zone_size: I8
@@ -102,9 +134,12 @@ class Settings(Record):
     exit_y: I8
     to_destination: Bool
     graph_mask: Bool
+    leads_on: Bool  # to another segment, which is the next grid
+    pilot: I1
+    route: I2
+    segment: I2
     right_bias: F8
     flights: I8
-    max_slots: I8
     demand_form: I8
     demand_length: I8
     demand_period: I8
@@ -113,10 +148,7 @@ class Settings(Record):
     wind_period: I8
     tracks: I8
     fleet_mask: I8  # a flight's index in the fleet is `flight & fleet_mask`
-    lateral_cost: F8
-    diagonal_cost: F8
-    conflict_cost: F8
-    offset_cost: F8
+    weights: Annotated[Array[float], ("f8", PAID_TERMS)]
     neighbour_share: F8
     rows_at: I8  # where the features whose place depends on L begin
     arriving_at: I8
@@ -125,35 +157,109 @@ class Settings(Record):
 
 class Progress(Record):
     seed: U8
-    audience: I8
-    flights_before: I8  # deployed in this airspace's earlier episodes
     slot: I8
     surveyed_slots: I8
     wind: I8
     over: Bool
     deploying: Bool
+    moved: Bool  # somebody did, in this slot
+    admitted: I8  # flights from `deployed` up to this are on the link to the grid
     deployed: I8
-    oldest: I8  # every flight before this one has ended
+    oldest: I8  # every flight before this one has left the grid
     oldest_moved: I8  # the same, before the last move
-    airborne: I8
+    airborne: I8  # over the grid, or on the link
     on_row: I8  # lengths of the three lists
     asked: I8
     ended: I8
+    slots_at_mark: Annotated[Array[int], ("i8", 2)]  # 0 until the mark is made
     finished: I8  # totals, from here on
-    delay: I8
-    diagonal: I8
-    offset_sum: I8
-    cost: F8
+    finished_at_mark: Annotated[Array[int], ("i8", 2)]
     internal_conflicts: I8
     exogenous_conflicts: I8
+    between_route_conflicts: I8
     forced_entries: I8
+    crowded_entries: I8
     masked_actions: I8
-    slots_at_mark: Annotated[Array[int], ("i8", 2)]  # 0 until the mark is made
-    finished_at_mark: Annotated[Array[int], ("i8", 2)]
+    cost: Annotated[Array[float], ("f8", 2)]
+    counts: Annotated[Array[int], ("i8", (2, TERMS))]
 
 
-class Air(Progress, Settings):
-    pass
+class Placing(Record):
+    """A grid's place in its sky, whose cells are those of the sky's first grid."""
+
+    origin_x: F8
+    origin_y: F8
+    forward_x: F8
+    forward_y: F8
+    broadcast_loss: F8
+    first_visited: I8  # see `Visit`
+    sky_seed: U8  # for the wind
+    levels_before: I8  # on its route's earlier segments
+    slots_before: I8  # that those and their links take, without delay
+    link_slots: I8
+    link: Annotated[Array[float], ("f8", 8)]  # the fields of its `Path`
+
+
+class Air(Placing, Progress, Settings):
+    """One grid."""
+
+
+class Visit(Record):
+    """What other routes add to a zone's count and drift: as it stands, and as it is being found."""
+
+    count: I4
+    drift: I4
+    new_count: I4
+    new_drift: I4
+    listed: Bool
+    next: I4  # the zones that have any are a linked list
+
+
+class Blip(Path):
+    """A UAS as other routes see it in this slot."""
+
+    x: F8
+    y: F8
+    tile: I8  # see radar.py
+    next: I4
+    route: I2
+    grid: I4
+    index: I4
+    committed: I4  # the slots of its path that other routes know of
+    heard: Bool
+    on_link: Bool
+    step_x: F8  # while conflicts are counted
+    step_y: F8
+
+
+class Sky(Record):
+    """One airspace: a run of grids, route after route, that share a clock."""
+
+    first_grid: I8
+    stop_grid: I8
+    seed: U8
+    audience: I8
+    max_slots: I8
+    slot: I8
+    begun: Bool
+    over: Bool
+    deploying: Bool
+    has_other_routes: Bool
+    has_agents: Bool
+    flights_before: I8  # agents deployed in this airspace's earlier episodes
+    deployed: I8  # agents
+    airborne: I8
+    piloted_deployed: I8
+    piloted_airborne: I8
+    asked: I8
+    ended: I8
+    first_row: I8  # of those asked, among the rows that were last observed
+    neighbours_at: I8  # where that block of features begins, if it is wanted
+    between_route_conflicts: I8
+    blips: I8
+    bucket_mask: I8
+    chart_mask: I8
+    top_speed: F8  # cells a slot
 
 
 class Flight(Record):
@@ -171,23 +277,27 @@ class Flight(Record):
     internal_conflicts: I8
     exogenous_conflicts: I8
     cost: F8
+    between_route_conflicts: I8
+    route: I8
 
 
 class Arrays(NamedTuple):
-    """All airspaces, one for each index of the first axis, padded to the largest.
+    """The grids of all airspaces, one for each index of the first axis, padded to the largest.
 
     Zones are stored level by level inside a ring of closed ones, so that every zone of the grid
     has eight neighbours. The fleet is a ring buffer in order of age. `on_row`, `asked` and
     `ended` list indices into it, oldest first.
     """
 
-    airspaces: Array[Air]
+    grids: Array[Air]
     zones: Array[Array[Zone]]
     tallies: Array[Array[Tally]]  # by zone
     flight_slots: Array[Array[int]]  # by zone
     slot_costs: Array[Array[float]]  # by zone, while costs are being shared
     fleet: Array[Array[Uas]]
     ledgers: Array[Array[Ledger]]  # beside the fleet
+    papers: Array[Array[Papers]]  # beside the fleet
+    visits: Array[Array[Visit]]  # by zone, where there are other routes
     on_row: Array[Array[int]]
     asked: Array[Array[int]]
     ended: Array[Array[int]]
@@ -196,4 +306,23 @@ class Arrays(NamedTuple):
     capacity: Array[Array[Array[int]]]  # by wind state, then level of the observer, from 0
     wind_thresholds: Array[Array[Array[float]]]  # by state, then next state; cumulative
     marks: Array[Array[Array[Tally]]]  # by mark, then zone
-    delays: Array[Array[int]]  # finished flights, by their delay
+    delays: Array[Array[Array[int]]]  # finished flights, by set of totals, then by delay
+
+
+class Skies(NamedTuple):
+    """The airspaces, one for each index of the first axis. Only several routes need the arrays."""
+
+    records: Array[Sky]
+    blips: Array[Array[Blip]]
+    buckets: Array[Array[int]]  # see radar.py
+    charts: Array[Array[int]]  # see charting.py
+
+
+class Rows(NamedTuple):
+    """One row for each UAS observed."""
+
+    observations: NDArray[np.float32]
+    action_masks: NDArray[np.int8]
+    airspaces: NDArray[np.int64]
+    flights: NDArray[np.int64]
+    rewards: NDArray[np.float64]

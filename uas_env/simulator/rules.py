@@ -104,6 +104,19 @@ def row_is_held(air: Air, zones: Array[Zone], here: int) -> bool:
 
 
 @kernel
+def could_take(uas: Uas, action: int) -> bool:
+    """Whether the heading graph has this move for a UAS on a row, whatever the mask says."""
+    if action == DESCEND:
+        return uas.nodal_arrival and uas.x != 0
+    return action != OUTWARD_LEFT or uas.x == 0
+
+
+@kernel
+def has_choice(uas: Uas) -> bool:
+    return uas.legal & (uas.legal - 1) != 0
+
+
+@kernel
 def take_place_on_row(air: Air, zones: Array[Zone], fleet: Array[Uas], index: int) -> None:
     """Note a UAS in its zone. Called from oldest to youngest, so that ties go to the older."""
     uas = fleet[index]

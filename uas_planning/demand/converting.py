@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from uas_env.errors import InputError
-from uas_env.scenarios.parts import MAX_DEMAND_ENTRIES, MIN_MEAN_RATE
-from uas_env.scenarios.scenario import MAX_FLIGHTS, Scenario
+from uas_env.scenarios.parts import MAX_DEMAND_ENTRIES, MAX_FLIGHTS, MIN_MEAN_RATE
+from uas_env.scenarios.scenario import Scenario
 from uas_planning.demand.hints import DAY
 from uas_planning.demand.reading import Requests
 from uas_planning.tables.cells import Numbers

@@ -26,9 +26,9 @@ class Log:
         self.count_at = self.candidates.sure
         counts = [at for at in (self.count_at, self.candidates.likely) if at is not None]
         filters = [table.index_of(name.removesuffix("!"), "where") for name in hints.where]
-        # A row of totals may sum even the hours, but it leaves a written time empty.
-        timing = sorted(self.roles.values(), key=self.choice.is_numeric)
-        self.columns = table.read([*timing, *counts, *self.candidates.labels, *filters])
+        self.columns = table.read(
+            [*self.roles.values(), *counts, *self.candidates.labels, *filters]
+        )
         for at, (name, values) in zip(filters, hints.where.items(), strict=True):
             self._filter(at, [values] if isinstance(values, str) else values, name.endswith("!"))
         roles = {role: self.columns[at] for role, at in self.roles.items()}

@@ -10,7 +10,6 @@ import uas_env
 from baselines import load_policy
 from tests.oracle import Oracle, Uas
 from tests.strategies import scenarios
-from uas_env.measures.snapshot import take_snapshot
 from uas_env.scenarios.loading import vary
 
 AT = uas_env.observation_layout()
@@ -45,7 +44,7 @@ def fly_beside_oracle(scenario, seed, explore):
     deployed = exogenous_conflicts = 0
     rewards, infos = {}, {}
     while env.agents:
-        now = take_snapshot(env._sky, 0)
+        now = env.snapshot()
         if f"uas_{deployed}" in env.agents:
             oracle.flying.append(Uas(deployed))
             deployed += 1

@@ -1,0 +1,164 @@
+"""From the simulator's sums to a `Result`: of each grid, each route, and the whole sky."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env.measures.result import Result
+from uas_env.measures.spread import ZONE_MEASURES, stacked_levels
+from uas_env.scenarios.scenario import Scenario
+from uas_env.simulator.engine import Engine
+from uas_env.simulator.layout import as_grid
+from uas_env.simulator.records import (
+    DIAGONAL,
+    FIRST_FINISH,
+    FROM_THE_SOURCE,
+    LAST_DEPLOYMENT,
+    LATERAL,
+    OFFSET,
+    ON_THIS_GRID,
+    WAIT,
+    Arrays,
+    Flight,
+)
+from uas_env.simulator.typed import dtype_of
+
+_STACKED = (*ZONE_MEASURES, "most_in_service", "forced_by_zone", "flight_time")
+_ADDED = (
+    *("internal_conflicts", "exogenous_conflicts", "between_route_conflicts"),
+    *("unfinished", "forced_entries", "crowded_entries", "masked_actions"),
+)
+_MEANS = ("delay", "diagonal", "offset", "cost", "wait")
+
+
+def flight_measures(flight: tuple[Any, ...], scenario: Scenario) -> tuple[bool, dict[str, Any]]:
+    """From the values of a `Flight`: whether it was truncated, and its measures by name."""
+    measures = dict(zip(dtype_of(Flight).names or (), flight, strict=True))
+    del measures["airspace"], measures["flight"], measures["reward"]
+    if not scenario.routes:
+        del measures["route"], measures["between_route_conflicts"]
+    return measures.pop("truncated"), measures
+
+
+def measure(engine: Engine, airspace: int) -> Result:
+    """The result of an airspace's episode so far."""
+    scenario, sky = engine.scenarios[airspace], engine.sky(airspace)
+    routes, grid = [], int(sky["first_grid"])
+    for route in scenario.each_route:
+        routes.append(_of_route(engine.arrays, grid, route))
+        grid += len(route.legs)
+    if not scenario.routes:
+        return routes[0]
+    measured = [each for each in routes if each.scenario.pilot == "agents"] or routes
+    return replace(
+        _of_routes(measured),
+        scenario=scenario,
+        routes={each.scenario.name: each for each in routes},
+        slots=int(sky["slot"]),
+        between_route_conflicts=int(sky["between_route_conflicts"]),
+    )
+
+
+def _joined(parts: Sequence[Result]) -> Result:
+    """The last, with the counts of all added up and their zones stacked."""
+    fields: dict[str, Any] = {name: sum(getattr(each, name) for each in parts) for name in _ADDED}
+    fields |= {name: stacked_levels([getattr(each, name) for each in parts]) for name in _STACKED}
+    return replace(parts[-1], steady=all(each.steady for each in parts), **fields)
+
+
+def _of_routes(routes: Sequence[Result]) -> Result:
+    flights = sum(each.flights for each in routes)
+    delay_counts = np.zeros(max(len(each.delay_counts) for each in routes), np.int64)
+    for each in routes:
+        delay_counts[: len(each.delay_counts)] += each.delay_counts
+
+    def mean(name: str) -> float:
+        total = sum(getattr(each, name) * each.flights for each in routes if each.flights)
+        return total / flights if flights else math.nan
+
+    means: dict[str, Any] = {name: mean(name) for name in _MEANS}
+    return replace(
+        _joined(routes),
+        flights=flights,
+        delay_counts=delay_counts,
+        throughput=sum(each.throughput for each in routes),
+        measured_slots=min(each.measured_slots for each in routes),
+        segments=(),
+        **means,
+    )
+
+
+def _of_route(arrays: Arrays, first: int, route: Scenario) -> Result:
+    parts = tuple(_of_grid(arrays, grid, leg) for grid, leg in enumerate(route.legs, first))
+    if not route.segments:
+        return parts[0]
+    means = _by_flight(arrays, first + len(parts) - 1, FROM_THE_SOURCE, route)
+    return replace(_joined(parts), scenario=route, segments=parts, **means)
+
+
+def _by_flight(arrays: Arrays, grid: int, totals: int, scenario: Scenario) -> dict[str, Any]:
+    """The measures of the flights that have finished on a grid."""
+    air = arrays.grids[grid]
+    counts, flights = air["counts"][totals], air["finished"] or math.nan
+    delays = arrays.delays[grid, totals, : scenario.longest_route_delay + 1]
+    return {
+        "delay": float(counts[LATERAL] / flights),
+        "diagonal": float(counts[DIAGONAL] / flights),
+        "offset": float(counts[OFFSET] / flights) / scenario.total_levels,
+        "cost": float(air["cost"][totals] / flights),
+        "wait": float(counts[WAIT] / flights) if scenario.segments else 0.0,
+        "delay_counts": np.trim_zeros(delays, "b").copy(),
+    }
+
+
+def _of_grid(arrays: Arrays, grid: int, scenario: Scenario) -> Result:
+    air = arrays.grids[grid]
+    zones = as_grid(arrays.zones[grid], scenario)
+    running = as_grid(arrays.tallies[grid], scenario).copy()
+    unsettled = air["surveyed_slots"] - zones["settled"]
+    running["congested_slots"] += unsettled * zones["congested"]
+    running["in_service_slots"] += unsettled * zones["in_service"]
+    most = np.maximum(running["most_in_service"], (unsettled > 0) * zones["in_service"])
+    first, last = (as_grid(marks, scenario) for marks in arrays.marks[grid])
+    start, end = air["slots_at_mark"]
+    finished_by_end = air["finished_at_mark"][LAST_DEPLOYMENT]
+    if end == 0:
+        last, end, finished_by_end = running, air["surveyed_slots"], air["finished"]
+    steady = bool(0 < start < end)
+    slots = int(end - start if steady else air["surveyed_slots"])
+    finished_within = (
+        finished_by_end - air["finished_at_mark"][FIRST_FINISH] if steady else air["finished"]
+    )
+
+    def mean(field: str) -> NDArray[np.float64]:
+        return (last[field] - first[field] if steady else running[field]) / slots
+
+    return Result(
+        scenario=scenario,
+        seed=int(air["sky_seed"]),
+        flights=int(air["finished"]),
+        unfinished=int(air["airborne"]),
+        slots=int(air["slot"]),
+        internal_conflicts=int(air["internal_conflicts"]),
+        exogenous_conflicts=int(air["exogenous_conflicts"]),
+        between_route_conflicts=int(air["between_route_conflicts"]),
+        crowded_entries=int(air["crowded_entries"]),
+        forced_entries=int(air["forced_entries"]),
+        masked_actions=int(air["masked_actions"]),
+        throughput=float(finished_within / slots),
+        measured_slots=slots,
+        steady=steady,
+        # The paper's system of zone (X, Y) is its own row and the service towards its Z_UP.
+        congested=mean("congested_slots")[1:],
+        in_service=mean("in_service_slots")[1:],
+        in_queue=mean("in_queue_slots")[:-1],
+        overflow=mean("overflows")[:-1],
+        most_in_service=most[1:].astype(np.int64),
+        forced_by_zone=running["forced_entries"][1:].astype(np.int64),
+        flight_time=as_grid(arrays.flight_slots[grid], scenario).copy(),
+        **_by_flight(arrays, grid, ON_THIS_GRID, scenario),
+    )

@@ -1,0 +1,161 @@
+"""The Python owner of the simulator's arrays, on which every face of the simulator stands."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env.actions import ACTION_COUNT
+from uas_env.errors import InputError
+from uas_env.scenarios.scenario import Scenario
+from uas_env.simulator import listing, observing, stepping
+from uas_env.simulator.conflicts import BUCKETS_PER_UAS
+from uas_env.simulator.crew import Totals, crew_of, usable_cores
+from uas_env.simulator.features import observation_length
+from uas_env.simulator.layout import Layout, lay_out
+from uas_env.simulator.records import Arrays, Flight, Rows, Skies, Sky
+from uas_env.simulator.typed import dtype_of
+
+NO_ACTIONS = np.zeros(0, np.uint8)
+LEAST_GRIDS_A_THREAD = 24
+"""With fewer, handing the work over takes longer than doing it."""
+
+
+class Engine:
+    """Airspaces whose observations have one length. Each must be started before it is advanced."""
+
+    def __init__(self, scenarios: Sequence[Scenario], threads: int = 1) -> None:
+        self.scenarios = list(scenarios)
+        self._shape_keys = scenarios[0].look_ahead, scenarios[0].blocks
+        self._observation_length = observation_length(*self._shape_keys)
+        layouts = [self._layout(scenario) for scenario in scenarios]
+        self._room = [len(layout.arrays.grids) for layout in layouts]
+        """The grids that are set aside for each airspace."""
+        grids = sum(self._room)
+        most_threads = min(len(scenarios), grids // LEAST_GRIDS_A_THREAD, usable_cores())
+        self._threads = max(min(threads, most_threads), 1)
+        self.arrays = Arrays(*_large_enough([each.arrays for each in layouts], grids))
+        self.skies = Skies(*_large_enough([each.skies for each in layouts], len(scenarios)))
+        self.skies.records["first_grid"][1:] = np.cumsum(self._room[:-1])
+        self._make_scratch()
+
+    def sky(self, airspace: int = 0) -> Sky:
+        return self.skies.records[airspace]
+
+    def grids_of(self, airspace: int = 0) -> range:
+        """Its indices in `arrays`, in the order of `placed_grids`."""
+        sky = self.sky(airspace)
+        return range(sky["first_grid"], sky["stop_grid"])
+
+    def start(self, airspace: int, scenario: Scenario, seed: int, audience: int) -> None:
+        """Begin an episode, and fly to its first deployment."""
+        layout = self._layout(scenario)
+        if scenario is not self.scenarios[airspace]:
+            self._make_room(airspace, layout)
+            self.scenarios[airspace] = scenario
+        sky = self.sky(airspace)
+        first, flights_before = int(sky["first_grid"]), sky["flights_before"] + sky["deployed"]
+        _copy_in(self.arrays, layout.arrays, first)
+        _copy_in(self.skies, layout.skies, airspace)
+        sky["first_grid"], sky["stop_grid"] = first, first + sky["stop_grid"]
+        sky["seed"], sky["audience"], sky["flights_before"] = seed, audience, flights_before
+        grids = self.arrays.grids[first : sky["stop_grid"]]
+        grids["seed"] ^= sky["seed"]
+        grids["sky_seed"] = sky["seed"]
+        arguments = self.arrays, self.skies, NO_ACTIONS, 1, self._scratch
+        crew_of(1, 0).run(stepping.advance, airspace, airspace + 1, *arguments)
+
+    def restart(self, seeds: Sequence[int], audience: int) -> None:
+        """Start every airspace, with flight numbers from 0 again."""
+        self.skies.records["flights_before"] = self.skies.records["deployed"] = 0
+        for airspace, seed in enumerate(seeds):
+            self.start(airspace, self.scenarios[airspace], seed, audience)
+
+    def advance(self, actions: NDArray[np.uint8], slots: int = 1) -> Totals:
+        """See `stepping.advance`."""
+        return self._on_all(stepping.advance, actions, slots)
+
+    def observe(self, count: int, with_ended: bool = False) -> Rows:
+        """See `observing.observe`. A caller may keep the `count` rows for as long as it likes."""
+        rows = Rows(
+            np.empty((count, self._observation_length), np.float32),
+            np.empty((count, ACTION_COUNT), np.int8),
+            np.empty(count, np.int64),
+            np.empty(count, np.int64),
+            np.empty(count, np.float64),
+        )
+        self._on_all(observing.observe, with_ended, rows)
+        return rows
+
+    def ended_flights(self, count: int) -> NDArray[Any]:
+        """The `count` flights that the last `advance` ended."""
+        flights: Any = np.zeros(count, dtype_of(Flight))
+        if count:
+            stepping.list_ended(self.arrays, self.skies.records, flights)
+        return flights
+
+    def list_traffic(self, airspaces: slice) -> NDArray[Any]:
+        """A `Listed` record for each UAS of those airspaces, which it counts from 0."""
+        skies = self.skies.records[airspaces]
+        count = int((skies["airborne"] + skies["piloted_airborne"] + skies["ended"]).sum())
+        while True:  # A second time, if a UAS with a pilot has landed.
+            rows: Any = np.empty(count, dtype_of(listing.Listed))
+            if (count := listing.list_traffic(self.arrays, skies, rows)) <= len(rows):
+                return rows[:count]
+
+    def _on_all(self, work: Callable[..., Totals], *arguments: object) -> Totals:
+        crew, count = crew_of(self._threads, os.getpid()), len(self.scenarios)
+        return crew.run(work, 0, count, self.arrays, self.skies, *arguments, self._scratch)
+
+    def _layout(self, scenario: Scenario) -> Layout:
+        pairs = zip(self._shape_keys, (scenario.look_ahead, scenario.blocks), strict=True)
+        for key, (first, own) in zip(("look_ahead", "list of blocks"), pairs, strict=True):
+            if own != first:
+                raise InputError(
+                    f"the airspaces of a batch must share one {key}, which sets the length of an "
+                    f"observation; got {first} and {own}"
+                )
+        return lay_out(scenario)
+
+    def _make_room(self, airspace: int, layout: Layout) -> None:
+        if (more := len(layout.arrays.grids) - self._room[airspace]) > 0:
+            at = [int(self.sky(airspace)["first_grid"]) + self._room[airspace]] * more
+            arrays: Any = self.arrays
+            self.arrays = Arrays(*(np.insert(each, at, each[:1], axis=0) for each in arrays))
+            self._room[airspace] += more
+            for end in ("first_grid", "stop_grid"):
+                self.skies.records[end][airspace + 1 :] += more
+        self.arrays = Arrays(*map(_widened, self.arrays, layout.arrays))
+        self.skies = Skies(*map(_widened, self.skies, layout.skies))
+        self._make_scratch()
+
+    def _make_scratch(self) -> None:
+        """For each thread: the buckets of one grid's conflicts, or the blips of a search."""
+        size = max(BUCKETS_PER_UAS * self.arrays.fleet.shape[1], self.skies.blips.shape[1] + 1)
+        self._scratch = np.zeros((self._threads, size), np.int32)
+
+
+def _large_enough(layouts: Sequence[Sequence[Any]], count: int) -> list[Any]:
+    """For each of the layouts' arrays, `count` blank entries that could hold any of them."""
+    return [
+        np.zeros((count, *np.max([each.shape for each in alike], axis=0)[1:]), alike[0].dtype)
+        for alike in zip(*layouts, strict=True)
+    ]
+
+
+def _copy_in(arrays: Sequence[Any], fresh: Sequence[Any], at: int) -> None:
+    # As bytes, since NumPy copies records field by field.
+    for array, part in zip(arrays, fresh, strict=True):
+        place = array[(slice(at, at + len(part)), *map(slice, part.shape[1:]))]
+        place.view(f"V{part.itemsize}")[...] = part.view(f"V{part.itemsize}")
+
+
+def _widened(array: Any, fresh: Any) -> Any:
+    shape = (len(array), *map(max, array.shape[1:], fresh.shape[1:]))
+    if shape == array.shape:
+        return array
+    larger = np.zeros(shape, array.dtype)
+    _copy_in([larger], [array], 0)
+    return larger

@@ -1,0 +1,174 @@
+"""What a UAS observes of other routes, beyond their part in its counts."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env.actions import ACTION_COUNT
+from uas_env.simulator import paths, radar
+from uas_env.simulator.compiling import kernel
+from uas_env.simulator.features import (
+    LONGEST_STEP,
+    NEIGHBOURS_SEEN,
+    PER_NEIGHBOUR,
+    observation_layout,
+)
+from uas_env.simulator.records import AGENTS, Air, Arrays, Blip, Skies, Uas, Zone
+from uas_env.simulator.rules import could_take, has_choice, outward_of
+from uas_env.simulator.typed import Array
+
+Observation = NDArray[np.float32]
+
+_AT = observation_layout(blocks=["neighbours"])
+_MEETS_EXOGENOUS = _AT["meets_exogenous"].start
+_MEETS_OLDER = _AT["meets_older"].start - _AT["neighbours"].start
+_MEETS_UNYIELDING = _AT["meets_unyielding"].start - _AT["neighbours"].start
+
+
+@kernel
+def _rounded(value: float) -> float:
+    """Without the last digits, which depend on how the sky is rotated."""
+    return math.floor(value * 2**20 + 0.5) / 2**20
+
+
+@kernel
+def _age_rank(arrays: Arrays, grid: int, index: int) -> int:
+    """Lower for the older: by the slot of deployment, then by the order of routes."""
+    return (arrays.papers[grid][index].deployed_slot << 16) + arrays.grids[grid].route
+
+
+@kernel
+def _mark_meetings(
+    air: Air,
+    zone: Zone,
+    uas: Uas,
+    other: paths.Course | Blip,
+    other_slots: int,
+    top_speed: float,
+    flags: Observation,
+) -> None:
+    """Set the flag of each action that would meet the first `other_slots` of a path."""
+    for action in range(ACTION_COUNT):
+        if could_take(uas, action) and not flags[action]:
+            target_x, step_y, slots = paths.move_of(air, zone, uas, action)
+            own = paths.course_towards(air, uas, target_x, step_y)
+            flags[action] = paths.first_meeting(own, other, min(slots, other_slots), top_speed) > 0
+
+
+@kernel
+def _observe_intention(
+    arrays: Arrays, grid: int, index: int, blip: Blip, block: Observation
+) -> None:
+    """Of a UAS on a row: the move that it must make, or that the rules would give it."""
+    air, uas = arrays.grids[grid], arrays.fleet[grid][index]
+    its_air, other = arrays.grids[blip.grid], arrays.fleet[blip.grid][blip.index]
+    if other.y == its_air.exit_y:
+        target_x, step_y, slots = 0, 0, abs(other.x)
+    else:
+        its_zone = arrays.zones[blip.grid][other.zone]
+        target_x, step_y, slots = paths.move_of(its_air, its_zone, other, other.rule_move)
+    if step_y == 1 and not radar.is_heard(its_air, other):
+        return
+    if its_air.pilot != AGENTS or not has_choice(other):
+        flags = block[_MEETS_UNYIELDING:]
+    elif _age_rank(arrays, blip.grid, blip.index) < _age_rank(arrays, grid, index):
+        flags = block[_MEETS_OLDER:]
+    else:
+        return
+    course = paths.course_towards(its_air, other, target_x, step_y)
+    _mark_meetings(air, arrays.zones[grid][uas.zone], uas, course, slots, paths.GRID_SPEED, flags)
+
+
+@kernel
+def _in_sight(air: Air, zone: Zone, blip: Blip) -> bool:
+    x, y = paths.on_grid(air, blip.x, blip.y)
+    across = paths.nearest_cell(x) - zone.stream * air.zone_size
+    along = paths.nearest_cell(y) - (zone.level - 1) * air.zone_size
+    return max(abs(across), abs(along)) <= air.zone_size + air.look_ahead
+
+
+@kernel
+def _nearness(arrays: Arrays, blip: Blip, here: paths.Point) -> tuple[float, int]:
+    squared = _rounded((blip.x - here[0]) ** 2 + (blip.y - here[1]) ** 2)
+    return squared, _age_rank(arrays, blip.grid, blip.index)
+
+
+@kernel
+def _keep_nearest(
+    arrays: Arrays, grid: int, uas: Uas, blips: Array[Blip], found: Array[int], count: int
+) -> int:
+    """Move the nearest in sight to the front of `found`, in order, and say how many they are."""
+    air, kept = arrays.grids[grid], 0
+    here = paths.in_sky(air, uas.x, uas.y)
+    for candidate in range(count):
+        index = found[candidate]
+        if not _in_sight(air, arrays.zones[grid][uas.zone], blips[index]):
+            continue
+        place, nearness = kept, _nearness(arrays, blips[index], here)
+        while place > 0 and nearness < _nearness(arrays, blips[found[place - 1]], here):
+            found[place] = found[place - 1]
+            place -= 1
+        found[place] = index
+        kept = min(kept + 1, NEIGHBOURS_SEEN)
+    return kept
+
+
+@kernel
+def _describe_neighbour(
+    arrays: Arrays, grid: int, index: int, blip: Blip, out: Observation
+) -> None:
+    air, uas = arrays.grids[grid], arrays.fleet[grid][index]
+    other, outward = arrays.fleet[blip.grid][blip.index], outward_of(uas.x)
+    if blip.on_link:
+        before = paths.place_after(blip, -1)
+        moved = blip.x - before[0], blip.y - before[1]
+    else:
+        moved = paths.turned_to_sky(arrays.grids[blip.grid], other.step_x, other.step_y)
+    x, y = paths.on_grid(air, blip.x, blip.y)
+    step_x, step_y = paths.turned_to_grid(air, moved[0], moved[1])
+    out[0] = 1
+    out[1] = _rounded(outward * (x - uas.x)) / (2 * air.zone_size)
+    out[2] = _rounded(y - uas.y) / (2 * air.zone_size)
+    out[3] = min(max(_rounded(outward * step_x), -LONGEST_STEP), LONGEST_STEP)
+    out[4] = min(max(_rounded(step_y), -LONGEST_STEP), LONGEST_STEP)
+    out[5] = other.service_left / air.zone_size
+    out[6] = _age_rank(arrays, blip.grid, blip.index) < _age_rank(arrays, grid, index)
+
+
+@kernel
+def observe_other_routes(
+    arrays: Arrays,
+    skies: Skies,
+    airspace: int,
+    grid: int,
+    index: int,
+    found: Array[int],
+    out: Observation,
+) -> None:
+    sky, blips, buckets = skies.records[airspace], skies.blips[airspace], skies.buckets[airspace]
+    air, uas = arrays.grids[grid], arrays.fleet[grid][index]
+    decides = uas.service_left == 0 and uas.y != air.exit_y
+    if sky.blips == 0 or uas.y < 0 or not (decides or sky.neighbours_at):
+        return
+    # Two UAS further apart than this can neither meet within S slots, nor see each other.
+    closing_speed = paths.GRID_SPEED + sky.top_speed
+    x, y = paths.in_sky(air, uas.x, uas.y)
+    circle, tiles_per_cell = (
+        (x, y, closing_speed * air.zone_size + 1),
+        radar.sight_tiles_per_cell(air),
+    )
+    count = radar.find_others(sky, blips, buckets, tiles_per_cell, circle, air.route, found)
+    block = out[sky.neighbours_at :]
+    for place in range(count if decides else 0):
+        blip = blips[found[place]]
+        if blip.committed == 0:
+            if sky.neighbours_at:
+                _observe_intention(arrays, grid, index, blip, block)
+        elif (blip.x - x) ** 2 + (blip.y - y) ** 2 <= (closing_speed * blip.committed + 1) ** 2:
+            zone, flags = arrays.zones[grid][uas.zone], out[_MEETS_EXOGENOUS:]
+            _mark_meetings(air, zone, uas, blip, blip.committed, sky.top_speed, flags)
+    if sky.neighbours_at:
+        for place in range(_keep_nearest(arrays, grid, uas, blips, found, count)):
+            blip = blips[found[place]]
+            _describe_neighbour(arrays, grid, index, blip, block[place * PER_NEIGHBOUR :])
