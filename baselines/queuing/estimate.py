@@ -1,14 +1,17 @@
 """The estimator's public face: a scenario in, the measures of its zones out."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.queuing.steady import Steady, as_steady
-from uas_env import InputError, Scenario, __version__
+from baselines.queuing.other_routes import NOTE, passages_of_others
+from baselines.queuing.steady import Passage, Steady, Zone, as_steady
+from uas_env import InputError, Scenario, __version__, placed_grids
 from uas_env.errors import suggestion
 from uas_env.measures.spread import (
     ZONE_MEASURES,
@@ -16,6 +19,7 @@ from uas_env.measures.spread import (
     listed_band,
     narrowest_band,
     spread_by_level,
+    stacked_levels,
     zone_rows,
 )
 from uas_env.scenarios.loading import ScenarioSource, as_scenario
@@ -32,6 +36,7 @@ class Estimate:
 
     Attributes:
         approximations: each way in which the scenario lies outside the model's assumptions.
+        routes: for a sky, the estimate of each route by name.
     """
 
     scenario: Scenario
@@ -41,6 +46,7 @@ class Estimate:
     in_service: NDArray[np.float64]
     in_queue: NDArray[np.float64]
     overflow: NDArray[np.float64]
+    routes: Mapping[str, "Estimate"] = field(default_factory=dict)
 
     @property
     def spread(self) -> list[Band | None]:
@@ -88,6 +94,7 @@ class Estimate:
             "flow": self.flow,
             "least_streams": least_streams(self.scenario),
             "zones": zone_rows({name: getattr(self, name) for name in ZONE_MEASURES}),
+            "routes": [{"name": name, **each.to_dict()} for name, each in self.routes.items()],
         }
 
 
@@ -103,14 +110,34 @@ def estimate(scenario: ScenarioSource = "corridor", method: str = "conserving") 
     if method not in METHODS:
         raise InputError(f"unknown method '{method}'; {suggestion(method, METHODS)}")
     scenario = as_scenario(scenario)
+    if scenario.routes:
+        return _estimate_sky(scenario, method)
     legs = scenario.legs[:1] if method == "exact" else scenario.legs
-    parts = [_estimate_leg(leg, method) for leg in legs]
+    return _joined(scenario, [_estimate_leg(leg, method) for leg in legs])
+
+
+def _estimate_sky(sky: Scenario, method: str) -> Estimate:
+    if method == "exact":
+        raise InputError(f"{sky.name}: the exact chain assumes one route; use another `method`")
+    grids = placed_grids(sky)
+    alone = [best_estimate(grid.scenario).in_service for grid in grids]
+    crossed = zip(grids, passages_of_others(grids, alone), strict=True)
+    parts = (_estimate_leg(grid.scenario, method, others) for grid, others in crossed)
+    routes = {each.name: _joined(each, [*islice(parts, len(each.legs))]) for each in sky.each_route}
+    whole = _joined(sky, [routes[each.name] for each in sky.measured_routes])
+    return replace(whole, routes=routes)
+
+
+def _joined(scenario: Scenario, parts: Sequence[Estimate]) -> Estimate:
     notes = [note for part in parts for note in part.approximations]
-    if len(parts) > 1:
+    if len(parts) > 1 and not scenario.routes:
         notes.append("each segment is taken to get the first one's demand, at random")
-    arrays = {name: np.vstack([getattr(part, name) for part in parts]) for name in ZONE_MEASURES}
-    approximations = tuple(dict.fromkeys(notes))
-    return Estimate(scenario=scenario, method=method, approximations=approximations, **arrays)
+    arrays: dict[str, Any] = {
+        name: stacked_levels([getattr(part, name) for part in parts]) for name in ZONE_MEASURES
+    }
+    return replace(
+        parts[0], scenario=scenario, approximations=(*dict.fromkeys(notes),), routes={}, **arrays
+    )
 
 
 def best_estimate(scenario: Scenario) -> Estimate:
@@ -123,13 +150,17 @@ def best_estimate(scenario: Scenario) -> Estimate:
         return replace(fallback, approximations=(*fallback.approximations, note))
 
 
-def _estimate_leg(scenario: Scenario, method: str) -> Estimate:
+def _estimate_leg(
+    scenario: Scenario, method: str, others: Mapping[Zone, Passage] | None = None
+) -> Estimate:
     # SciPy is slow to import, and a policy has no need of it.
     from baselines.queuing.conserving import estimate_conserving
     from baselines.queuing.paper import estimate_as_printed
     from baselines.queuing.source_chain import source_chain
 
-    air = as_steady(scenario)
+    air = as_steady(scenario, others)
+    if scenario.pilot == "unmitigated":  # It ignores M, as the rules do where M is out of reach.
+        air = replace(air, capacity=(2 * air.size,) * air.levels, passages={})
     if method == "exact":
         _require_plain_source(scenario, air)
         grid = [[source_chain(air.rate, air.capacity[0], air.look_ahead)]]
@@ -137,8 +168,10 @@ def _estimate_leg(scenario: Scenario, method: str) -> Estimate:
         zones = (estimate_as_printed if method == "paper" else estimate_conserving)(air)
         streams = range(-air.side_streams, air.side_streams + 1)
         grid = [[zones[stream, level + 1] for stream in streams] for level in range(air.levels)]
-    arrays = dict(zip(ZONE_MEASURES, np.moveaxis(np.array(grid), 2, 0), strict=True))
-    approximations = () if method == "exact" else air.approximations
+    arrays: dict[str, Any] = dict(
+        zip(ZONE_MEASURES, np.moveaxis(np.array(grid), 2, 0), strict=True)
+    )
+    approximations = () if method == "exact" else air.approximations + (NOTE,) * bool(others)
     return Estimate(scenario=scenario, method=method, approximations=approximations, **arrays)
 
 

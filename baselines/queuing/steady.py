@@ -1,6 +1,7 @@
 """A scenario as the steady airspace that queuing models assume, and what was assumed for that."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,7 +60,8 @@ class Steady:
         return self.right_bias if side == 1 else 1 - self.right_bias
 
 
-def as_steady(scenario: Scenario) -> Steady:
+def as_steady(scenario: Scenario, others: Mapping[Zone, Passage] | None = None) -> Steady:
+    """`others` is what other routes add to its zones."""
     capacity = tuple(np.min(scenario.capacities, axis=0).tolist())
     notes = []
     if not isinstance(scenario.arrival_rate, float):
@@ -73,6 +75,8 @@ def as_steady(scenario: Scenario) -> Steady:
         notes.append("a crossing along the corridor is taken as independent from level to level")
     if any(len(each) > 1 for each in passages.values()):
         notes.append("where several crossings share a zone, their counts are added")
+    for zone, passage in (others or {}).items():
+        passages[zone] = (*passages.get(zone, ()), passage)
     return Steady(
         rate=scenario.peak_rate,
         capacity=capacity,
