@@ -62,7 +62,7 @@ def plan(
         minutes: for which they last; by default as long as the longest episode.
 
     Returns:
-        The content of `plan.json`, which docs/planning.md describes. Its `safety` says what the
+        The content of `plan.json`, as in docs/reservations.md. Its `safety` says what the
         reservation was checked against.
 
     Raises:
