@@ -117,11 +117,20 @@ def path_from(folder: Path, file: Path) -> str:
 
 
 def with_paths_from(folder: Path, scenario: Scenario, old_folder: Path) -> Scenario:
-    """The scenario as it should be saved in `folder`, so that it still finds its buildings."""
-    if not (scenario.survey and scenario.survey.buildings):
+    """The scenario as it should be saved in `folder`, so that it still finds its maps."""
+    if not (scenario.survey and (scenario.survey.buildings or scenario.survey.geozones)):
         return scenario
-    buildings = path_from(folder, old_folder / scenario.survey.buildings)
-    return vary(scenario, **{"survey.buildings": buildings})
+
+    def moved(key: str, value: Any) -> Any:
+        # The records of surveys name geozones too, and would seem stale if they were left behind.
+        if isinstance(value, Mapping):
+            return {inner: moved(inner, each) for inner, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [moved(key, each) for each in value]
+        is_path = key in ("buildings", "geozones") and value
+        return path_from(folder, old_folder / value) if is_path else value
+
+    return vary(moved("", scenario.to_dict()))
 
 
 def _read(source: str | os.PathLike[str]) -> dict[str, Any]:

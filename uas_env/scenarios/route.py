@@ -1,8 +1,9 @@
 """The tables that lay a scenario on the Earth, and chain further segments after its grid."""
 
-from typing import Annotated, Literal
+from datetime import datetime
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from uas_env.scenarios.fields import Between, Table, Text, Whole, Zone, allowing
 from uas_env.scenarios.parts import (
@@ -23,12 +24,32 @@ LonLat = Annotated[
 ]
 Metres = Annotated[float, Between(0, 10_000)]
 Bearing = Annotated[float, Between(0, 360)]
+Elevation = Annotated[float, Between(-1_000, 10_000)]
+Texts = Annotated[tuple[Text, ...], Field(max_length=1_000)]
+
+
+def _as_instant(value: object) -> str:
+    """TOML's own times become text too, so that a scenario can be written as JSON."""
+    time = datetime.fromisoformat(value) if isinstance(value, str) else value
+    if not isinstance(time, datetime) or time.tzinfo is None:
+        raise ValueError
+    return time.isoformat()
+
+
+Instant = Annotated[
+    str,
+    BeforeValidator(_as_instant),
+    allowing("a time with its offset from UTC, such as '2027-03-01T07:00:00Z'"),
+]
 
 
 class Survey(Table):
-    """The layer in which a route is flown, and how its buildings were read."""
+    """The layer in which a route is flown, and how its buildings and geozones were read."""
 
-    added_in_format_2 = ("thickness", "storey_property")
+    added_in_format_2 = (
+        *("thickness", "storey_property", "layer", "crs"),
+        *("geozones", "granted", "ground_amsl", "ground_wgs84", "start", "end"),
+    )
 
     altitude: Metres = Field(description="Metres above the ground.")
     thickness: Annotated[float, Between(0.01, 10_000)] | None = Field(
@@ -36,7 +57,11 @@ class Survey(Table):
     )
     margin: Metres = Field(default=0.0, description="Metres by which each building is enlarged.")
     buildings: Text | None = Field(
-        default=None, description="The GeoJSON file, from the scenario's folder."
+        default=None, description="The file of buildings, from the scenario's folder."
+    )
+    layer: Text | None = Field(default=None, description="Of that file, if it has several.")
+    crs: Text | None = Field(
+        default=None, description="Its coordinate system, in place of any that it declares."
     )
     height_property: Text | None = Field(
         default=None, description="The property that holds heights, if not a usual one."
@@ -53,6 +78,39 @@ class Survey(Table):
     missing_height: Metres | None = Field(
         default=None, description="Metres to assume for one that gives neither."
     )
+    geozones: Texts | None = Field(
+        default=None, description="ED-269 or ED-318 files, from the scenario's folder."
+    )
+    granted: Texts | None = Field(
+        default=None, description="Identifiers or names of the geozones that may be entered."
+    )
+    ground_amsl: Elevation | None = Field(
+        default=None, description="The ground's height in metres above mean sea level."
+    )
+    ground_wgs84: Elevation | None = Field(
+        default=None, description="The ground's height in metres above the WGS84 ellipsoid."
+    )
+    start: Instant | None = Field(
+        default=None, description="Geozones that are in force only before this close nothing."
+    )
+    end: Instant | None = Field(
+        default=None, description="Geozones that are in force only after this close nothing."
+    )
+
+    @model_validator(mode="after")
+    def _require_start_before_end(self) -> Self:
+        start, end = self.window
+        if start and end and end < start:
+            raise ValueError(f"end, {self.end}, is before start, {self.start}")
+        return self
+
+    @property
+    def window(self) -> tuple[datetime | None, datetime | None]:
+        """`start` and `end` as times. None leaves that side open."""
+        start, end = (
+            datetime.fromisoformat(each) if each else None for each in (self.start, self.end)
+        )
+        return start, end
 
     @property
     def floor(self) -> float:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from uas_env.errors import InputError, suggestion
 from uas_env.scenarios.route import Survey
+from uas_planning.geo.areas import Area
 from uas_planning.geo.frames import Frame, Points
 from uas_planning.geo.geojson import Polygon, polygons_of, properties_of, read_features, traces_of
 from uas_planning.geo.heights import (
@@ -37,6 +38,8 @@ class Buildings:
         starts: the index of each building's first corner.
         counts: of the file's features, by what became of them.
         doubts: warnings for the user.
+        area: None if the whole file was read. Otherwise nothing is known outside this area. The
+            buildings on the file's rim are kept too, so their convex hull is still the file's.
     """
 
     polygons: list[list[Polygon]]
@@ -46,6 +49,7 @@ class Buildings:
     starts: NDArray[np.int64]
     counts: dict[str, int]
     doubts: list[str]
+    area: Area | None = None
 
     def boxes(self, frame: Frame) -> tuple[Points, Points]:
         """The least and the greatest (x, y) of each building."""
@@ -100,7 +104,8 @@ class _Gathered:
             yield f"{too_low:,} heights are too low for their storeys, which were used instead"
 
 
-def read_buildings(path: Path, survey: Survey) -> Buildings:
+def read_buildings(path: Path, survey: Survey, area: Area | None = None) -> Buildings:
+    """At least the buildings that reach into `area`, or all of them if it is None."""
     features, gathered = read_features(path), _Gathered()
     for number, feature in enumerate(features, 1):
         try:

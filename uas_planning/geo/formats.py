@@ -57,8 +57,8 @@ def refuse_other_documents(document: Any, path: Path) -> None:
     entries = [each for each in entries if isinstance(each, dict)] if type(entries) is list else []
     if any(key in table for key in _GEOZONE_LISTS) or any(map(_is_geozone, entries)):
         raise InputError(
-            f"{path}: these are UAS geozones (ED-269 or ED-318), not buildings, and are not read; "
-            "list the zones that they cover in the scenario's no_fly"
+            f"{path}: these are UAS geozones (ED-269 or ED-318), not buildings; "
+            "pass them as `geozones`"
         )
     if "elements" in table:
         raise InputError(f"{path}: this is Overpass's own JSON, so export it as GeoJSON")

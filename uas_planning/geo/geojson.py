@@ -22,6 +22,16 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _SCAN_CHARACTERS = 2**22
 
 
+def read_document(path: Path) -> Any:
+    """Any JSON file of the user's, within the limits."""
+    text = read_text(path, MAX_FILE_BYTES)
+    _refuse_deep_nesting(text, path)
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+
+
 def read_features(path: Path) -> list[Any]:
     refuse_other_files(path)
     text = read_text(path, MAX_FILE_BYTES)

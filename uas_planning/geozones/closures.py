@@ -1,0 +1,147 @@
+"""Which geozones close a layer of airspace at a time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from uas_env.errors import InputError, suggestion
+from uas_env.scenarios.route import Survey
+from uas_planning.geo.areas import Area, meets
+from uas_planning.geo.geojson import Polygon
+from uas_planning.geozones.records import OPEN, Geozone, Limit, Volume
+from uas_planning.geozones.shapes import with_short_edges
+from uas_planning.geozones.times import ALWAYS, Window, seconds_of
+
+_GROUND_KEYS = {"AMSL": "ground_amsl", "WGS84": "ground_wgs84"}
+_NAMES_OFFERED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """One volume of a geozone, which closes the layer wherever its polygons lie.
+
+    Attributes:
+        polygons: in degrees, with edges so short that it is enough to project their corners.
+            Longitudes run on past 180 across the antimeridian.
+        bottom, top: metres above the ground; infinite where unbounded or not resolved.
+        notes: what was assumed, each as a sentence that names the zone.
+    """
+
+    zone: Geozone
+    polygons: list[Polygon]
+    bottom: float
+    top: float
+    notes: tuple[str, ...]
+
+
+class ClosedAirspace(NamedTuple):
+    """`notes` has those of every closure, once each, and those on the files and on open zones."""
+
+    closures: list[Closure]
+    notes: list[str]
+
+
+def closed_airspace(
+    zones: Sequence[Geozone], survey: Survey, window: Window | None = None, area: Area | None = None
+) -> ClosedAirspace:
+    """The volumes of `zones` that close the survey's layer.
+
+    Args:
+        zones: from `read_geozones`.
+        survey: gives the layer, the zones that are granted, and the height of the ground.
+        window: when the route is flown. By default it is the survey's `start` and `end`, and
+            without those, any time.
+        area: leaves out the volumes whose bounding boxes lie outside it, and their notes.
+
+    Raises:
+        InputError: if a granted name is unknown, ambiguous, or that of a prohibited zone.
+    """
+    granted = {zone for name in survey.granted or () for zone in _granted_by(name, zones)}
+    first, last = seconds_of(window or survey.window)
+    closures, notes = [], list(_notes_on_files(zones, first, last, area))
+    for zone in zones:
+        if not any(period.meets(first, last) for period in zone.periods):
+            continue
+        found = list(_closures_of(zone, survey, area, math.isinf(first) and math.isinf(last)))
+        if zone not in granted and zone.restriction not in OPEN:
+            closures += found
+            notes += [note for closure in found for note in closure.notes]
+        elif found and zone.restriction == "USPACE":
+            notes.append(f"geozone {zone.label} is U-space airspace, and is left open")
+    return ClosedAirspace(closures, list(dict.fromkeys(notes)))
+
+
+def _granted_by(name: str, zones: Sequence[Geozone]) -> list[Geozone]:
+    wanted = name.strip().casefold()
+    found = (
+        [zone for zone in zones if zone.identifier == name.strip()]
+        or [zone for zone in zones if zone.identifier.casefold() == wanted]
+        or [zone for zone in zones if wanted in map(str.casefold, zone.names)]
+    )
+    if not found:
+        known = [
+            each for zone in zones if zone.grantable for each in (zone.identifier, *zone.names)
+        ]
+        hint = suggestion(name, dict.fromkeys(known)) if known else "none needs authorisation"
+        raise InputError(f"`granted`: no geozone is called '{name}'; {hint[:200]}")
+    identifiers = list(dict.fromkeys(zone.identifier for zone in found))
+    if len(identifiers) > 1:
+        raise InputError(
+            f"`granted`: {len(identifiers)} geozones are called '{name}'; give an identifier, "
+            f"such as {', '.join(identifiers[:_NAMES_OFFERED])}"
+        )
+    if not any(zone.grantable or zone.restriction in OPEN for zone in found):
+        raise InputError(
+            f"`granted`: geozone {found[0].label} is prohibited, and cannot be granted"
+        )
+    return [zone for zone in found if zone.grantable]
+
+
+def _closures_of(
+    zone: Geozone, survey: Survey, area: Area | None, at_any_time: bool
+) -> Iterator[Closure]:
+    for volume in zone.volumes:
+        doubts = list(zone.doubts)
+        bottom = _above_ground(volume.lower, -math.inf, survey, doubts)
+        top = _above_ground(volume.upper, math.inf, survey, doubts)
+        if bottom > survey.ceiling or top < survey.floor or (area and not _reaches(volume, area)):
+            continue
+        if at_any_time and ALWAYS not in zone.periods:
+            doubts.append("it is in force only at times, but counts as no `start` was given")
+        polygons = [[with_short_edges(ring) for ring in rings] for rings in volume.polygons]
+        notes = tuple(f"geozone {zone.label}: {doubt}" for doubt in dict.fromkeys(doubts))
+        yield Closure(zone, polygons, bottom, top, notes)
+
+
+def _above_ground(
+    limit: Limit | None, unbounded: float, survey: Survey, doubts: list[str]
+) -> float:
+    if limit is None:
+        return unbounded
+    if limit.reference == "AGL":
+        return limit.metres
+    key = _GROUND_KEYS.get(limit.reference)
+    if key and (ground := getattr(survey, key)) is not None:
+        return limit.metres - ground
+    remedy = f"; pass `{key}`, the height of the ground" if key else ""
+    reference = limit.reference or "no stated reference"
+    doubts.append(f"a height above {reference} cannot be resolved, so it counts as closed{remedy}")
+    return unbounded
+
+
+def _reaches(volume: Volume, area: Area) -> bool:
+    return any(meets(area, outer.min(axis=0), outer.max(axis=0)) for outer, *_ in volume.polygons)
+
+
+def _notes_on_files(
+    zones: Sequence[Geozone], first: float, last: float, area: Area | None
+) -> Iterator[str]:
+    for file, valid in {zone.file: zone.file_period for zone in zones}.items():
+        if any(math.isfinite(each) and not valid.meets(each, each) for each in (first, last)):
+            yield f"{file.name} says that it is not valid at the time of flight, but was used"
+        volumes = [volume for zone in zones if zone.file == file for volume in zone.volumes]
+        if area and not any(_reaches(volume, area) for volume in volumes):
+            swapped = any(_reaches(each, (area[1], area[0], area[3], area[2])) for each in volumes)
+            hint = "; its longitude and latitude may be swapped" if swapped else ""
+            yield f"no geozone of {file.name} lies near the route{hint}"
