@@ -102,6 +102,16 @@ BLOCKS = {
             "each action would meet the move of a UAS on a row that has no choice, or has a pilot",
             4,
         ),
+        Feature(
+            "meets_row_traffic",
+            "how soon each action would meet a UAS that is sent along its row, if that flew on",
+            4,
+        ),
+        Feature(
+            "meets_further_out",
+            "how soon it would meet a committed path if it kept to OUTWARD, or to OUTWARD_LEFT",
+            2,
+        ),
     ),
 }
 

@@ -22,8 +22,10 @@ Observation = NDArray[np.float32]
 
 _AT = observation_layout(blocks=["neighbours"])
 _MEETS_EXOGENOUS = _AT["meets_exogenous"].start
-_MEETS_OLDER = _AT["meets_older"].start - _AT["neighbours"].start
-_MEETS_UNYIELDING = _AT["meets_unyielding"].start - _AT["neighbours"].start
+_MEETS_OLDER, _MEETS_UNYIELDING, _MEETS_ROW_TRAFFIC, _MEETS_FURTHER_OUT = (
+    _AT[f"meets_{name}"].start - _AT["neighbours"].start
+    for name in ("older", "unyielding", "row_traffic", "further_out")
+)
 
 
 @kernel
@@ -57,19 +59,52 @@ def _mark_meetings(
 
 
 @kernel
+def _note_how_soon(air: Air, slot: int, out: Observation, at: int) -> None:
+    """1 for the coming slot, falling to 1 / S for the last that is looked at."""
+    if slot > 0:
+        out[at] = max(out[at], (air.zone_size + 1 - slot) / air.zone_size)
+
+
+@kernel
+def _observe_further_out(air: Air, uas: Uas, blip: Blip, speed: float, block: Observation) -> None:
+    for to_the_left in range(1 + (uas.x == 0)):
+        cells = -air.zone_size if to_the_left else outward_of(uas.x) * air.zone_size
+        own = paths.course_towards(air, uas, uas.x + cells, 0)
+        slot = paths.first_meeting(own, blip, min(blip.committed, air.zone_size), speed)
+        _note_how_soon(air, slot, block, _MEETS_FURTHER_OUT + to_the_left)
+
+
+@kernel
+def _observe_row_traffic(
+    air: Air, zone: Zone, uas: Uas, other: paths.Course, block: Observation
+) -> None:
+    for action in range(ACTION_COUNT):
+        if could_take(uas, action):
+            target_x, step_y, slots = paths.move_of(air, zone, uas, action)
+            own = paths.course_towards(air, uas, target_x, step_y)
+            slot = paths.first_meeting(own, other, slots, paths.GRID_SPEED)
+            _note_how_soon(air, slot, block, _MEETS_ROW_TRAFFIC + action)
+
+
+@kernel
 def _observe_intention(
     arrays: Arrays, grid: int, index: int, blip: Blip, block: Observation
 ) -> None:
     """Of a UAS on a row: the move that it must make, or that the rules would give it."""
     air, uas = arrays.grids[grid], arrays.fleet[grid][index]
     its_air, other = arrays.grids[blip.grid], arrays.fleet[blip.grid][blip.index]
+    zone = arrays.zones[grid][uas.zone]
     if other.y == its_air.exit_y:
         target_x, step_y, slots = 0, 0, abs(other.x)
     else:
         its_zone = arrays.zones[blip.grid][other.zone]
         target_x, step_y, slots = paths.move_of(its_air, its_zone, other, other.rule_move)
-    if step_y == 1 and not radar.is_heard(its_air, other):
-        return
+        if step_y == 0:
+            far_x = other.x + (target_x - other.x) * air.zone_size
+            onward = paths.course_towards(its_air, other, far_x, 0)
+            _observe_row_traffic(air, zone, uas, onward, block)
+        elif not radar.is_heard(its_air, other):
+            return
     if its_air.pilot != AGENTS or not has_choice(other):
         flags = block[_MEETS_UNYIELDING:]
     elif _age_rank(arrays, blip.grid, blip.index) < _age_rank(arrays, grid, index):
@@ -77,7 +112,7 @@ def _observe_intention(
     else:
         return
     course = paths.course_towards(its_air, other, target_x, step_y)
-    _mark_meetings(air, arrays.zones[grid][uas.zone], uas, course, slots, paths.GRID_SPEED, flags)
+    _mark_meetings(air, zone, uas, course, slots, paths.GRID_SPEED, flags)
 
 
 @kernel
@@ -168,6 +203,8 @@ def observe_other_routes(
         elif (blip.x - x) ** 2 + (blip.y - y) ** 2 <= (closing_speed * blip.committed + 1) ** 2:
             zone, flags = arrays.zones[grid][uas.zone], out[_MEETS_EXOGENOUS:]
             _mark_meetings(air, zone, uas, blip, blip.committed, sky.top_speed, flags)
+            if sky.neighbours_at:
+                _observe_further_out(air, uas, blip, sky.top_speed, block)
     if sky.neighbours_at:
         for place in range(_keep_nearest(arrays, grid, uas, blips, found, count)):
             blip = blips[found[place]]
