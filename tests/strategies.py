@@ -1,5 +1,6 @@
 """Small random scenarios, with every feature and many walls."""
 
+import math
 from typing import get_args
 
 from hypothesis import assume
@@ -8,13 +9,17 @@ from hypothesis import strategies as st
 from uas_env import InputError
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.parts import Heading
+from uas_env.scenarios.sky import Route
 
 chances = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
 
 
 @st.composite
-def scenarios(draw, any_steady_rate=False, most_crossings=2, **fixed):
-    reach, side, levels = draw(st.integers(1, 4)), draw(st.integers(0, 4)), draw(st.integers(1, 5))
+def scenarios(
+    draw, any_steady_rate=False, most_crossings=2, reach=None, widest=4, longest=5, **fixed
+):
+    reach = reach or draw(st.integers(1, 4))
+    side, levels = draw(st.integers(0, widest)), draw(st.integers(1, longest))
     size = 2 * reach + 1
     streams, capacity = st.integers(-side, side), st.integers(1, 3) | st.just(size)
     wind = {"by_wind": [1, 3], "transitions": [[0.8, 0.2], [0.3, 0.7]], "period": 2}
@@ -44,8 +49,40 @@ def scenarios(draw, any_steady_rate=False, most_crossings=2, **fixed):
         "mask": draw(st.sampled_from(["rules", "graph"])),
         "crossings": draw(st.lists(st.fixed_dictionaries(crossing), max_size=most_crossings)),
     }
+    return checked(keys | fixed)
+
+
+def checked(keys):
     try:
-        return vary(keys | fixed)
+        return vary(keys)
     except InputError as error:
         assume("blocked" not in str(error))
         raise
+
+
+@st.composite
+def skies(draw, **fixed):
+    """Two or three small routes that are aimed near one point, with all that a sky can have."""
+    reach = draw(st.integers(1, 3))
+    size, routes = 2 * reach + 1, []
+    for number in range(draw(st.integers(2, 3))):
+        one = draw(scenarios(most_crossings=1, reach=reach, widest=2, longest=3)).to_dict()
+        route = {key: value for key, value in one.items() if key in Route.model_fields}
+        bearing = draw(st.sampled_from([0, 90, 180, 270, 45, 120]) | st.floats(0, 360))
+        back, aside = draw(st.integers(0, 2 * size)), draw(st.sampled_from([0, 0.5, 1, -2.3, size]))
+        sine, cosine = math.sin(math.radians(bearing)), math.cos(math.radians(bearing))
+        route |= {
+            "name": f"route {number}",
+            "source": [5 * (aside * cosine - back * sine), 5 * (-aside * sine - back * cosine)],
+            "bearing": bearing,
+            "flights": draw(st.sampled_from([25, 12])),
+            "pilot": draw(st.sampled_from(["agents", "agents", "rules", "unmitigated"])),
+            "broadcast_loss": draw(st.sampled_from([0.0, 0.0, 0.4, 1.0])),
+        }
+        if draw(st.booleans()) and not isinstance(route["capacity"], list):
+            onward = {"levels": 1, "link_slots": draw(st.sampled_from([0, 2, 9]))}
+            route["segments"] = [onward | {"side_streams": draw(st.integers(0, 2))}]
+        routes.append(route)
+    routes[draw(st.integers(0, 1))]["pilot"] = "agents"
+    keys = {"look_ahead": reach, "mask": draw(st.sampled_from(["rules", "graph"]))}
+    return checked(keys | {"routes": routes, "blocks": ["neighbours"]} | fixed)

@@ -1,4 +1,6 @@
-"""Random scenarios under random legal actions, checked slot by slot against tests/oracle.py."""
+"""Random scenarios under random legal actions, checked slot by slot against tests/oracle."""
+
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -8,117 +10,128 @@ from hypothesis import strategies as st
 import training
 import uas_env
 from baselines import load_policy
-from tests.oracle import Oracle, Uas
-from tests.strategies import scenarios
+from tests.oracle.sky import Sky
+from tests.strategies import scenarios, skies
 from uas_env.scenarios.loading import vary
 
-AT = uas_env.observation_layout()
+CONFLICTS = ("internal_conflicts", "exogenous_conflicts", "between_route_conflicts")
+CROWDING = {"crowding": 0.7}
 
 
-def exogenous_by_slot(scenario, seed, slots):
-    """For each crossing, its cells in each slot, from runs that have no other crossing active.
+def fly_to_next_agent(oracle):
+    while not oracle.is_over():
+        oracle.begin_slot()
+        if oracle.airborne_agents():
+            return
+        oracle.end_slot({})
 
-    With a deployment in every slot the sky is never empty, so no slot is skipped.
+
+def check_features(observation, expected, layout):
+    vector = np.zeros(len(observation))
+    for name in expected.keys() & layout.keys():
+        vector[layout[name]] = expected[name]
+    if np.abs(vector - observation).max() > 1e-5:
+        for name, at in layout.items():
+            assert (name, *observation[at]) == pytest.approx((name, *vector[at]), abs=1e-5)
+    return vector != 0
+
+
+def fly_beside_oracle(scenario, seed, explore, share_checked=0.1):
+    """Features are checked for all with a choice, and a share of the rest.
+
+    Returns the features that were ever other than 0.
     """
-    tracks = []
-    for index in range(len(scenario.crossings)):
-        muted = {
-            f"crossings.{other}.rate": 0.0
-            for other in range(len(scenario.crossings))
-            if other != index
-        }
-        batch = uas_env.Batch([vary(scenario, arrival_rate=1.0, flights=slots, **muted)])
-        step, cells = batch.reset(seed), []
-        for _ in range(slots):
-            cells.append(list(map(tuple, batch.snapshot().exogenous.tolist())))
-            step = batch.step(np.zeros(len(step.flights), int))
-        tracks.append(cells)
-    return tracks
-
-
-def fly_beside_oracle(scenario, seed, explore):
-    env, oracle = uas_env.parallel_env(scenario), Oracle(scenario)
-    tracks = exogenous_by_slot(scenario, seed, 900)
+    env, oracle = uas_env.parallel_env(scenario), Sky(scenario, seed)
+    layout = uas_env.observation_layout(scenario.look_ahead, scenario.blocks)
     lots, rules = np.random.default_rng(seed), load_policy("rules")
     observations, _ = env.reset(seed=seed)
-    deployed = exogenous_conflicts = 0
-    rewards, infos = {}, {}
-    while env.agents:
+    rewards, infos, used = Counter(), {}, False
+    fly_to_next_agent(oracle)
+    while agents := oracle.airborne_agents():
         now = env.snapshot()
-        if f"uas_{deployed}" in env.agents:
-            oracle.flying.append(Uas(deployed))
-            deployed += 1
-        cells = {f"uas_{uas.flight}": (uas.x, uas.y) for uas in oracle.flying}
-        assert env.positions() == cells
-        assert env.agents == list(cells)
-        assert all(oracle.is_open(*oracle.zone(*cell)) for cell in cells.values())
-        assert all(
-            env.observation_space(agent).contains(seen) for agent, seen in observations.items()
-        )
-
-        foreseen = [cell for track in tracks for cell in track[now.slot + scenario.look_ahead]]
-        counts = oracle.counts(foreseen)
-
-        def right_wins(level, seen=observations, cells=cells):
-            node = (scenario.zone_size, (level - 1) * scenario.zone_size)
-            there = [agent for agent, cell in cells.items() if cell == node]
-            return any(seen[agent]["observation"][AT["descend_condition"]] for agent in there)
-
-        masks = oracle.masks(counts, now.capacity, right_wins)
-        actions = rules.act({agent: observations[agent] for agent in env.agents})
-        for flight, legal in masks.items():
-            agent = f"uas_{flight}"
-            assert legal
-            assert set(np.flatnonzero(observations[agent]["action_mask"])) == legal
-            assert actions[agent] in legal
+        assert (now.slot, env.agents) == (oracle.slot, list(agents))
+        assert env.positions() == {agent: oracle.position(*own) for agent, own in agents.items()}
+        everyone = sorted(oracle.everyone(), key=lambda pair: pair[1].born)
+        points = [leg.point_after(uas, now.slot, 0) for leg, uas in everyone]
+        assert np.allclose(now.metres @ [1, 1j], np.multiply(points, scenario.cell_metres))
+        assert now.ages.tolist() == [now.slot - uas.born[0] for _, uas in everyone]
+        actions = rules.act({agent: observations[agent] for agent in agents})
+        for agent, (leg, uas) in agents.items():
+            seen, legal = observations[agent], leg.masks.get(uas, {0})
+            assert leg.is_open(*leg.zone(uas.x, uas.y))
+            assert set(np.flatnonzero(seen["action_mask"])) == legal
+            assert actions[agent] == leg.rule_moves.get(uas, 0)
+            if len(legal) > 1 or lots.random() < share_checked:
+                assert env.observation_space(agent).contains(seen)
+                used |= check_features(seen["observation"], oracle.features_of(leg, uas), layout)
             if lots.random() < explore:
                 actions[agent] = int(lots.choice(sorted(legal)))
-
-        moves = oracle.move({int(agent[4:]): action for agent, action in actions.items()}, counts)
-        for crossing, track in zip(scenario.crossings, tracks, strict=True):
-            step = np.array(crossing.step)
-            # Where each was and will be, including those that leave or enter the grid now.
-            paths = {(tuple(cell - step), cell) for cell in track[now.slot + 1]}
-            paths |= {(cell, tuple(cell + step)) for cell in track[now.slot] if step.any()}
-            for move in moves.values():
-                for path in paths:
-                    # One that is deployed into an exogenous UAS's cell has not met it before.
-                    exogenous_conflicts += oracle.meet(move, path) or (
-                        move == path and move[0] == (0, 0)
-                    )
-
+        oracle.end_slot({agents[agent][1]: action for agent, action in actions.items()})
+        fly_to_next_agent(oracle)
         observations, reward, _, _, info = env.step(actions)
+        rewards.update(reward)
         infos |= info
-        for agent, amount in reward.items():
-            rewards[agent] = rewards.get(agent, 0) + amount
-    return env.result(), oracle, exogenous_conflicts, rewards, infos
+    assert not env.agents
+    check_measures(env.result(), oracle, rewards, infos)
+    return {name for name, at in layout.items() if np.any(used) and used[at].any()}
 
 
-@settings(max_examples=120)
-@given(scenarios(), st.integers(0, 99), st.sampled_from([0, 0.3, 1]))
-def test_every_slot_agrees_with_the_model(scenario, seed, explore):
-    result, oracle, exogenous_conflicts, rewards, infos = fly_beside_oracle(scenario, seed, explore)
-    assert sorted(uas.flight for uas in oracle.finished) == list(range(scenario.flights))
-    assert (result.flights, result.unfinished, result.masked_actions) == (scenario.flights, 0, 0)
-    assert result.internal_conflicts == oracle.internal_conflicts
-    assert result.exogenous_conflicts == exogenous_conflicts
-    assert result.forced_entries == oracle.forced_entries
-    for uas in oracle.finished:
-        info = infos[f"uas_{uas.flight}"]
-        conflicts = info["internal_conflicts"] + info["exogenous_conflicts"]
-        cost = 0.1 * uas.delay + 0.02 * uas.diagonal + 5 * conflicts + 0.12 * uas.offset
-        assert (info["delay"], info["diagonal"]) == (uas.delay, uas.diagonal)
-        assert info["offset"] == pytest.approx(uas.offset / scenario.levels)
-        assert -rewards[f"uas_{uas.flight}"] == pytest.approx(cost) == info["cost"]
-        assert uas.delay <= scenario.longest_delay
-    charged = sum(info["internal_conflicts"] for info in infos.values())
-    assert charged == 2 * oracle.internal_conflicts
+def cost_of(paid):
+    conflicts = sum(paid[kind] for kind in CONFLICTS)
+    moves = 0.1 * paid["lateral"] + 0.02 * paid["diagonal"] + 0.12 * paid["offset"]
+    return moves + 5 * conflicts + CROWDING["crowding"] * paid["crowding"]
 
 
-@settings(max_examples=150)
-@given(scenarios(mask="rules"), st.integers(0, 99))
+def check_measures(result, oracle, rewards, infos):
+    assert (result.slots, result.unfinished, result.masked_actions) == (oracle.slot, 0, 0)
+    assert result.between_route_conflicts == oracle.between_route_conflicts
+    for number, own in enumerate(result.routes.values() or [result]):
+        flown = [(uas, end) for leg, uas, end in oracle.finished if leg.route == number]
+        delays = [uas.paid["lateral"] for uas, _ in flown]
+        assert own.flights == len(flown) == own.scenario.flights
+        assert own.delay_counts.tolist() == np.bincount(delays).tolist()
+        assert own.cost == pytest.approx(np.mean([cost_of(uas.paid) for uas, _ in flown]))
+        for name in (*CONFLICTS, "forced_entries", "crowded_entries"):
+            assert (name, getattr(own, name)) == (name, oracle.totals(number)[name])
+        for uas, end in flown if own.scenario.pilot == "agents" else ():
+            info = infos[f"uas_{uas.number}"]
+            assert (info["delay"], info["diagonal"]) == (uas.paid["lateral"], uas.paid["diagonal"])
+            assert (info["deployed_slot"], info["duration"]) == (uas.born[0], end - uas.born[0])
+            assert info["duration"] <= own.scenario.longest_flight
+            assert [info.get(kind, 0) for kind in CONFLICTS] == [uas.paid[k] for k in CONFLICTS]
+            assert info["offset"] == pytest.approx(uas.paid["offset"] / own.scenario.total_levels)
+            assert -rewards[f"uas_{uas.number}"] == pytest.approx(cost_of(uas.paid)) == info["cost"]
+    agents = [uas.paid for _, uas, _ in oracle.finished if uas.number >= 0]
+    assert result.flights == len(agents) == len(infos)
+    assert result.cost == pytest.approx(np.mean([cost_of(paid) for paid in agents]))
+
+
+@settings(max_examples=40)
+@given(scenarios(costs=CROWDING), st.integers(0, 99), st.sampled_from([0, 0.3, 1]))
+def test_every_slot_of_a_route_agrees_with_the_model(scenario, seed, explore):
+    fly_beside_oracle(scenario, seed, explore)
+
+
+@settings(max_examples=40)
+@given(skies(costs=CROWDING), st.integers(0, 99), st.sampled_from([0, 0.3, 1]))
+def test_every_slot_of_a_sky_agrees_with_the_model(scenario, seed, explore):
+    fly_beside_oracle(scenario, seed, explore)
+
+
+def test_no_feature_agrees_merely_by_being_zero():
+    keys = {"flights": 30, "arrival_rate": 0.7, "capacity": 2, "levels": 5, "exit": "destination"}
+    keys |= {"no_fly": [[1, 4], [2, 3]], "crossings": [{"rate": 0.1, "level": 2}]}
+    keys |= {"routes.east.source": [-110, 110], "blocks": ["neighbours"], "costs": CROWDING}
+    used = fly_beside_oracle(vary("standoff", **keys), 0, 0.3, share_checked=1)
+    assert used == set(uas_env.observation_layout(blocks=["neighbours"]))
+
+
+@settings(max_examples=100)
+@given(scenarios(mask="rules") | skies(mask="rules"), st.integers(0, 99))
 def test_under_the_rules_mask_only_forced_entries_take_a_zone_past_capacity(scenario, seed):
     result = training.run(scenario, "random", seed)
-    excess = result.most_in_service - np.max(scenario.capacities, axis=0)[:, None]
-    assert (excess <= result.forced_by_zone).all()
-    assert result.forced_by_zone.sum() == result.forced_entries
+    for route in result.routes.values() or [result]:
+        for own in (route.segments or [route]) if route.scenario.pilot != "unmitigated" else ():
+            excess = own.most_in_service - np.max(own.scenario.capacities, axis=0)[:, None]
+            assert (excess <= own.forced_by_zone).all()
+            assert own.forced_by_zone.sum() == own.forced_entries
