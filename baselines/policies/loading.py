@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.policies.adapters import FunctionPolicy, ModelPolicy, parameters_of
+from baselines.policies.give_way import GiveWayPolicy
 from baselines.policies.network import load_network
 from baselines.policies.policy import Policy
 from baselines.policies.rivals import CautiousPolicy, RandomPolicy, UnmitigatedPolicy
@@ -24,6 +25,7 @@ SHIPPED_WEIGHTS = Path(__file__).with_name("learned.safetensors")
 _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "rules": RulesPolicy,
     "cautious": CautiousPolicy,
+    "give-way": GiveWayPolicy,
     "unmitigated": UnmitigatedPolicy,
     "random": RandomPolicy,
     "learned": lambda: load_network(SHIPPED_WEIGHTS, "learned"),

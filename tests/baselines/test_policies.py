@@ -53,7 +53,7 @@ def test_random_is_even_over_the_legal_moves_and_follows_its_seed():
 
 @pytest.mark.parametrize("name", policy_names())
 def test_act_and_predict_give_the_same_actions(name):
-    env = uas_env.parallel_env("crossing")
+    env = uas_env.parallel_env("crossing", blocks=load_policy(name).required_blocks or ())
     observations, _ = env.reset(seed=0)
     for _ in range(30):
         observations, *_ = env.step(load_policy().act(observations))
