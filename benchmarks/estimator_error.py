@@ -1,16 +1,22 @@
-"""How far each estimator's `in_service` is from long simulations. It takes about five minutes."""
+"""How far each estimator's `in_service` is from long simulations.
 
+It takes about five minutes, or one with `--skies`, which measures only the built-in skies.
+"""
+
+import argparse
 import itertools
 
 import numpy as np
 
-from baselines import estimate
+from baselines import Estimate, estimate
 from training.workers import Workers
 from uas_cli.terminal import print_table
-from uas_env import fly_rules
+from uas_env import Result, Scenario, fly_rules
+from uas_env.measures.spread import stacked_levels
 from uas_env.scenarios.loading import vary
 
 METHODS = ("conserving", "paper")
+SKIES = ("junction", "standoff", "star", "opposed", "rogue", "metro")
 SEEDS, SLOTS = 4, 25_000
 OPEN_GRIDS = {
     "arrival_rate": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0),
@@ -23,12 +29,24 @@ OPEN_GRIDS = {
 def errors(name: str, keys: dict) -> list:
     """For each method, the error in each zone."""
     scenario = vary(name, **keys)
-    long = vary(scenario, flights=round(SLOTS * scenario.arrival_rate))
-    simulated = np.mean([fly_rules(long, seed).in_service for seed in range(SEEDS)], axis=0)
-    return [np.abs(estimate(scenario, method).in_service - simulated) for method in METHODS]
+    long = lengthened(scenario, SLOTS)
+    simulated = np.mean([in_service(fly_rules(long, seed)) for seed in range(SEEDS)], axis=0)
+    return [np.abs(in_service(estimate(scenario, method)) - simulated) for method in METHODS]
 
 
-def main() -> None:
+def lengthened(scenario: Scenario, slots: int) -> Scenario:
+    """With the flights that each route deploys in so many slots."""
+    keys = [f"routes.{route.name}.flights" for route in scenario.routes] or ["flights"]
+    flights = [round(slots * route.peak_rate) for route in scenario.each_route]
+    return vary(scenario, **dict(zip(keys, flights, strict=True)))
+
+
+def in_service(of: Result | Estimate) -> np.ndarray:
+    """In a sky, of every route."""
+    return stacked_levels([each.in_service for each in of.routes.values() or [of]])
+
+
+def print_open_grids() -> None:
     grids = [
         dict(zip(OPEN_GRIDS, each, strict=True)) for each in itertools.product(*OPEN_GRIDS.values())
     ]
@@ -46,15 +64,27 @@ def main() -> None:
             for method, own in zip(METHODS, worst.T, strict=True)
         ),
     )
+
+
+def print_built_ins(names: tuple[str, ...]) -> None:
     print_table(
         "Built-in scenarios",
         ("scenario", "method", "mean over zones", "worst zone"),
         (
             (name, method, error.mean(), error.max())
-            for name in ("corridor", "obstacle", "crossing", "funnel", "city")
+            for name in names
             for method, error in zip(METHODS, errors(name, {}), strict=True)
         ),
     )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--skies", action="store_true", help="only the built-in skies")
+    if not parser.parse_args().skies:
+        print_open_grids()
+        print_built_ins(("corridor", "obstacle", "crossing", "funnel", "city"))
+    print_built_ins(SKIES)
 
 
 if __name__ == "__main__":

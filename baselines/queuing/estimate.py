@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.queuing.other_routes import NOTE, passages_of_others
-from baselines.queuing.steady import Passage, Steady, Zone, as_steady
+from baselines.queuing.steady import Passages, Steady, as_steady
 from uas_env import InputError, Scenario, __version__, placed_grids
 from uas_env.errors import suggestion
 from uas_env.measures.spread import (
@@ -22,6 +22,7 @@ from uas_env.measures.spread import (
     stacked_levels,
     zone_rows,
 )
+from uas_env.measures.zone_table import by_route
 from uas_env.scenarios.loading import ScenarioSource, as_scenario
 
 FORMAT_VERSION = 1
@@ -83,6 +84,7 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `uas-env estimate` prints and saves."""
+        zones = zone_rows({name: getattr(self, name) for name in ZONE_MEASURES})
         return {
             "format_version": FORMAT_VERSION,
             "version": __version__,
@@ -93,7 +95,7 @@ class Estimate:
             "band": listed_band(self.band()),
             "flow": self.flow,
             "least_streams": least_streams(self.scenario),
-            "zones": zone_rows({name: getattr(self, name) for name in ZONE_MEASURES}),
+            "zones": by_route(self.scenario, zones),
             "routes": [{"name": name, **each.to_dict()} for name, each in self.routes.items()],
         }
 
@@ -120,12 +122,29 @@ def _estimate_sky(sky: Scenario, method: str) -> Estimate:
     if method == "exact":
         raise InputError(f"{sky.name}: the exact chain assumes one route; use another `method`")
     grids = placed_grids(sky)
-    alone = [best_estimate(grid.scenario).in_service for grid in grids]
-    crossed = zip(grids, passages_of_others(grids, alone), strict=True)
+    alone = [_in_service(grid.scenario, {}) for grid in grids]
+    first_round = zip(grids, alone, passages_of_others(grids, alone), strict=True)
+    # Each route then gives way to others that have not, which is too much. So go half way.
+    midway = [
+        (own + _in_service(grid.scenario, others)) / 2 if others else own
+        for grid, own, others in first_round
+    ]
+    crossed = zip(grids, passages_of_others(grids, midway), strict=True)
     parts = (_estimate_leg(grid.scenario, method, others) for grid, others in crossed)
     routes = {each.name: _joined(each, [*islice(parts, len(each.legs))]) for each in sky.each_route}
     whole = _joined(sky, [routes[each.name] for each in sky.measured_routes])
-    return replace(whole, routes=routes)
+    notes = [NOTE] * (len(routes) > 1) + [
+        n for each in routes.values() for n in each.approximations
+    ]
+    return replace(whole, routes=routes, approximations=(*dict.fromkeys(notes),))
+
+
+def _in_service(leg: Scenario, others: Passages) -> NDArray[np.float64]:
+    """How other routes are to see a grid's traffic: with none of it lost, if that can be had."""
+    try:
+        return _estimate_leg(leg, "conserving", others).in_service
+    except InputError:
+        return _estimate_leg(leg, "paper", others).in_service
 
 
 def _joined(scenario: Scenario, parts: Sequence[Estimate]) -> Estimate:
@@ -150,9 +169,7 @@ def best_estimate(scenario: Scenario) -> Estimate:
         return replace(fallback, approximations=(*fallback.approximations, note))
 
 
-def _estimate_leg(
-    scenario: Scenario, method: str, others: Mapping[Zone, Passage] | None = None
-) -> Estimate:
+def _estimate_leg(scenario: Scenario, method: str, others: Passages | None = None) -> Estimate:
     # SciPy is slow to import, and a policy has no need of it.
     from baselines.queuing.conserving import estimate_conserving
     from baselines.queuing.paper import estimate_as_printed

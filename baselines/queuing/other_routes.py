@@ -6,20 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.queuing.steady import Passage, Zone
-from uas_env.scenarios.placing import PlacedGrid
+from baselines.queuing.steady import Passage, Passages
+from uas_env.scenarios.placing import PlacedGrid, Points
 
 NOTE = (
-    "other routes are taken as crossings: random traffic, spread as it would be alone, "
-    "that does not react to this route"
+    "other routes are taken as crossings, whose UAS come at random and do not react, "
+    "slot by slot, to those that they meet"
 )
 _NEGLIGIBLE = 0.005
+_MOST_PASSAGES = 4
+"""Four full ones hold 4S UAS. M is 2S at most, so more would change nothing."""
 
 
 def passages_of_others(
     grids: Sequence[PlacedGrid], in_service: Sequence[NDArray[np.float64]]
-) -> list[dict[Zone, Passage]]:
-    """For each grid, what other routes add to its counts, given each grid's `in_service` alone."""
+) -> list[Passages]:
+    """For each grid, what other routes add to its counts, given each grid's `in_service`."""
     traffic = [_foreseen(*pair) for pair in zip(grids, in_service, strict=True)]
     routes = np.array([grid.route for grid in grids])
     middles = np.array([(grid.source + grid.destination) / 2 for grid in grids])
@@ -48,15 +50,22 @@ def _foreseen(grid: PlacedGrid, in_service: NDArray[np.float64]) -> NDArray[np.f
     means = in_service[row, column] / (size - 1) * (cells[1] <= leg.levels * size)
     rows = np.column_stack([grid.to_metres(cells.T), means])
     if grid.link is not None:
-        along = np.cumsum([0, *np.hypot(*np.diff(grid.link, axis=0).T)])
-        at = np.linspace(0, along[-1], grid.link_slots, endpoint=False)
-        east, north = (np.interp(at, along, axis) for axis in grid.link.T)
-        rows = np.vstack([rows, np.column_stack([east, north, np.full(len(at), leg.peak_rate)])])
+        places = _foreseen_on_link(grid, grid.link)
+        rows = np.vstack([rows, np.column_stack([places, np.full(len(places), leg.peak_rate)])])
     return rows[rows[:, 2] > 0] * [1, 1, 1 - leg.broadcast_loss]
 
 
-def _passages(grid: PlacedGrid, traffic: NDArray[np.float64]) -> dict[Zone, Passage]:
-    """A zone's mean count, as if its UAS came at random and each stayed for S slots or more."""
+def _foreseen_on_link(grid: PlacedGrid, link: Points) -> Points:
+    """For each slot on the link, the place L slots on: further along it, or else up the grid."""
+    rows = np.arange(-grid.link_slots, 0) + grid.scenario.look_ahead
+    along = np.cumsum([0, *np.hypot(*np.diff(link, axis=0).T)])
+    flown = along[-1] * (1 + rows[rows < 0] / max(grid.link_slots, 1))
+    on_link = np.column_stack([np.interp(flown, along, axis) for axis in link.T])
+    return np.vstack([on_link, grid.to_metres(np.outer(rows[rows >= 0], [0, 1]))])
+
+
+def _passages(grid: PlacedGrid, traffic: NDArray[np.float64]) -> Passages:
+    """A zone's mean count, as if its UAS came at random and each stayed for S slots."""
     leg, size = grid.scenario, grid.scenario.zone_size
     cells = np.floor(grid.to_cells(traffic[:, :2]) + 0.5 + 1e-9).astype(int)
     stream, row = ((cells + leg.look_ahead) // size).T
@@ -65,7 +74,7 @@ def _passages(grid: PlacedGrid, traffic: NDArray[np.float64]) -> dict[Zone, Pass
     np.add.at(means, (row[inside], stream[inside] + leg.side_streams), traffic[inside, 2])
     passages = {}
     for level, column in np.argwhere(means > _NEGLIGIBLE).tolist():
-        mean = float(means[level, column])
-        slots = max(size, math.ceil(mean))
-        passages[column - leg.side_streams, level + 1] = Passage(mean / slots, slots)
+        rate = min(float(means[level, column]) / size, _MOST_PASSAGES)
+        tracks = math.ceil(rate)  # One takes at most a UAS a slot.
+        passages[column - leg.side_streams, level + 1] = (Passage(rate / tracks, size),) * tracks
     return passages

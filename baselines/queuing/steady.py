@@ -1,7 +1,6 @@
 """A scenario as the steady airspace that queuing models assume, and what was assumed for that."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +22,9 @@ class Passage(NamedTuple):
     slots: int
 
 
+Passages = dict[Zone, tuple[Passage, ...]]
+
+
 class ZoneMeasures(NamedTuple):
     congested: float
     in_service: float
@@ -39,7 +41,7 @@ class Steady:
     side_streams: int
     levels: int
     grid: Grid
-    passages: dict[Zone, tuple[Passage, ...]]
+    passages: Passages
     approximations: tuple[str, ...]
 
     @property
@@ -60,7 +62,7 @@ class Steady:
         return self.right_bias if side == 1 else 1 - self.right_bias
 
 
-def as_steady(scenario: Scenario, others: Mapping[Zone, Passage] | None = None) -> Steady:
+def as_steady(scenario: Scenario, others: Passages | None = None) -> Steady:
     """`others` is what other routes add to its zones."""
     capacity = tuple(np.min(scenario.capacities, axis=0).tolist())
     notes = []
@@ -75,8 +77,8 @@ def as_steady(scenario: Scenario, others: Mapping[Zone, Passage] | None = None) 
         notes.append("a crossing along the corridor is taken as independent from level to level")
     if any(len(each) > 1 for each in passages.values()):
         notes.append("where several crossings share a zone, their counts are added")
-    for zone, passage in (others or {}).items():
-        passages[zone] = (*passages.get(zone, ()), passage)
+    for zone, more in (others or {}).items():
+        passages[zone] = passages.get(zone, ()) + more
     return Steady(
         rate=scenario.peak_rate,
         capacity=capacity,
@@ -90,8 +92,8 @@ def as_steady(scenario: Scenario, others: Mapping[Zone, Passage] | None = None) 
     )
 
 
-def _passages(scenario: Scenario) -> dict[Zone, tuple[Passage, ...]]:
-    passages: dict[Zone, tuple[Passage, ...]] = defaultdict(tuple)
+def _passages(scenario: Scenario) -> Passages:
+    passages: Passages = defaultdict(tuple)
     for crossing in scenario.crossings:
         x, y, step_x, step_y, length, rate = track_of(scenario, crossing)
         cells = np.array([x, y]) + np.outer(range(length), [step_x, step_y])

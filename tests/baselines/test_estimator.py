@@ -5,7 +5,7 @@ from scipy.stats import binomtest
 
 from baselines import estimate, least_streams
 from baselines.queuing.paper_zone import System, solve
-from benchmarks.estimator_error import METHODS, OPEN_GRIDS, errors
+from benchmarks.estimator_error import METHODS, OPEN_GRIDS, SKIES, errors
 from tests import manual
 from tests.strategies import scenarios
 from uas_env import InputError, fly_rules
@@ -107,7 +107,13 @@ def test_the_readme_rounds_up_the_manuals_worst_error():
     assert bound - 0.01 < stated_error("open grids: the worst zone of all")[0] <= bound
 
 
-@pytest.mark.parametrize("name", ["corridor", "obstacle", "crossing", "funnel", "city"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("corridor", "obstacle", "crossing", "funnel", "city", "star"),
+        *(pytest.param(each, marks=pytest.mark.slow) for each in SKIES if each != "star"),
+    ],
+)
 def test_the_errors_on_the_built_in_scenarios_are_the_manuals(name):
     for method, error in zip(METHODS, errors(name, {}), strict=True):
         assert [error.max(), error.mean()] == pytest.approx(stated_error(name, method), abs=0.01)
