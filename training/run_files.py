@@ -1,7 +1,6 @@
 """One run with everything that goes beside it: the estimate, and its files."""
 
 import csv
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +11,22 @@ import numpy as np
 from baselines.policies.loading import maker_of
 from baselines.queuing.estimate import best_estimate
 from training.episodes import Watcher, film, fly
+from training.evaluation.entrants import REFERENCE
+from training.evaluation.evaluate import require_agents
+from training.workers import OnProgress
 from uas_env import Batch, BatchStep, Result, Scenario
+from uas_env.files import _inert as inert
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
+from uas_env.measures.snapshot import Integers
 from uas_env.measures.spread import ZONE_MEASURES
-from uas_env.scenarios.placing import placed_grids
+from uas_env.measures.zone_table import by_route, own_zones
+from uas_env.scenarios.placing import Points, placed_grids
 from uas_env.seeds import checked_seed
 
 FILES = ("result.json", "scenario.toml", "zones.csv", "spread.png", "flight.gif")
 TRAJECTORIES = "trajectories.csv"
+_STEPS_BETWEEN_REPORTS = 100
+_STEPS_MARKED = 10_000
 
 
 @dataclass(frozen=True)
@@ -32,17 +39,15 @@ class Output:
 
 
 def run_and_save(
-    scenario: Scenario,
-    policy: str,
-    seed: int,
-    output: Output | None,
-    on_finished: Callable[[int], None],
+    scenario: Scenario, policy: str, seed: int, output: Output | None, on_progress: OnProgress
 ) -> dict[str, Any]:
-    """The document of `uas-env run`. `on_finished` is told of flights as they end."""
+    """The document of `uas-env run`. `on_progress` is told the flights done, and those in all."""
     seed = checked_seed(seed)
     with maker_of(policy) as make:
         name = make(seed).name
-    watchers: list[Watcher] = [lambda _, step: on_finished(len(step.ended))]
+    if policy != REFERENCE:
+        require_agents(scenario)
+    watchers: list[Watcher] = [_Progress(on_progress)]
     if output is None:
         return _document(fly(scenario, policy, seed, watchers), name)
 
@@ -53,60 +58,108 @@ def run_and_save(
     with whole_set(output.folder) as draft:
         with ExitStack() as stack:
             if output.trajectories:
-                file = stack.enter_context((draft / TRAJECTORIES).open("w", newline=""))
-                watchers.append(_Trajectories(file))
-            result = fly(scenario, policy, seed, watchers)
+                path = draft / TRAJECTORIES
+                file = stack.enter_context(path.open("w", newline="", encoding="utf-8"))
+                watchers.append(_Trajectories(file, scenario))
+            conflicts = _Conflicts()
+            result = fly(scenario, policy, seed, [*watchers, conflicts])
         document, title = _document(result, name), f"{scenario.name}, {name}"
         write_json(draft / "result.json", document)
         write_text(draft / "scenario.toml", scenario.to_toml())
-        write_csv(draft / "zones.csv", _zones_with_estimate(document))
-        save_heat_map(draft / "spread.png", result, title)
+        write_csv(draft / "zones.csv", _zones_with_estimate(scenario, document))
+        save_heat_map(draft / "spread.png", result, title, conflicts.places, conflicts.label)
         snapshots = film(scenario, policy, seed, output.frames, output.animate_from)
-        save_animation(draft / "flight.gif", scenario.legs[0], snapshots, title)
+        save_animation(draft / "flight.gif", scenario, snapshots, title)
     if not output.trajectories:  # An earlier run's would pass for this one's.
         (output.folder / TRAJECTORIES).unlink(missing_ok=True)
     return document
 
 
 def _document(result: Result, policy: str) -> dict[str, Any]:
-    predicted = best_estimate(result.scenario).to_dict()
-    for repeated in ("format_version", "version", "scenario"):
-        del predicted[repeated]
-    summary = {
-        "policy": policy,
-        "delay_p95": result.delay_percentile(95) if result.flights else None,
-    }
-    return result.to_dict() | summary | {"estimate": predicted}
+    document, predicted = result.to_dict(), best_estimate(result.scenario).to_dict()
+    for part in (predicted, *predicted["routes"]):
+        for repeated in ("format_version", "version", "scenario"):
+            del part[repeated]
+    document |= {"policy": policy, "zones": by_route(result.scenario, document["zones"])}
+    parts = zip((document, *document["routes"]), (result, *result.routes.values()), strict=True)
+    for part, own in parts:
+        part["delay_p95"] = own.delay_percentile(95) if own.flights else None
+    return document | {"estimate": predicted}
 
 
-def _zones_with_estimate(document: dict[str, Any]) -> list[dict[str, Any]]:
+def _zones_with_estimate(scenario: Scenario, document: dict[str, Any]) -> list[dict[str, Any]]:
+    both = (own_zones(scenario, each) for each in (document, document["estimate"]))
     return [
         measured | {f"estimated_{name}": predicted[name] for name in ZONE_MEASURES}
-        for measured, predicted in zip(
-            document["zones"], document["estimate"]["zones"], strict=True
-        )
+        for measured, predicted in zip(*both, strict=True)
     ]
+
+
+class _Progress:
+    """Counts the flights of all routes that have finished, or the way to `max_slots` if further."""
+
+    def __init__(self, report: OnProgress) -> None:
+        self._report, self._steps = report, 0
+
+    def __call__(self, batch: Batch, step: BatchStep) -> None:
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_REPORTS and not step.results:
+            return
+        result = batch.result()
+        routes, limit = result.routes.values() or [result], result.scenario.max_slots
+        total = sum(route.scenario.expected_flights for route in routes)
+        by_time = total * result.slots // limit if limit else 0
+        self._report(min(max(sum(route.flights for route in routes), by_time), total), total)
+
+
+class _Conflicts:
+    """Where UAS came into conflict. A snapshot costs more than a step, so a long run stops."""
+
+    def __init__(self) -> None:
+        self._places: list[Points] = []
+        self._steps, self._last_slot = 0, 0
+
+    def __call__(self, batch: Batch, step: BatchStep) -> None:
+        self._steps += 1
+        if self._steps <= _STEPS_MARKED:
+            now = batch.snapshot()
+            self._places.append(now.conflict_metres)
+            self._last_slot = now.slot
+
+    @property
+    def places(self) -> Points:
+        return np.vstack(self._places)
+
+    @property
+    def label(self) -> str:
+        whole = self._steps <= _STEPS_MARKED
+        return "conflict" if whole else f"conflict, up to slot {self._last_slot:,}"
 
 
 class _Trajectories:
     """Writes each UAS's cell in each slot as it goes, so that memory does not grow."""
 
-    def __init__(self, file: TextIO) -> None:
-        self._writer = csv.writer(file)
-        self._writer.writerow(("segment", "slot", "flight", "x", "y", "route"))
+    def __init__(self, file: TextIO, scenario: Scenario) -> None:
+        self._writer, self._grids = csv.writer(file), placed_grids(scenario)
+        self._names = [inert(route.name) for route in scenario.routes]
+        in_a_sky = ("route", "east_metres", "north_metres") if self._names else ()
+        self._writer.writerow(("segment", "slot", "flight", "x", "y", *in_a_sky))
         self._last_slot = 0
 
     def __call__(self, batch: Batch, step: BatchStep) -> None:
         now = batch.snapshot()
-        grids = [(grid.segment + 1, grid.route + 1) for grid in placed_grids(now.scenario)]
-        flying = np.column_stack([now.flights, now.positions])
+        landed = zip(now.landed_on_grid, now.landed, strict=True)
+        ends = np.reshape([self._grids[grid].to_metres(row[1:]) for grid, row in landed], (-1, 2))
         # A step may fly on through an empty sky, but landings fall in its first slot.
-        for slot, rows, on_grid in (
-            (self._last_slot + 1, now.landed, now.landed_on_grid),
-            (now.slot, flying, now.on_grid),
-        ):
-            self._writer.writerows(
-                (grids[grid][0], slot, *row, grids[grid][1])
-                for row, grid in zip(rows.tolist(), on_grid.tolist(), strict=True)
-            )
+        self._write(self._last_slot + 1, now.landed, now.landed_on_grid, ends)
+        self._write(
+            now.slot, np.column_stack([now.flights, now.positions]), now.on_grid, now.metres
+        )
         self._last_slot = now.slot
+
+    def _write(self, slot: int, rows: Integers, on_grid: Integers, metres: Points) -> None:
+        places = (metres.round(3) + 0.0).tolist()  # The sum turns -0.0 into 0.0.
+        for row, index, place in zip(rows.tolist(), on_grid.tolist(), places, strict=True):
+            grid = self._grids[index]
+            in_a_sky = (self._names[grid.route], *place) if self._names else ()
+            self._writer.writerow((grid.segment + 1, slot, *row, *in_a_sky))

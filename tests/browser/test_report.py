@@ -1,13 +1,16 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
 import training
+from tests.small_skies import PASSING
 from uas_env.scenarios.loading import vary
 
 HOSTILE = "</script><script>throw 1</script><img src=x onerror=throw(1)>"
+BLUE, PURPLE = (0x00, 0x72, 0xB2), (0xAA, 0x33, 0x99)
 OFFLINE = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -20,6 +23,7 @@ OFFLINE = [
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     scenarios = [vary("crossing", flights=300), vary("obstacle", flights=300, name=HOSTILE)]
+    scenarios.append(vary(PASSING, **{"routes.east.name": HOSTILE}))
     training.evaluate(
         scenarios, {HOSTILE: "cautious", "learned": "learned"}, seeds=3, out=folder, workers=1
     )
@@ -45,30 +49,29 @@ def page(report):
     assert problems == []
 
 
-def drones(page, side):
-    """The pixels of a pane that have the colour of our UAS."""
+def drones(page, side, colour=BLUE):
+    """The pixels of a pane that have a colour: by default, that of the first route's UAS."""
     return page.evaluate(
-        """side => {
+        """([side, colour]) => {
             const copy = new OffscreenCanvas(1000, 1000).getContext("2d");
             copy.drawImage(document.getElementById(side), 0, 0);
             const { data } = copy.getImageData(0, 0, 1000, 1000);
             const found = [];
             for (let at = 0; at < data.length; at += 4)
-                if (data[at] === 0 && data[at + 1] === 0x72 && data[at + 2] === 0xb2)
+                if (data[at + 3] === 255 && colour.every((part, of) => data[at + of] === part))
                     found.push(at / 4);
             return found;
         }""",
-        side,
+        [side, colour],
     )
 
 
 def test_it_opens_with_the_verdict_and_names_stay_text(page):
     assert page.locator("body > *").first.inner_text() == "Verdict"
-    assert page.locator("#verdict dt").all_inner_texts() == ["crossing", HOSTILE]
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [
-        True,
-        True,
-    ]
+    assert page.locator("#verdict dt").all_inner_texts() == ["crossing", HOSTILE, "passing"]
+    assert (
+        page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 4
+    )
 
 
 def test_the_slider_moves_the_drones_up_the_corridor(page):
@@ -88,6 +91,33 @@ def test_each_conflict_is_marked(page):
     conflicts = sum(len(now.conflicts) for now in snapshots)
     assert conflicts > 5
     assert page.locator("#left-tally").inner_text() == f"{conflicts} marked so far"
+
+
+def test_a_sky_is_replayed_whole_with_a_colour_for_each_route(page):
+    def moved_to(slot, colour):
+        """The mean (x, y) of the pixels that have the colour in that slot, and not in slot 0."""
+        page.locator("#slider").fill("0")
+        before = drones(page, "left", colour)
+        page.locator("#slider").fill(str(slot))
+        pixels = np.setdiff1d(drones(page, "left", colour), before)
+        return np.array([(pixels % 1000).mean(), (pixels // 1000).mean()])
+
+    page.locator("#scenario").select_option("2")
+    # The map is 220 m across in 860 pixels, so five cells are 98 of them.
+    assert moved_to(7, BLUE) - moved_to(2, BLUE) == pytest.approx([0, -98], abs=2)
+    assert moved_to(7, PURPLE) - moved_to(2, PURPLE) == pytest.approx([98, 0], abs=2)
+    black = len(drones(page, "left", (0, 0, 0)))
+    assert black > 10, "the UAS with a pilot has a black edge"
+    for slot, marks in ((10, 0), (11, 2)):
+        page.locator("#slider").fill(str(slot))
+        assert page.locator("#left-tally").inner_text() == f"{marks} marked so far"
+        assert bool(drones(page, "left", (0xD5, 0x5E, 0x00))) == bool(marks)
+
+
+def test_a_skys_tables_name_each_route(page):
+    rows = page.locator("table.routes").first.locator("tr").all_inner_texts()
+    assert [row.split()[0] for row in rows[1:]] == ["north", HOSTILE.split()[0]]
+    assert "pilot: unmitigated" in rows[2]
 
 
 def test_play_advances_and_pause_holds(page):

@@ -28,6 +28,7 @@ def test_json_is_one_document_with_the_fixed_keys(cli):
     assert run["conflicts"] == {
         "internal": expected.internal_conflicts,
         "exogenous": expected.exogenous_conflicts,
+        "between_routes": 0,
     }
     assert {"stream", "level", "congested", "in_service", "in_queue", "overflow"} <= set(
         run["zones"][0]
@@ -71,10 +72,9 @@ def test_trajectories_run_cell_by_cell_from_the_source_to_the_exit(cli, tmp_path
         "--out=r",
         "--trajectories",
     )
-    rows = [
-        list(map(int, row))
-        for row in list(csv.reader((tmp_path / "r/trajectories.csv").read_text().splitlines()))[1:]
-    ]
+    heading, *text = csv.reader((tmp_path / "r/trajectories.csv").read_text().splitlines())
+    assert heading == ["segment", "slot", "flight", "x", "y"]
+    rows = [list(map(int, row)) for row in text]
     flights = [
         list(own) for _, own in groupby(sorted(rows, key=lambda row: row[2]), lambda row: row[2])
     ]

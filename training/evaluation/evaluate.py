@@ -4,12 +4,12 @@ import itertools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from baselines.policies.loading import PolicySource
 from training.evaluation.entrants import REFERENCE, Entrant, entrants_of, variants_of
 from training.evaluation.measures import record_of
-from training.evaluation.summary import Document, summarise, tidy_rows
+from training.evaluation.summary import summarise, tidy_rows
 from training.evaluation.unfinished import Unfinished
 from training.workers import OnProgress, Workers
 from uas_env import InputError, Scenario, __version__
@@ -17,9 +17,22 @@ from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, wr
 from uas_env.scenarios.loading import ScenarioSource, listed
 from uas_env.seeds import checked_seed
 
+if TYPE_CHECKING:
+    import pandas
+
 FORMAT_VERSION = 1
 FILES = ("evaluation.json", "evaluation.csv", "report.html")
 MAX_SEEDS = 100_000
+
+
+class Evaluation(dict[str, Any]):
+    """The content of `evaluation.json`, which docs/evaluation.md describes."""
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The rows of `evaluation.csv`."""
+        import pandas  # It is slow to import.
+
+        return pandas.DataFrame(tidy_rows(self))
 
 
 def evaluate(
@@ -35,7 +48,7 @@ def evaluate(
     workers: int | None = None,
     ray: str | None = None,
     on_progress: OnProgress | None = None,
-) -> Document:
+) -> Evaluation:
     """Compare policies with the rules and with theory, as `uas-env evaluate` does.
 
     Args:
@@ -51,7 +64,7 @@ def evaluate(
         on_progress: called with the episodes done, and the episodes in all.
 
     Returns:
-        The content of `evaluation.json`, which docs/evaluation.md describes.
+        A dict with the content of `evaluation.json`, and a `to_frame()`.
     """
     folder, pool, numbers = (
         None if out is None else Path(out),
@@ -65,20 +78,22 @@ def evaluate(
     one_policy = one_policy or hasattr(policies, "predict")
     flown = [variant.scenario for variant in variants]
     entrants = entrants_of([policies] if one_policy else policies, flown)  # type: ignore[list-item]
+    for scenario in flown if len(entrants) > 1 else ():
+        require_agents(scenario)
 
     jobs = [(who, where, each) for where, who, each in itertools.product(flown, entrants, numbers)]
     unfinished = Unfinished(folder)
     records = iter(_records(jobs, pool, unfinished, on_progress))
-    document = {
-        "format_version": FORMAT_VERSION,
-        "version": __version__,
-        "seeds": list(numbers),
-        "reference": REFERENCE,
-        "scenarios": [
+    document = Evaluation(
+        format_version=FORMAT_VERSION,
+        version=__version__,
+        seeds=list(numbers),
+        reference=REFERENCE,
+        scenarios=[
             summarise(variant, entrants, [list(itertools.islice(records, seeds)) for _ in entrants])
             for variant in variants
         ],
-    }
+    )
     if folder:
         from training.report.page import render_report  # Matplotlib is slow to import.
 
@@ -88,6 +103,15 @@ def evaluate(
             write_text(draft / FILES[2], render_report(document, variants, entrants))
         unfinished.clear()
     return document
+
+
+def require_agents(scenario: Scenario) -> None:
+    """A policy that flew nobody would be credited with the pilots' figures."""
+    if scenario.measured_routes[0].pilot != "agents":
+        raise InputError(
+            f"{scenario.name}: pilot: every route has one, so a policy would fly nobody; "
+            "leave a route to 'agents', or fly only the rules"
+        )
 
 
 def seed_range(first: int, count: int) -> range:

@@ -20,10 +20,17 @@ def _per_thousand(result: Result, count: int) -> float:
     return 1000 * count / deployed if deployed else math.nan
 
 
+def _measured(result: Result) -> list[Result]:
+    """A route itself, or those that a sky's own measures cover."""
+    return [result.routes.get(each.name, result) for each in result.scenario.measured_routes]
+
+
 def _at_sources(result: Result, name: str) -> float:
-    """Of the source's zone; in a sky, the mean over its measured routes."""
-    routes = [result.routes.get(each.name, result) for each in result.scenario.measured_routes]
-    return fmean(getattr(each, name)[0, each.congested.shape[1] // 2] for each in routes)
+    return fmean(getattr(each, name)[0, each.congested.shape[1] // 2] for each in _measured(result))
+
+
+def _band_width(result: Result) -> float:
+    return fmean(width(each.band()) for each in _measured(result))
 
 
 MEASURES = {
@@ -51,7 +58,7 @@ MEASURES = {
         "95th percentile of delay, s", lambda r: r.delay_percentile(95) * r.scenario.slot_seconds, 1
     ),
     "offset": Measure("offset, streams", lambda r: r.offset, 3),
-    "band_width": Measure("width of the 99% band, streams", lambda r: width(r.band()), 1),
+    "band_width": Measure("width of the 99% band, streams", _band_width, 1),
     "diagonal": Measure("diagonal transitions", lambda r: r.diagonal),
     "throughput": Measure("throughput, flights a slot", lambda r: r.throughput, 3),
     "forced_entries": Measure(
@@ -73,14 +80,25 @@ MEASURES = {
     "unfinished": Measure("flights cut short", lambda r: r.unfinished, 1),
 }
 HEADLINE = ("cost", "conflicts", "delay", "offset")
+BY_ROUTE = ("conflicts", "delay")
+_ONLY_IN_A_SKY = "between_route_conflicts"
+
+
+def measures_shown(is_sky: bool) -> dict[str, Measure]:
+    """For tables that are read by people."""
+    return {name: each for name, each in MEASURES.items() if is_sky or name != _ONLY_IN_A_SKY}
 
 
 def record_of(result: Result) -> dict[str, Any]:
-    """What an evaluation keeps of one episode, as plain data."""
-    return {
+    """What an evaluation keeps of one episode, as plain data. A sky's levels are its routes'."""
+    record = {
         "measures": {name: float(measure.of(result)) for name, measure in MEASURES.items()},
+        "steady": result.steady,
+    }
+    if result.routes:
+        return record | {"routes": [record_of(route) for route in result.routes.values()]}
+    return record | {
         "spread_widths": [width(band) for band in result.spread],
         "in_service": result.in_service.tolist(),
         "flight_time": result.flight_time.sum(axis=0).tolist(),
-        "steady": result.steady,
     }

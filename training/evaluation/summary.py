@@ -9,6 +9,7 @@ from baselines.queuing.estimate import best_estimate
 from training.evaluation.entrants import REFERENCE, Entrant, Variant
 from training.evaluation.intervals import interval, paired
 from training.evaluation.measures import HEADLINE, MEASURES
+from uas_env import Scenario
 from uas_env.measures.spread import listed_band, narrowest_band, spread_by_level, width
 
 Document = dict[str, Any]
@@ -25,6 +26,7 @@ def summarise(variant: Variant, entrants: list[Entrant], records: list[Records])
         for entrant, own in zip(entrants, records, strict=True)
     ]
     notes = [f"The estimate approximates: {note}." for note in predicted["approximations"]]
+    notes += notes_on_routes(variant.scenario)
     notes += [note for entrant in entrants for note in _doubts(entrant)]
     return {
         "name": variant.label,
@@ -32,30 +34,60 @@ def summarise(variant: Variant, entrants: list[Entrant], records: list[Records])
         "scenario": variant.scenario.to_dict(),
         "verdict": [_verdict(policy) for policy in policies[1:]],
         "notes": notes + [note for policy in policies for note in _notes(policy, policies[0])],
+        **_theory(predicted),
+        "policies": policies,
+    }
+
+
+def _theory(predicted: Document) -> Document:
+    """The estimate and the bound. Both are by level, so a sky has them for each route."""
+    if predicted["routes"]:
+        return {
+            "estimate": {key: predicted[key] for key in ("method", "approximations")},
+            "routes": [{"name": each["name"]} | _theory(each) for each in predicted["routes"]],
+        }
+    return {
         "estimate": {key: predicted[key] for key in ("method", "spread", "band", "approximations")},
         "least_streams": predicted["least_streams"],
-        "policies": policies,
     }
 
 
 def _summarise_policy(
     variant: Variant, entrant: Entrant, records: Records, reference: Records
 ) -> Document:
+    return {
+        "policy": entrant.label,
+        "sha256": entrant.digest,
+        "mask": entrant.mask_in(variant.scenario),
+        **_over_seeds(variant.scenario, records, reference),
+    }
+
+
+def _over_seeds(scenario: Scenario, records: Records, reference: Records) -> Document:
     def column(of: Records, name: str) -> list[float]:
         return [record["measures"][name] for record in of]
 
+    def of_route(index: int, route: Scenario) -> Document:
+        own = ([record["routes"][index] for record in of] for of in (records, reference))
+        return {"name": route.name, "pilot": route.pilot} | _over_seeds(route, *own)
+
+    whole = {
+        "steady": all(record["steady"] for record in records),
+        "measures": {
+            name: _figures(column(records, name), column(reference, name)) for name in MEASURES
+        },
+    }
+    if scenario.routes:
+        return whole | {"routes": [of_route(*each) for each in enumerate(scenario.each_route)]}
+    return whole | _by_level(records, reference)
+
+
+def _by_level(records: Records, reference: Records) -> Document:
     in_service = np.mean([record["in_service"] for record in records], axis=0)
     flight_time = np.sum([record["flight_time"] for record in records], axis=0)
     widths = np.transpose([record["spread_widths"] for record in records])
     reference_widths = np.transpose([record["spread_widths"] for record in reference])
     return {
-        "policy": entrant.label,
-        "sha256": entrant.digest,
-        "mask": entrant.mask_in(variant.scenario),
-        "steady": all(record["steady"] for record in records),
-        "measures": {
-            name: _figures(column(records, name), column(reference, name)) for name in MEASURES
-        },
         "spread": [listed_band(band) for band in spread_by_level(in_service)],
         "spread_widths": list(map(_figures, widths.tolist(), reference_widths.tolist())),
         "band": listed_band(narrowest_band(flight_time)),
@@ -82,6 +114,17 @@ def _verdict(policy: Document) -> str:
             parts.append(f"{name} {abs(ratio - 1):.1%} {verdict}")
     caveat = " (not held to M)" if policy["mask"] == "graph" else ""
     return f"{policy['policy']}{caveat} against the {REFERENCE}: {', '.join(parts)}."
+
+
+def notes_on_routes(scenario: Scenario) -> Iterator[str]:
+    """Why the figures of the whole may not be the sum of its routes', or the policy's."""
+    pilots = sorted({route.pilot for route in scenario.each_route})
+    if len(scenario.routes) > 1:
+        yield "A conflict between routes counts once for the sky, and once for each of the two."
+    if "agents" not in pilots:
+        yield f"No UAS is an agent: these are the figures of the pilots ({', '.join(pilots)})."
+    elif len(pilots) > 1:
+        yield "The sky's figures leave out the routes with a pilot, but for conflicts with them."
 
 
 def _doubts(entrant: Entrant) -> Iterator[str]:
@@ -113,34 +156,55 @@ def _notes(policy: Document, reference: Document) -> Iterator[str]:
         yield f"{name}: too few flights for a steady state, so spread and throughput read low."
 
 
+def routes_of(part: Document) -> Iterator[Document]:
+    """Each route of a sky, in the shape of a scenario's part, with its `pilot`."""
+    for index, theory in enumerate(part.get("routes", ())):
+        own = [each["routes"][index] | {"policy": each["policy"]} for each in part["policies"]]
+        yield theory | {"pilot": own[0]["pilot"], "policies": own}
+
+
 def tidy_rows(document: Document) -> list[Document]:
-    """A row for each scenario, policy, measure and level. Theory is a policy in brackets."""
-    rows = []
+    """A row for each scenario, route, policy, measure and level. Theory is a policy in brackets."""
+    has_routes = any("routes" in part for part in document["scenarios"])
+    rows: list[Document] = []
     for part in document["scenarios"]:
-        swept = {
+        keys = {"scenario": part["name"]} | {
             key: value if isinstance(value, int | float) else str(value)
             for key, value in part["swept"].items()
         }
-        for policy, measure, level, figures in _entries(part):
-            difference = figures.get("difference", {})
-            rows.append(
-                {"scenario": part["name"], **swept}
-                | {"policy": policy, "measure": measure, "level": level}
-                | {key: figures.get(key) for key in _CSV_FIGURES}
-                | {f"difference_{key}": difference.get(key) for key in _CSV_FIGURES}
-                | {key: difference.get(key) for key in ("ratio", "verdict")}
-                | {"seeds": len(figures.get("by_seed", ())) or None}
-            )
+        rows += _rows(part, keys | ({"route": None} if has_routes else {}))
+        for route in routes_of(part):
+            rows += _rows(route, keys | {"route": route["name"]})
     return rows
 
 
+def _rows(part: Document, keys: Document) -> Iterator[Document]:
+    for policy, measure, level, figures in _entries(part):
+        difference = figures.get("difference", {})
+        yield (
+            keys
+            | {"policy": policy, "measure": measure, "level": level}
+            | {key: figures.get(key) for key in _CSV_FIGURES}
+            | {f"difference_{key}": difference.get(key) for key in _CSV_FIGURES}
+            | {key: difference.get(key) for key in ("ratio", "verdict")}
+            | {"seeds": len(figures.get("by_seed", ())) or None}
+        )
+
+
 def _entries(part: Document) -> Iterator[tuple[str, str, int | None, Document]]:
+    has_levels = "routes" not in part
     for policy in part["policies"]:
         for measure, figures in policy["measures"].items():
             yield policy["policy"], measure, None, figures
-        for level, figures in enumerate(policy["spread_widths"], 1):
-            yield policy["policy"], "spread_width", level, figures
-        yield from _edges(policy["policy"], policy)
+        if has_levels:
+            for level, figures in enumerate(policy["spread_widths"], 1):
+                yield policy["policy"], "spread_width", level, figures
+            yield from _edges(policy["policy"], policy)
+    if has_levels:
+        yield from _entries_of_theory(part)
+
+
+def _entries_of_theory(part: Document) -> Iterator[tuple[str, str, int | None, Document]]:
     yield "(estimate)", "band_width", None, {"mean": width(part["estimate"]["band"])}
     for level, band in enumerate(part["estimate"]["spread"], 1):
         yield "(estimate)", "spread_width", level, {"mean": width(band)}

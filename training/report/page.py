@@ -6,12 +6,13 @@ import jinja2
 
 from training.evaluation.entrants import Entrant, Variant
 from training.evaluation.intervals import as_text
-from training.evaluation.measures import MEASURES
-from training.evaluation.summary import Document
+from training.evaluation.measures import BY_ROUTE, MEASURES, measures_shown
+from training.evaluation.summary import Document, routes_of
 from training.report import replays
-from training.report.plots import plots_of
+from training.report.plots import maps_of, plots_of
 
 MOST_PLOTTED = 24
+MOST_ROUTES_LISTED = 100
 
 
 def render_report(document: Document, variants: list[Variant], entrants: list[Entrant]) -> str:
@@ -23,11 +24,17 @@ def render_report(document: Document, variants: list[Variant], entrants: list[En
         lstrip_blocks=True,
     )
     templates.filters["figure"] = as_text
+    templates.filters["routes"] = routes_of
     seed = document["seeds"][0]
+    plotted = zip(
+        document["scenarios"], (v.scenario for v in variants[:MOST_PLOTTED]), strict=False
+    )
     return templates.get_template("report.html.jinja").render(
         evaluation=document,
-        measures=MEASURES,
-        plots=[plots_of(part) for part in document["scenarios"][:MOST_PLOTTED]],
+        measures_shown=measures_shown,
+        by_route={name: MEASURES[name] for name in BY_ROUTE},
+        most_routes=MOST_ROUTES_LISTED,
+        plots=[(plots_of(*each), maps_of(*each)) for each in plotted],
         replays=[
             replays.replay_of(each, entrants, seed) for each in variants[: replays.MOST_SCENARIOS]
         ],

@@ -2,76 +2,169 @@
 
 import base64
 import io
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from training.evaluation.intervals import Interval
 from training.evaluation.summary import Document
+from uas_env import Scenario
 from uas_env.measures.spread import width
-from uas_env.rendering.ground import PALETTE, literal
+from uas_env.rendering import chart
+from uas_env.rendering.ground import PALETTE, draw_names, literal
+from uas_env.rendering.heat_map import darkest_of, draw_heat
 
 _MARKERS = "osD^vP*X<"
+_KINDS_OF_CONFLICT = {
+    "internal_conflicts": ("internal", None),
+    "exogenous_conflicts": ("exogenous", "///"),
+    "between_route_conflicts": ("between routes", "..."),
+}
+_MOST_MAPS = 6
+Style = dict[str, Any]
 
 
-def plots_of(part: Document) -> str:
-    """Spread, conflicts, and each against delay, as the address of an SVG image."""
+def plots_of(part: Document, scenario: Scenario) -> str:
+    """Spread or routes, conflicts, and each against delay, as the address of an SVG image."""
     figure = Figure(figsize=(11, 6.6))
-    (by_level, by_stream, conflicts), (*trade_offs, key) = figure.subplots(2, 3)
-    levels = np.arange(1, len(part["least_streams"]) + 1)
-    streams = np.arange(-part["scenario"]["side_streams"], part["scenario"]["side_streams"] + 1)
-    entries = []
-    looks = zip(part["policies"], cycle(PALETTE), cycle(_MARKERS))
-    for place, (policy, colour, marker) in enumerate(looks):
-        measures = policy["measures"]
-        style: dict[str, Any] = {"color": colour, "marker": marker, "ms": 5, "lw": 1.2}
-        widths = [each["mean"] for each in policy["spread_widths"]]
-        entries += by_level.plot(levels, widths, label=literal(policy["policy"]), **style)
-        by_stream.plot(streams, 100 * np.array(policy["flight_time_shares"]), **style)
-        internal = _mean(measures["internal_conflicts"])
-        conflicts.bar(place, internal, color=colour)
-        above = {"bottom": internal, "fc": "white", "ec": colour, "hatch": "///"}
-        conflicts.bar(place, _mean(measures["exogenous_conflicts"]), **above)
-        _point(conflicts, {"mean": place, "high": None}, measures["conflicts"], {"color": "black"})
-        for axes, name in zip(trade_offs, ("conflicts", "offset"), strict=True):
-            _point(axes, measures["delay"], measures[name], style | {"ms": 7})
-
-    estimated = [width(band) for band in part["estimate"]["spread"]]
-    entries += by_level.plot(levels, estimated, "k--", lw=1, label="estimate for the rules")
-    entries += by_level.plot(levels, part["least_streams"], "k:", label="least streams within M")
-    by_level.set(title="Spread", xlabel="level", ylabel="streams with 1 or more in service")
-    by_stream.set(title="Flight time", xlabel="stream", ylabel="% of flight time")
-    conflicts.set(title="Conflicts (hatched: exogenous)", ylabel="per 1,000 flights", xticks=[])
+    (first, second, conflicts), (*trade_offs, key) = figure.subplots(2, 3)
+    if scenario.routes:
+        entries = _by_route(first, part, scenario, "conflicts", "per 1,000 flights")
+        _by_route(second, part, scenario, "delay", "slots")
+    else:
+        entries = _by_level(first, part)
+        _by_stream(second, part)
+    entries += _conflict_bars(conflicts, part, bool(scenario.routes))
+    for axes, name in zip(trade_offs, ("conflicts", "offset"), strict=True):
+        for policy, style in _styled(part):
+            _point(axes, policy["measures"]["delay"], policy["measures"][name], style | {"ms": 7})
+        axes.set_xlabel("delay (slots)")
     trade_offs[0].set(title="Conflicts against delay", ylabel="conflicts per 1,000 flights")
     trade_offs[1].set(title="Offset against delay", ylabel="offset (streams)")
-    for axes in (by_level, by_stream):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    for axes in trade_offs:
-        axes.set_xlabel("delay (slots)")
-    for axes in (by_level, conflicts):
-        axes.set_ylim(bottom=0)
     key.axis("off")
     key.legend(
         handles=entries, labels=[each.get_label() for each in entries], loc="center", frameon=False
     )
-    figure.subplots_adjust(0.06, 0.08, 0.99, 0.95, 0.27, 0.36)
+    figure.subplots_adjust(0.06, 0.08, 0.99, 0.95, 0.27, 0.5 if scenario.routes else 0.36)
     image = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "uas-env", "svg.fonttype": "none"}):
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return _address(image, "svg+xml")
+
+
+def maps_of(part: Document, scenario: Scenario) -> str | None:
+    """Where each policy flew, if there are several grids. In pixels, whose number is bounded."""
+    if chart.is_one_grid(scenario):
+        return None
+    policies = part["policies"][:_MOST_MAPS]
+    flown = [
+        [np.array(own["in_service"]) for own in each.get("routes", [each])] for each in policies
+    ]
+    darkest = max(map(darkest_of, flown))
+    rows, columns = (len(policies) + 1) // 2, 2
+    figure = Figure(figsize=(11, 11 * rows / columns), layout="constrained")
+    for place, (policy, in_service) in enumerate(zip(policies, flown, strict=True), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        draw_heat(axes, scenario, in_service, darkest)
+        draw_names(axes, scenario, size=7)
+        axes.set_title(literal(policy["policy"]))
+    image = io.BytesIO()
+    figure.savefig(image, format="webp", dpi=130, pil_kwargs={"quality": 85})
+    return _address(image, "webp")
+
+
+def _address(image: io.BytesIO, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def _styled(part: Document) -> Iterator[tuple[Document, Style]]:
+    for policy, colour, marker in zip(part["policies"], cycle(PALETTE), cycle(_MARKERS)):
+        label = literal(policy["policy"])
+        yield policy, {"color": colour, "marker": marker, "ms": 5, "lw": 1.2, "label": label}
+
+
+def _by_level(axes: Axes, part: Document) -> list[Artist]:
+    levels = np.arange(1, len(part["least_streams"]) + 1)
+    entries: list[Artist] = []
+    for policy, style in _styled(part):
+        entries += axes.plot(levels, [each["mean"] for each in policy["spread_widths"]], **style)
+    estimated = [width(band) for band in part["estimate"]["spread"]]
+    entries += axes.plot(levels, estimated, "k--", lw=1, label="estimate for the rules")
+    entries += axes.plot(levels, part["least_streams"], "k:", label="least streams within M")
+    axes.set(title="Spread", xlabel="level", ylabel="streams with 1 or more in service")
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return entries
+
+
+def _by_stream(axes: Axes, part: Document) -> None:
+    for policy, style in _styled(part):
+        shares = np.array(policy["flight_time_shares"])
+        axes.plot(np.arange(len(shares)) - len(shares) // 2, 100 * shares, **style)
+    axes.set(title="Flight time", xlabel="stream", ylabel="% of flight time")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _by_route(axes: Axes, part: Document, sky: Scenario, name: str, unit: str) -> list[Artist]:
+    places, named = np.arange(1, len(sky.routes) + 1), len(sky.routes) <= chart.MOST_NAMED_ROUTES
+    entries: list[Artist] = []
+    for number, (policy, style) in enumerate(_styled(part)):
+        figures = [route["measures"][name] for route in policy["routes"]]
+        beside = places + 0.5 * ((number + 0.5) / len(part["policies"]) - 0.5)
+        style |= {"ls": "", "ms": 5 if named else 2}
+        entries += axes.plot(beside, list(map(_mean, figures)), rasterized=not named, **style)
+        if named:
+            reach = list(map(_reach, figures))
+            axes.errorbar(beside, list(map(_mean, figures)), reach, fmt="none", c=style["color"])
+    axes.set(title=f"{name.capitalize()} by route", ylabel=unit, xlim=(0.5, len(places) + 0.5))
+    axes.set_ylim(bottom=0)
+    if named:
+        _name_routes(axes, sky.each_route)
+    else:
+        axes.set_xlabel("route, by its place in the scenario")
+    return entries
+
+
+def _name_routes(axes: Axes, routes: Sequence[Scenario]) -> None:
+    names = [literal(chart.name_of(route)) for route in routes]
+    axes.set_xticks(range(1, len(names) + 1), names, size=7, rotation=40, ha="right")
+    for index, label in enumerate(axes.get_xticklabels()):
+        label.set(color=chart.colour_of(index), rotation_mode="anchor")
+
+
+def _conflict_bars(axes: Axes, part: Document, is_sky: bool) -> list[Artist]:
+    kinds = list(_KINDS_OF_CONFLICT.items())[: 3 if is_sky else 2]
+    for place, (policy, style) in enumerate(_styled(part)):
+        measures, colour, bottom = policy["measures"], style["color"], 0.0
+        for name, (_, hatch) in kinds:
+            height, face = _mean(measures[name]), "white" if hatch else colour
+            axes.bar(place, height, bottom=bottom, fc=face, ec=colour, hatch=hatch)
+            bottom += height
+        _point(axes, {"mean": place, "high": None}, measures["conflicts"], {"color": "black"})
+    axes.use_sticky_edges = False  # Else an empty bar on top would leave no margin.
+    axes.set(title="Conflicts", ylabel="per 1,000 flights", xticks=[])
+    axes.set_ylim(bottom=0)
+    return [
+        Patch(fc="white" if hatch else "grey", ec="grey", hatch=hatch, label=f"conflicts: {label}")
+        for _, (label, hatch) in kinds
+    ]
 
 
 def _mean(figure: Interval) -> float:
     return np.nan if figure["mean"] is None else figure["mean"]
 
 
-def _point(axes: Axes, x: Interval, y: Interval, style: dict[str, Any]) -> None:
-    x_reach, y_reach = (
-        0 if each["high"] is None else each["high"] - each["mean"] for each in (x, y)
-    )
-    axes.errorbar(_mean(x), _mean(y), y_reach, x_reach, **style)
+def _reach(figure: Interval) -> float:
+    return 0 if figure["high"] is None else figure["high"] - figure["mean"]
+
+
+def _point(axes: Axes, x: Interval, y: Interval, style: Style) -> None:
+    axes.errorbar(_mean(x), _mean(y), _reach(y), _reach(x), **style)

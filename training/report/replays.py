@@ -1,54 +1,125 @@
 """What the report's script needs to replay policies side by side."""
 
 import base64
+from collections.abc import Iterable
+from contextlib import closing
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from training.episodes import film
+from training.episodes import steps_of
 from training.evaluation.entrants import Entrant, Variant
-from uas_env.measures.snapshot import Snapshot
+from uas_env import PlacedGrid, Scenario, Snapshot, placed_grids
+from uas_env.rendering import chart
+from uas_env.scenarios.placing import Points
 
 SLOTS = 240
+MOST_MARKS = 50_000
+"""In the replay of one policy, which is then about 270 kB. A full sky gets fewer slots."""
 MOST_SCENARIOS = 6
 MOST_POLICIES = 6
+_SIDE = 4095
+_PILOTED = 128
+
+Marks = NDArray[np.uint32]
+"""Twelve bits each for x and y, and eight for a UAS's colour and pilot or for a zone's angle."""
+
+
+class _Sheet:
+    """The square of the map that a pane shows, in whole units from its south-west corner."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._low, high = chart.bounds(scenario)
+        self.span = high - self._low
+        self.scale = _SIDE / self.span.max()
+
+    def units(self, metres: Points) -> NDArray[np.uint32]:
+        return np.clip(np.rint((metres - self._low) * self.scale), 0, _SIDE).astype(np.uint32)
+
+    def marks(self, metres: Points, look: ArrayLike = 0) -> Marks:
+        x, y = self.units(metres).T
+        marks: Marks = x << 20 | y << 8 | np.asarray(look, np.uint32)
+        return marks
+
+    def zones(self, zones: Iterable[tuple[PlacedGrid, NDArray[np.bool_]]]) -> Marks:
+        parts = [np.empty(0, np.uint32)]
+        for grid, which in zones:
+            quarter_turns = np.arctan2(*grid.forward) / (np.pi / 2)
+            parts.append(self.marks(chart.nodes(grid, which), round(256 * quarter_turns) % 256))
+        return np.concatenate(parts)
 
 
 def replay_of(variant: Variant, entrants: list[Entrant], seed: int) -> dict[str, Any]:
-    """The same slots of one seed under each policy; of a route, its first segment."""
-    scenario = variant.scenario.legs[0]
-    films = [film(scenario, entrant.source, seed, SLOTS) for entrant in entrants[:MOST_POLICIES]]
-    start = films[0][0].slot
-    slots = min(SLOTS, max(snapshots[-1].slot for snapshots in films) - start + 1)
+    """The same slots of one seed under each policy."""
+    scenario, sheet = variant.scenario, _Sheet(variant.scenario)
+    films = [_film(scenario, sheet, entrant, seed) for entrant in entrants[:MOST_POLICIES]]
+    start = min(films[0][0])
+    cut = [max(frames) for frames, is_cut in films if is_cut]
+    end = min(*cut, start + SLOTS - 1, max(max(frames) for frames, _ in films))
     return {
         "name": variant.label,
-        "zoneSize": scenario.zone_size,
-        "cellMetres": scenario.cell_metres,
         "slotSeconds": scenario.slot_seconds,
         "start": start,
-        "closed": (~scenario.grid.open * 1 + scenario.grid.no_fly).tolist(),
+        **_standing(scenario, sheet),
         "policies": [
-            {"name": entrant.label, "frames": _frames(snapshots, start, slots)}
-            for entrant, snapshots in zip(entrants, films, strict=False)
+            # An empty sky has no frame.
+            {
+                "name": entrant.label,
+                "frames": [frames.get(slot, [""] * 4) for slot in range(start, end + 1)],
+            }
+            for entrant, (frames, _) in zip(entrants, films, strict=False)
         ],
     }
 
 
-def _frames(snapshots: list[Snapshot], start: int, slots: int) -> list[list[str]]:
-    by_slot = {now.slot: now for now in snapshots}
-    frames = []
-    for slot in range(start, start + slots):
-        now = by_slot.get(slot)  # An empty sky has no snapshot.
-        if now is None:
-            frames.append([""] * 4)
-        else:
-            zones = np.argwhere(now.congested)
-            marks = (now.positions, now.exogenous, np.unique(now.conflicts, axis=0), zones)
-            frames.append([_packed(pairs) for pairs in marks])
-    return frames
+def _standing(scenario: Scenario, sheet: _Sheet) -> dict[str, Any]:
+    across, along = sheet.span
+    words = ("east to west", "north to south") if scenario.routes else ("across", "along")
+    return {
+        "size": (sheet.span * sheet.scale).tolist(),
+        "zone": scenario.zone_size * scenario.cell_metres * sheet.scale,
+        "caption": f"{across:,.0f} m {words[0]}, {along:,.0f} m {words[1]}",
+        "colours": chart.ROUTE_COLOURS,
+        "closed": [
+            (colour, _packed(sheet.zones([(grid, zones)])))
+            for grid in placed_grids(scenario)
+            for zones, colour, _ in chart.closed_zones(grid)
+        ],
+        "lines": [(_packed(sheet.marks(line[0])), *line[1:]) for line in chart.lines(scenario)],
+        "labels": [
+            (text, sheet.units(place).tolist(), forward.round(2).tolist(), colour)
+            for text, place, forward, colour in chart.labels(scenario)
+        ],
+    }
 
 
-def _packed(pairs: NDArray[Any]) -> str:
-    """16 bits a number. x and y are offset so that every cell of the largest grid fits."""
-    return base64.b64encode((pairs + 4096).astype("<u2").tobytes()).decode()
+def _film(
+    scenario: Scenario, sheet: _Sheet, entrant: Entrant, seed: int
+) -> tuple[dict[int, list[str]], bool]:
+    """Frames by slot, and whether they stop before the episode does."""
+    frames, marks = {}, 0
+    with closing(steps_of(scenario, entrant.source, seed)) as steps:
+        for batch, step in steps:
+            now = batch.snapshot()
+            layers = _layers(sheet, now)
+            frames[now.slot] = list(map(_packed, layers))
+            marks += sum(map(len, layers))
+            if not step.results and (len(frames) == SLOTS or marks >= MOST_MARKS):
+                return frames, True
+    return frames, False
+
+
+def _layers(sheet: _Sheet, now: Snapshot) -> list[Marks]:
+    grids = placed_grids(now.scenario)
+    looks = now.routes % len(chart.ROUTE_COLOURS) + _PILOTED * (now.flights < 0)
+    return [
+        sheet.marks(now.metres, looks),
+        sheet.marks(chart.exogenous(grids, now)),
+        sheet.marks(now.conflict_metres),
+        sheet.zones(chart.congested(grids, now)),
+    ]
+
+
+def _packed(marks: Marks) -> str:
+    return base64.b64encode(marks.astype("<u4").tobytes()).decode()

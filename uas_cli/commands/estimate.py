@@ -1,9 +1,13 @@
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uas_cli import options
+from uas_cli.parts import MOST_LEVELS, print_first, print_routes
 from uas_cli.terminal import print_json, print_notes, print_table, shown
+
+if TYPE_CHECKING:
+    from baselines import Estimate
 
 _VISIBLE = 0.005
 
@@ -23,7 +27,7 @@ def estimate(
     import baselines
     from uas_env import load_scenario
     from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json
-    from uas_env.measures.spread import ZONE_MEASURES
+    from uas_env.measures.zone_table import own_zones
 
     loaded = load_scenario(scenario, **options.settings_from(settings))
     if out:
@@ -33,29 +37,71 @@ def estimate(
     if out:
         with whole_set(out) as draft:
             write_json(draft / "estimate.json", document)
-            write_csv(draft / "estimate.csv", document["zones"])
+            write_csv(draft / "estimate.csv", own_zones(loaded, document))
     if as_json:
         print_json(document)
         return
 
-    source = next(zone for zone in document["zones"] if zone["stream"] == 0)
     title = f"{loaded.name} by the {method} method"
-    print_table(f"{title}: source zone", ZONE_MEASURES, [[source[at] for at in ZONE_MEASURES]])
-    if predicted.flow:
-        used = [at for at, column in enumerate(predicted.in_service.T) if column.max() >= _VISIBLE]
-        rows = (
-            (
-                level + 1,
-                document["spread"][level],
-                document["least_streams"][level],
-                f"{flow / loaded.peak_rate:.0%}" if loaded.peak_rate else None,
-                *(shown(value, 2) for value in predicted.in_service[level, used].tolist()),
-            )
-            for level, flow in enumerate(predicted.flow)
-        )
-        streams = (f"{column - loaded.side_streams:+}" for column in used)
-        columns = ("level", "spread", "least streams", "flow kept", *streams)
-        print_table("By level, and mean UAS in service by stream", columns, rows)
+    if predicted.routes:
+        _show_routes(title, predicted)
+    else:
+        _show_levels(title, predicted)
     print_notes(predicted.approximations, "approximation")
     if out:
         print(f"Wrote {out}")
+
+
+def _show_levels(title: str, predicted: "Estimate") -> None:
+    from uas_env.measures.spread import ZONE_MEASURES
+    from uas_env.measures.zone_table import own_zones
+
+    route, document = predicted.scenario, predicted.to_dict()
+    zones = {(zone["level"], zone["stream"]): zone for zone in own_zones(route, document)}
+    print_table(f"{title}: source zone", ZONE_MEASURES, [[zones[1, 0][at] for at in ZONE_MEASURES]])
+    if not predicted.flow:
+        return
+    used = sorted({stream for (_, stream), zone in zones.items() if zone["in_service"] >= _VISIBLE})
+    rows = (
+        (
+            level,
+            document["spread"][level - 1],
+            document["least_streams"][level - 1],
+            _share(flow, route.peak_rate),
+            *(shown(zones.get((level, stream), {}).get("in_service"), 2) for stream in used),
+        )
+        for level, flow in enumerate(predicted.flow, 1)
+    )
+    columns = ("level", "spread", "least streams", "flow kept", *(f"{each:+}" for each in used))
+    most = MOST_LEVELS if route.segments else None
+    print_first(most, "By level, and mean UAS in service by stream", columns, rows)
+
+
+def _show_routes(title: str, predicted: "Estimate") -> None:
+    from baselines import least_streams
+    from uas_env.measures.spread import listed_band, width
+
+    rows = (
+        (
+            name,
+            listed_band(max(own.spread, key=width)),
+            listed_band(own.band()),
+            max(least_streams(own.scenario)),
+            shown(float(own.congested[:, own.congested.shape[1] // 2].max()), 2),
+            _share(min(own.flow), own.scenario.peak_rate),
+        )
+        for name, own in predicted.routes.items()
+    )
+    columns = (
+        "widest spread",
+        "99% band",
+        "least streams",
+        "stream 0 congested, at most",
+        "flow kept",
+    )
+    pilots = [own.scenario.pilot for own in predicted.routes.values()]
+    print_routes(f"{title}, by route", pilots, columns, rows)
+
+
+def _share(flow: float, demand: float) -> str | None:
+    return f"{flow / demand:.0%}" if demand else None

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from uas_cli import options
+from uas_cli.parts import MOST_LEVELS, print_routes
 from uas_cli.terminal import print_json, print_notes, print_table, progress
 
 _DEFAULT_POLICIES = ("rules", "learned", "cautious")
@@ -94,21 +95,19 @@ def _tidy_on_termination() -> Iterator[None]:
 
 def _show(part: dict[str, Any], seeds: int) -> None:
     from training.evaluation.intervals import as_text
-    from training.evaluation.measures import HEADLINE, MEASURES
+    from training.evaluation.measures import HEADLINE, MEASURES, measures_shown
 
-    policies, predicted = part["policies"], part["estimate"]
+    policies, is_sky = part["policies"], "routes" in part
     rows = [
-        [measure.label, *(as_text(each["measures"][name], measure.digits) for each in policies), ""]
-        for name, measure in MEASURES.items()
+        [measure.label, *(as_text(each["measures"][name], measure.digits) for each in policies)]
+        for name, measure in measures_shown(is_sky).items()
     ]
-    sources = [*policies, predicted]
-    rows.append(["99% band", *(each["band"] for each in sources)])
-    rows += [
-        [f"spread, level {level + 1} (bound {least})", *(each["spread"][level] for each in sources)]
-        for level, least in enumerate(part["least_streams"])
-    ]
-    columns = ("measure", *(each["policy"] for each in policies), "estimate")
+    columns = ("measure", *(each["policy"] for each in policies))
+    if not is_sky:
+        rows, columns = rows + _by_level(part), (*columns, "estimate")
     print_table(f"{part['name']}: means over {seeds} seeds, with 95% intervals", columns, rows)
+    if is_sky:
+        _show_routes(part)
     if rivals := policies[1:]:
         rows = [[MEASURES[name].label] for name in HEADLINE]
         for (row, name), rival in product(zip(rows, HEADLINE, strict=True), rivals):
@@ -120,3 +119,29 @@ def _show(part: dict[str, Any], seeds: int) -> None:
     print_notes(part["verdict"], "verdict")
     print_notes(part["notes"])
     print()
+
+
+def _by_level(part: dict[str, Any]) -> list[list[Any]]:
+    sources = [*part["policies"], part["estimate"]]
+    rows = [
+        [f"spread, level {level + 1} (bound {least})", *(each["spread"][level] for each in sources)]
+        for level, least in enumerate(part["least_streams"])
+    ]
+    if part["scenario"]["segments"] and len(rows) > MOST_LEVELS:
+        rows[MOST_LEVELS:] = [[f"and {len(rows) - MOST_LEVELS:,} more levels; --json has all"]]
+    return [["99% band", *(each["band"] for each in sources)], *rows]
+
+
+def _show_routes(part: dict[str, Any]) -> None:
+    from training.evaluation.intervals import as_text
+    from training.evaluation.measures import BY_ROUTE, MEASURES
+    from training.evaluation.summary import routes_of
+
+    routes, columns = list(routes_of(part)), [each["policy"] for each in part["policies"]]
+    for name in BY_ROUTE:
+        label, _, digits = MEASURES[name]
+        rows = (
+            (route["name"], *(as_text(own["measures"][name], digits) for own in route["policies"]))
+            for route in routes
+        )
+        print_routes(f"By route, {label}", [each["pilot"] for each in routes], columns, rows)

@@ -1,6 +1,6 @@
 """An airspace slot by slot: images, a window, or a GIF."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,9 @@ class Frames:
             self._figure = Figure(dpi=100, **options)
             FigureCanvasAgg(self._figure)
         axes = self._figure.add_subplot()
-        self._scene = Scene(axes, scenario)
+        dot = float(np.clip(14 * ground.zone_inches(scenario), 1.5, 3.5))
+        self._scene = Scene(axes, scenario, dot)
+        self._names = ground.draw_names(axes, scenario)
         self._heading = axes.set_title(self._title, fontsize=11)
         ground.add_legend(self._figure, self._scene.legend)
         self._background: Any = None
@@ -43,12 +45,17 @@ class Frames:
         canvas: Any = self._figure.canvas
         if self._background is None:
             self._heading.set_color("none")
+            for name in self._names:
+                name.set_visible(False)
+            self._figure.draw_without_rendering()  # One pass of the layout can clip the title.
             canvas.draw()
             self._heading.set_color("black")
+            for name in self._names:
+                name.set_visible(True)
             self._background = canvas.copy_from_bbox(self._figure.bbox)
         self._update(now)
         canvas.restore_region(self._background)
-        for artist in (*self._scene.moving, self._heading):
+        for artist in (*self._scene.moving, *self._names, self._heading):
             self._figure.draw_artist(artist)
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
@@ -80,16 +87,16 @@ def _palette_of(image: Image.Image) -> Image.Image:
 
 
 def save_animation(
-    path: Path, scenario: Scenario, snapshots: Iterable[Snapshot], title: str
+    path: Path, scenario: Scenario, snapshots: Sequence[Snapshot], title: str
 ) -> None:
     frames = Frames(scenario, title)
-    images: list[Image.Image] = []
-    palette = None
-    for now in snapshots:
-        image = Image.fromarray(frames.image(now))
-        # One palette keeps the file small and still. The legend puts every colour in frame one.
-        palette = palette or _palette_of(image)
-        images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
+    # One palette keeps the file small and still. The legend and the fullest frame have each colour.
+    fullest = max(snapshots, key=lambda now: len(now.flights))
+    palette = _palette_of(Image.fromarray(Frames(scenario, title).image(fullest)))
+    images = [
+        Image.fromarray(frames.image(now)).quantize(palette=palette, dither=Image.Dither.NONE)
+        for now in snapshots
+    ]
     images[0].save(
         path, save_all=True, append_images=images[1:], duration=_GIF_MILLISECONDS, loop=0
     )

@@ -1,62 +1,103 @@
 """How far the traffic of a whole run spread."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from uas_env.measures.result import Result
-from uas_env.rendering import ground
+from uas_env.measures.spread import spread_by_level
+from uas_env.rendering import chart, ground
+from uas_env.scenarios.placing import PlacedGrid, Points, placed_grids
+from uas_env.scenarios.scenario import Scenario
 
-_MOST_NUMBERED_ZONES = 300
+_LEAST_NUMBERED_INCHES = 0.23
+_MOST_OUTLINED_ROUTES = 4
 
 
-def save_heat_map(path: Path, result: Result, title: str) -> None:
-    """`in_service`, drawn in the zone that it is towards, with the spread and the 99% band."""
-    parts = result.segments or (result,)
-    width, height = max(ground.figure_size(part.scenario) for part in parts)
-    columns = min(len(parts), 4)
-    rows = -(-len(parts) // columns)
-    figure = Figure(figsize=(width * columns + 0.8, height * rows), layout="constrained")
-    darkest = max(result.in_service.max(), 1.0) * 1.25
-    legend: dict[object, Artist] = {}
-    for place, part in enumerate(parts, 1):
-        axes = figure.add_subplot(rows, columns, place)
-        legend |= {entry.get_label(): entry for entry in _draw(axes, part, darkest)}
-        heading = f"{title}, segment {place}" if result.segments else title
-        axes.set_title(ground.literal(heading), fontsize=11)
-    label = "mean UAS in service towards the zone"
-    figure.colorbar(axes.images[0], ax=figure.axes, label=label, shrink=0.75)
-    ground.add_legend(figure, list(legend.values()))
+def save_heat_map(
+    path: Path, result: Result, title: str, conflicts: Points, conflicts_label: str
+) -> None:
+    """Each zone's `in_service` where its stream and level lie, and the places of conflicts."""
+    scenario = result.scenario
+    in_service = [route.in_service for route in result.routes.values() or [result]]
+    darkest = darkest_of(in_service)
+    width, height = ground.figure_size(scenario)
+    figure = Figure(figsize=(width + 0.8, height), layout="constrained")
+    axes = figure.add_subplot()
+    axes.set_title(ground.literal(title), fontsize=11)
+    legend = draw_heat(axes, scenario, in_service, darkest)
+    ground.draw_names(axes, scenario)
+    if not scenario.routes:
+        for grid, part in zip(placed_grids(scenario), result.segments or [result], strict=True):
+            _write_values(axes, scenario, grid, part.in_service, darkest)
+            band = _draw_band(axes, grid, part)
+        legend += band
+    if len(conflicts):
+        size = float(np.clip(16 * ground.zone_inches(scenario), 2.5, 5))
+        east, north = np.unique(conflicts.round(2), axis=0).T
+        (dots,) = axes.plot(east, north, "o", c=chart.CONFLICT, label=conflicts_label)
+        dots.set(ms=size, mec="white", mew=size / 10)
+        legend.append(dots)
+    shades = ["white", "#555555" if scenario.routes else chart.OURS]
+    scale = ScalarMappable(Normalize(0, darkest), LinearSegmentedColormap.from_list("", shades))
+    figure.colorbar(scale, ax=axes, label="mean UAS in service towards the next level", shrink=0.7)
+    ground.add_legend(figure, legend, columns=3 if len(legend) > 4 else 4)
     figure.savefig(path, dpi=200)
 
 
-def _draw(axes: Axes, result: Result, darkest: float) -> list[Artist]:
-    scenario = result.scenario
-    zone = scenario.zone_size * scenario.cell_metres
-    towards = np.pad(result.in_service, ((1, 0), (0, 0)))
-    axes.imshow(
-        np.ma.masked_equal(towards, 0),
-        extent=ground.extent(scenario),
-        origin="lower",
-        cmap="Blues",
-        vmin=0,
-        vmax=darkest,
-        interpolation="none",
-    )
-    legend = ground.draw_ground(axes, scenario)
-    if towards.size <= _MOST_NUMBERED_ZONES:
-        for row, column in np.argwhere(towards >= 0.05):
-            value = towards[row, column]
-            colour = "white" if value > 0.6 * darkest else "black"
-            place = ((column - scenario.side_streams) * zone, row * zone)
-            axes.annotate(f"{value:.1f}", place, ha="center", va="center", size=7, color=colour)
-    style = {"color": ground.CONFLICT, "label": "spread (1 or more in service)"}
-    legend.append(ground.draw_spread(axes, scenario, result.spread, **style))
-    if band := result.band():
-        for edge in (band[0] - 0.5, band[1] + 0.5):
-            line = axes.axvline(edge * zone, color="k", ls="--", lw=1, label="99% of flight time")
-        legend.append(line)
+def darkest_of(in_service: Sequence[NDArray[np.float64]]) -> float:
+    return 1.25 * max(1.0, *(float(each.max()) for each in in_service))
+
+
+def draw_heat(
+    axes: Axes, scenario: Scenario, in_service: Sequence[NDArray[np.float64]], darkest: float
+) -> list[Artist]:
+    """Shade and outline each route's `in_service` in its colour. Returns the legend."""
+    legend, level = ground.draw_ground(axes, scenario), 0
+    outlined = len(in_service) <= _MOST_OUTLINED_ROUTES
+    for grid in placed_grids(scenario):
+        leg, colour, route = grid.scenario, chart.colour_of(grid.route), in_service[grid.route]
+        level = level if grid.segment else 0
+        spare = route.shape[1] // 2 - leg.side_streams
+        values = route[level : level + leg.levels, spare : route.shape[1] - spare]
+        level += leg.levels
+        shades = [to_rgba(colour, value / darkest) for value in values[values > 0]]
+        zones = PolyCollection(list(chart.squares(grid, values > 0)), fc=shades, lw=0, zorder=0)
+        axes.add_collection(zones, autolim=False)
+        if outlined:
+            edge = colour if scenario.routes else "black"
+            dashes = "-" if leg.pilot == "agents" else "--"
+            ground.draw_spread(axes, grid, spread_by_level(values), c=edge, ls=dashes)
+    key = "grey" if scenario.routes else "black"
+    if outlined:
+        legend.append(Line2D([], [], color=key, label="spread (1 or more in service)"))
+    if any(route.pilot != "agents" for route in scenario.each_route):
+        legend.append(Line2D([], [], color=key, ls="--", label="with a pilot"))
     return legend
+
+
+def _write_values(
+    axes: Axes, whole: Scenario, grid: PlacedGrid, values: NDArray[np.float64], darkest: float
+) -> None:
+    if ground.zone_inches(whole) < _LEAST_NUMBERED_INCHES:
+        return
+    shown = values >= 0.05
+    # Above the row, on which the source and most conflicts lie.
+    places = chart.nodes(grid, shown) + chart.from_zones(grid, (0, 0.25)) - grid.source
+    for value, (east, north) in zip(values[shown], places, strict=True):
+        colour = "white" if value > 0.7 * darkest else "black"
+        axes.text(east, north, f"{value:.1f}", ha="center", va="center", size=7, c=colour)
+
+
+def _draw_band(axes: Axes, grid: PlacedGrid, result: Result) -> list[Artist]:
+    bands = [result.band()] * (grid.scenario.levels + 1)
+    return [ground.draw_spread(axes, grid, bands, c="k", ls=":", lw=1, label="99% of flight time")]

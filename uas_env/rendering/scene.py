@@ -1,21 +1,21 @@
 """The traffic of one moment, drawn on a pair of axes."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from uas_env.measures.snapshot import Snapshot
-from uas_env.rendering import ground
+from uas_env.rendering import chart, ground
+from uas_env.scenarios.placing import Points, placed_grids
 from uas_env.scenarios.scenario import Scenario
 
 TRAIL_SLOTS = 9
-_CONGESTED = to_rgba(ground.CONGESTED, 0.22)
 
 
 class Scene:
@@ -27,42 +27,56 @@ class Scene:
     """
 
     def __init__(self, axes: Axes, scenario: Scenario, dot: float = 3.5) -> None:
-        self._scenario = scenario
+        self._grids, routes = placed_grids(scenario), scenario.each_route
+        self._colours = to_rgba_array([chart.colour_of(at) for at in range(len(routes))])
         self._recent: deque[Snapshot] = deque(maxlen=TRAIL_SLOTS)
         standing = ground.draw_ground(axes, scenario)
-        self._congested = axes.imshow(
-            np.zeros((1, 1, 4)),
-            extent=ground.extent(scenario),
-            origin="lower",
-            interpolation="nearest",
-            aspect=axes.get_aspect(),
-        )
-        self._trails = LineCollection([], colors=ground.OURS, linewidths=dot / 4, alpha=0.4)
-        axes.add_collection(self._trails, autolim=False)
-        (self._ours,) = axes.plot([], [], "o", color=ground.OURS, ms=dot, label="UAS")
-        (self._exogenous,) = axes.plot([], [], "s", color=ground.EXOGENOUS, ms=dot)
+        # In a sky the zones of several grids may lie on one another.
+        amber = to_rgba(chart.CONGESTED, 0.14 if scenario.routes else 0.22)
+        self._congested = PolyCollection([], color=amber, linewidths=0, zorder=0)
+        self._trails = LineCollection([], linewidths=dot / 4, alpha=0.4)
+        for each in (self._congested, self._trails):
+            axes.add_collection(each, autolim=False)
+        self._agents = axes.scatter([], [], dot**2, marker="o", zorder=2)
+        self._piloted = axes.scatter([], [], (1.3 * dot) ** 2, marker="D", ec="k", lw=0.8, zorder=2)
+        (self._exogenous,) = axes.plot([], [], "s", color=chart.EXOGENOUS, ms=dot)
         (self._conflicts,) = axes.plot(
-            [], [], "o", color=ground.CONFLICT, ms=3 * dot, mfc="none", mew=1.8, label="conflict"
+            [], [], "o", color=chart.CONFLICT, ms=3 * dot, mfc="none", mew=dot / 2, label="conflict"
         )
-        marks = [self._ours, self._exogenous, self._conflicts]
+        marks = [self._agents, self._piloted, self._exogenous, self._conflicts]
         self.moving: list[Artist] = [self._congested, self._trails, *marks]
-        shading = Patch(color=_CONGESTED, label="congested")
-        self.legend: list[Artist] = [self._ours, shading, self._conflicts, *standing]
+        shading = Patch(color=amber, label="congested")
+        self.legend: list[Artist] = [*_kinds_of_uas(scenario), shading, self._conflicts, *standing]
 
     def update(self, now: Snapshot) -> None:
-        metres = self._scenario.cell_metres
         if self._recent and now.slot == self._recent[-1].slot:
             self._recent.pop()
         elif self._recent and now.slot != self._recent[-1].slot + 1:
             self._recent.clear()
         self._recent.append(now)
-        trails: dict[int, list[Any]] = {flight: [] for flight in now.flights.tolist()}
+        colours = self._colours[now.routes]
+        self._trails.set(segments=self._recent_places(now), color=colours)
+        self._agents.set(offsets=now.metres[now.flights >= 0], color=colours[now.flights >= 0])
+        self._piloted.set(offsets=now.metres[now.flights < 0], facecolor=colours[now.flights < 0])
+        self._exogenous.set_data(chart.exogenous(self._grids, now).T)
+        self._conflicts.set_data(np.vstack([then.conflict_metres for then in self._recent]).T)
+        shaded = chart.congested(self._grids, now)
+        self._congested.set_verts([each for pair in shaded for each in chart.squares(*pair)])
+
+    def _recent_places(self, now: Snapshot) -> list[list[Points]]:
+        trails: dict[int, list[Points]] = {flight: [] for flight in now.flights.tolist()}
         for then in self._recent:
-            for flight, cell in zip(then.flights.tolist(), then.positions * metres, strict=True):
-                trails.get(flight, []).append(cell)
-        self._trails.set_segments(list(trails.values()))
-        self._ours.set_data(now.positions.T * metres)
-        self._exogenous.set_data(now.exogenous.T * metres)
-        self._conflicts.set_data(np.vstack([then.conflicts for then in self._recent]).T * metres)
-        shaded = now.congested & self._scenario.grid.open
-        self._congested.set_data(shaded[..., None] * np.array(_CONGESTED))
+            for flight, place in zip(then.flights.tolist(), then.metres, strict=True):
+                trails.get(flight, []).append(place)
+        return list(trails.values())
+
+
+def _kinds_of_uas(scenario: Scenario) -> list[Artist]:
+    colour, label = ("grey", "UAS, by route") if scenario.routes else (chart.OURS, "UAS")
+    kinds = {
+        False: Line2D([], [], ls="", marker="o", ms=3.5, color=colour, label=label),
+        True: Line2D(
+            [], [], ls="", marker="D", ms=4.5, color=colour, mec="k", label="with a pilot"
+        ),
+    }
+    return [kinds[each] for each in sorted({r.pilot != "agents" for r in scenario.each_route})]
