@@ -1,7 +1,7 @@
 """Signs that a valid scenario asks for more than its airspace can give, or has a stale survey."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,11 +9,20 @@ from uas_env.scenarios.route import Place, Survey
 from uas_env.scenarios.scenario import Scenario
 
 
+class Narrowest(NamedTuple):
+    """A level, the streams that lead into it, and the UAS a slot that they carry within M."""
+
+    level: int
+    streams: int
+    carried: float
+
+
 def overloads(scenario: Scenario) -> Iterator[str]:
     """A message for a stale survey, each crossing that fills its zones, and too narrow a grid."""
     if changed := changed_since_survey(scenario):
+        maps = "maps" if scenario.survey and scenario.survey.geozones else "buildings"
         yield (
-            f"no_fly no longer matches the buildings, as {' and '.join(changed)} changed after "
+            f"no_fly no longer matches the {maps}, as {' and '.join(changed)} changed after "
             "the survey; import the route again. Only plan surveys again by itself"
         )
     lowest = np.min(scenario.capacities, axis=0)
@@ -27,19 +36,26 @@ def overloads(scenario: Scenario) -> Iterator[str]:
                 f"crossings.{index}: capacity {capacity} does not exceed the {expected:.3g} "
                 "exogenous UAS expected in a zone (S·λ_e), so its zones will mostly be congested"
             )
-    # A stream admits M UAS in S slots.
-    carried = scenario.grid.reachable[1:].sum(axis=1) * lowest / size
-    narrowest = int(carried.argmin())
-    if scenario.peak_rate > carried[narrowest] + 1e-9:
+    level, _, carried = narrowest_place(scenario)
+    if scenario.peak_rate > carried + 1e-9:
         yield (
             f"arrival_rate: demand of {scenario.peak_rate:.3g} a slot exceeds the "
-            f"{carried[narrowest]:.3g} that the grid's width can carry into level {narrowest + 2}, "
+            f"{carried:.3g} that the grid's width can carry into level {level}, "
             "so entries will be forced past capacity; raise side_streams or capacity"
         )
 
 
+def narrowest_place(leg: Scenario) -> Narrowest:
+    """The first level of one grid that takes the least demand within M."""
+    streams = leg.grid.reachable[1:].sum(axis=1)
+    # A stream admits M UAS in S slots.
+    carried = streams * np.min(leg.capacities, axis=0) / leg.zone_size
+    row = int(carried.argmin())
+    return Narrowest(row + 2, int(streams[row]), float(carried[row]))
+
+
 def survey_basis(leg: Scenario, place: Place, survey: Survey) -> dict[str, Any]:
-    """Every key that decides which zones of one grid the buildings close."""
+    """Every key that decides which zones of one grid the buildings and geozones close."""
     grid = {
         key: getattr(leg, key) for key in ("cell_metres", "look_ahead", "side_streams", "levels")
     }

@@ -1,8 +1,9 @@
 """Laying grids along a route, so that no two overlap."""
 
 import math
-from dataclasses import dataclass
-from itertools import combinations, pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -13,8 +14,23 @@ from uas_env.scenarios.route import Place
 from uas_planning.geo.frames import EARTH, Frame
 
 LonLat = tuple[float, float]
+Widths = int | Sequence[int]
+"""The side streams of every grid, or of each."""
+
 _TOUCHING = 0.5
 """Metres by which rounding may make two grids seem to overlap."""
+
+
+class NoWayError(InputError):
+    """A route cannot be flown through its points as they are. Other waypoints might mend that."""
+
+
+class NoRoomError(NoWayError):
+    """These `segments`, counted from 0, are too short or too close together for their grids."""
+
+    def __init__(self, message: str, *segments: int) -> None:
+        super().__init__(message)
+        self.segments = segments
 
 
 @dataclass(frozen=True)
@@ -25,27 +41,33 @@ class Leg:
     """From the destination of the leg before."""
 
 
-def route_length(points: list[LonLat]) -> float:
+def route_length(points: Sequence[LonLat]) -> float:
     longitudes, latitudes = zip(*points, strict=True)
     return float(EARTH.line_length(longitudes, latitudes))
 
 
-def lay_legs(points: list[LonLat], zone: float, side_streams: int) -> list[Leg]:
+def lay_legs(points: list[LonLat], zone: float, side_streams: Widths) -> list[Leg]:
     """`zone` is the edge of a zone, in metres."""
+    course = Course(points, zone)
+    widths = _each(side_streams, len(points) - 1)
     try:
-        return _laid(points, zone, side_streams)
-    except _TooWideError as error:
-        fits = next((n for n in reversed(range(side_streams)) if _fits(points, zone, n)), None)
+        return course.legs(widths)
+    except NoRoomError as error:
+        narrower = reversed(range(max(widths)))
+        fits = next((n for n in narrower if course.fits([min(n, each) for each in widths])), None)
         advice = "" if fits is None else f", or pass `overrides={{'side_streams': {fits}}}`"
-        raise InputError(f"{error}; move the waypoints{advice}") from None
+        raise NoWayError(f"{error}; move the waypoints{advice}") from None
 
 
-def require_sound(legs: list[Leg], zone: float, side_streams: int) -> None:
-    """Refuse grids, laid earlier or by hand, that overlap or miss the destination."""
-    try:
-        _refuse_overlaps(legs, zone, (side_streams + 0.5) * zone)
-    except _TooWideError as error:
-        raise InputError(str(error)) from None
+def require_sound(legs: list[Leg], zone: float, side_streams: Widths) -> None:
+    """Refuse grids, laid earlier or by hand, that overlap or miss the destination.
+
+    Where one width is given for all, a grid that was surveyed narrower is taken to be so still.
+    """
+    if isinstance(widest := side_streams, int):
+        records = [leg.place.surveyed for leg in legs]
+        side_streams = [min(each.side_streams, widest) if each else widest for each in records]
+    refuse_overlaps(legs, zone, _each(side_streams, len(legs)))
     last = legs[-1]
     if last.place.destination:
         gap = Frame.of(last.place).to_metres(last.place.destination) - (0, last.levels * zone)
@@ -53,61 +75,92 @@ def require_sound(legs: list[Leg], zone: float, side_streams: int) -> None:
             raise InputError(f"its grid ends {np.hypot(*gap):,.0f} m from its destination")
 
 
-class _TooWideError(Exception):
-    pass
+class Course:
+    """The straight lines through some points, on each of which a grid of any width may be laid.
 
+    `ends` are the route's own source and destination, where the first and the last point are only
+    nodes near them. The last grid then ends on the last point, so that it reaches no further.
+    """
 
-def _fits(points: list[LonLat], zone: float, side_streams: int) -> bool:
-    try:
-        return bool(_laid(points, zone, side_streams))
-    except _TooWideError:
-        return False
+    def __init__(
+        self, points: list[LonLat], zone: float, ends: tuple[LonLat, LonLat] | None = None
+    ) -> None:
+        self.points, self._zone, self._ends = points, zone, ends
+        self._lines = [EARTH.inv(*start, *end) for start, end in pairwise(points)]
+        turns = [(onward[0] - back[1]) % 360 - 180 for back, onward in pairwise(self._lines)]
+        self._turns = [None, *turns, None]
 
+    def legs(self, widths: Sequence[int]) -> list[Leg]:
+        legs, left_over = [], 0.0
+        for index, width in enumerate(widths):
+            leg = self.leg(index, width)
+            legs.append(replace(leg, link_metres=left_over + leg.link_metres))
+            left_over = self._lines[index][2] - leg.link_metres - leg.levels * self._zone
+        refuse_overlaps(legs, self._zone, widths)
+        return legs
 
-def _laid(points: list[LonLat], zone: float, side_streams: int) -> list[Leg]:
-    half_width = (side_streams + 0.5) * zone
-    lines = [EARTH.inv(*start, *end) for start, end in pairwise(points)]
-    # Both grids stop short of a waypoint, so that their corners stay on their own sides of it.
-    turns = [(onward[0] - back[1]) % 360 - 180 for back, onward in pairwise(lines)]
-    setbacks = [0, *(half_width * math.tan(math.radians(abs(t) / 2)) + zone / 2 for t in turns), 0]
-    legs, left_over = [], 0.0
-    for index, (bearing, _, length) in enumerate(lines):
-        room = (length - setbacks[index] - setbacks[index + 1]) / zone
-        levels = math.floor(room + 0.5 if index == len(turns) else room)
-        what = f"segment {index + 1}" if turns else "the route"
+    def fits(self, widths: Sequence[int]) -> bool:
+        try:
+            return bool(self.legs(widths))
+        except NoRoomError:
+            return False
+
+    def leg(self, index: int, side_streams: int) -> Leg:
+        """One grid by itself. Its `link_metres` count only from its own waypoint."""
+        (bearing, _, length), zone = self._lines[index], self._zone
+        before, after = (self._setback(at, side_streams) for at in (index, index + 1))
+        is_last = index == len(self._lines) - 1
+        ends_on_point = bool(is_last and index and self._ends)
+        room = (length - before - after) / zone
+        levels = math.floor(room + 0.5 if is_last and not ends_on_point else room)
+        self._require_levels(index, levels)
+        before = length - levels * zone if ends_on_point else before
+        *source, back_bearing = EARTH.fwd(*self.points[index], bearing, before)
+        origin, destination = self._ends or (self.points[0], self.points[-1])
+        start = self.points[index] if index else origin
+        place = Place(
+            source=(round(source[0], 8), round(source[1], 8)),
+            bearing=round((back_bearing + 180) % 360, 5),
+            waypoint=start if index or origin != self.points[0] else None,
+            destination=destination if is_last else None,
+        )
+        return Leg(place, levels, before)
+
+    def _setback(self, point: int, side_streams: int) -> float:
+        """Both grids stop short of a waypoint, so that their corners stay on their own sides."""
+        if (turn := self._turns[point]) is None:
+            return 0
+        return ((side_streams + 0.5) * math.tan(math.radians(abs(turn) / 2)) + 0.5) * self._zone
+
+    def _require_levels(self, index: int, levels: int) -> None:
+        length, alone = self._lines[index][2], len(self._lines) == 1
+        what = "the route" if alone else f"segment {index + 1}"
         if levels > MAX_LEVELS:
             raise InputError(
                 f"{what} is {length / 1000:,.0f} km long, over the limit of {MAX_LEVELS:,} levels; "
                 "are a longitude and a latitude swapped?"
             )
+        if levels < 1 and alone:
+            raise InputError(f"{what} is {length:.0f} m long, under one level of {self._zone:g} m")
         if levels < 1:
-            if not turns:
-                raise InputError(f"the route is {length:.0f} m long, under one level of {zone:g} m")
-            raise _TooWideError(
-                f"{what} is too short for its grid not to overlap the next at the turn"
-            )
-        *source, back_bearing = EARTH.fwd(*points[index], bearing, setbacks[index])
-        place = Place(
-            source=(round(source[0], 8), round(source[1], 8)),
-            bearing=round((back_bearing + 180) % 360, 5),
-            waypoint=points[index] if index else None,
-            destination=points[-1] if index == len(turns) else None,
-        )
-        legs.append(Leg(place, levels, left_over + setbacks[index]))
-        left_over = length - setbacks[index] - levels * zone
-    _refuse_overlaps(legs, zone, half_width)
-    return legs
+            problem = "is too short for its grid not to overlap the next at the turn"
+            raise NoRoomError(f"{what} {problem}", index)
 
 
-def _refuse_overlaps(legs: list[Leg], zone: float, half_width: float) -> None:
-    common = Frame.of(legs[0].place)
-    outlines = []
-    for leg in legs:
+def _each(side_streams: Widths, count: int) -> Sequence[int]:
+    return [side_streams] * count if isinstance(side_streams, int) else side_streams
+
+
+def refuse_overlaps(legs: list[Leg], zone: float, widths: Sequence[int]) -> None:
+    common, outlines = Frame.of(legs[0].place), []
+    for leg, width in zip(legs, widths, strict=True):
+        half_width = (width + 0.5) * zone
         box = shapely.box(-half_width, -zone / 2, half_width, (leg.levels + 0.5) * zone)
         corners = np.array(
             box.buffer(-min(_TOUCHING, zone / 4), join_style="mitre").exterior.coords
         )
         outlines.append(shapely.Polygon(common.to_metres(Frame.of(leg.place).to_degrees(corners))))
-    for (one, first), (other, second) in combinations(enumerate(outlines, 1), 2):
-        if first.intersects(second):
-            raise _TooWideError(f"the grids of segments {one} and {other} would overlap")
+    for one, other in sorted(shapely.STRtree(outlines).query(outlines, "intersects").T.tolist()):
+        if one < other:
+            message = f"the grids of segments {one + 1} and {other + 1} would overlap"
+            raise NoRoomError(message, one, other)

@@ -1,6 +1,7 @@
-"""What the buildings leave of a route's grids and links."""
+"""What buildings and geozones leave of a route's grids and links."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from uas_env.errors import InputError
+from uas_env.scenarios.grid import Grid, map_grid
 from uas_env.scenarios.overload import survey_basis
-from uas_env.scenarios.route import Surveyed
+from uas_env.scenarios.parts import MAX_SIDE_STREAMS
+from uas_env.scenarios.route import Survey, Surveyed
 from uas_env.scenarios.scenario import Scenario
 from uas_planning.geo.buildings import Buildings
 from uas_planning.geo.closing import Skyline, Zones
 from uas_planning.geo.frames import EARTH, approach_outline, link_outline
-from uas_planning.geo.legs import Leg, LonLat, route_length
+from uas_planning.geo.legs import Leg, LonLat, NoWayError, refuse_overlaps, route_length
+from uas_planning.geozones import Closure
 
 _FAR_METRES = 20_000
 
@@ -32,6 +36,10 @@ class Findings:
     def no_fly(self) -> Zones:
         return self.record.no_fly
 
+    @property
+    def grid(self) -> Grid:
+        return map_grid(self.record.side_streams, self.leg.levels, self.no_fly, True)
+
     def as_keys(self) -> dict[str, Any]:
         """The keys of a scenario, or of one of its segments."""
         unknown = sorted({*self.beyond_data, *self.unmeasured}, key=lambda zone: zone[::-1])
@@ -41,32 +49,94 @@ class Findings:
         return {"levels": self.leg.levels, "no_fly": self.no_fly, "place": place, **link}
 
 
-def survey_legs(legs: list[Leg], buildings: Buildings, base: Scenario) -> list[Findings]:
-    """Refuses a route with no way through. `base` gives the survey and the grids' shape."""
-    survey = base.survey
-    assert survey is not None
-    if survey.floor < 0:
-        raise InputError(
-            f"a layer {survey.ceiling - survey.floor:g} m thick at {survey.altitude:g} m reaches "
-            "below the ground; fly higher, or pass a smaller `thickness`"
-        )
-    findings = []
-    for index, leg in enumerate(legs):
-        skyline = Skyline(buildings, leg, base.zone_size * base.cell_metres, survey)
-        try:
-            skyline.require_way(base.side_streams)
-            _require_clear_strips(skyline, legs[index - 1] if index else None, leg, base)
-        except InputError as error:
-            raise InputError(f"segment {index + 1}: {error}" if legs[1:] else str(error)) from None
-        no_fly = skyline.no_fly(survey.floor, base.side_streams)
+@dataclass(frozen=True, eq=False)
+class Surveyor:
+    """The maps, and the scenario that gives the survey and the size of a zone."""
+
+    buildings: Buildings
+    closures: Sequence[Closure]
+    base: Scenario
+
+    def __post_init__(self) -> None:
+        if (survey := self.survey).floor < 0:
+            raise InputError(
+                f"a layer {survey.ceiling - survey.floor:g} m thick at {survey.altitude:g} m "
+                "reaches below the ground; fly higher, or pass a smaller `thickness`"
+            )
+
+    @property
+    def survey(self) -> Survey:
+        assert self.base.survey is not None
+        return self.base.survey
+
+    @property
+    def zone(self) -> float:
+        return self.base.zone_size * self.base.cell_metres
+
+    def findings(self, leg: Leg, side_streams: int) -> Findings:
+        skyline = self._skyline(leg, side_streams)
+        no_fly = skyline.no_fly(self.survey.floor, side_streams)
         closed = set(no_fly)
         beyond, unmeasured = (
-            [each for each in zones(base.side_streams) if each not in closed]
+            [each for each in zones(side_streams) if each not in closed]
             for zones in (skyline.beyond_data, skyline.unmeasured)
         )
-        basis = survey_basis(base, leg.place, survey) | {"levels": leg.levels, "no_fly": no_fly}
-        findings.append(Findings(leg, Surveyed.model_validate(basis), beyond, unmeasured))
-    return findings
+        own = {"levels": leg.levels, "side_streams": side_streams, "no_fly": no_fly}
+        basis = survey_basis(self.base, leg.place, self.survey) | own
+        return Findings(leg, Surveyed.model_validate(basis), beyond, unmeasured)
+
+    def first_blocked(self, legs: list[Leg], widths: Sequence[int]) -> int | None:
+        """The index of the first leg whose grid leaves no way, or whose strips are not clear."""
+        for index, (leg, width) in enumerate(zip(legs, widths, strict=True)):
+            if not self._skyline(leg, width).leaves_way(width) or self._on_strips(legs, index):
+                return index
+        return None
+
+    def require_way(self, legs: list[Leg], widths: Sequence[int]) -> None:
+        if (index := self.first_blocked(legs, widths)) is None:
+            return
+        skyline, width = self._skyline(legs[index], MAX_SIDE_STREAMS), widths[index]
+        cause = (
+            self._on_strips(legs, index) if skyline.leaves_way(width) else skyline.refusal(width)
+        )
+        raise NoWayError(f"segment {index + 1}: {cause}" if legs[1:] else cause)
+
+    def _skyline(self, leg: Leg, widest: int) -> Skyline:
+        return Skyline(
+            self.buildings, leg, self.zone, self.survey, closures=self.closures, widest=widest
+        )
+
+    def _on_strips(self, legs: list[Leg], index: int) -> str | None:
+        """What stands on the link to a leg, or on its approach to the destination."""
+        leg, zone, cell = legs[index], self.zone, self.base.cell_metres
+        skyline = self._skyline(leg, 0)
+        if index:
+            before = legs[index - 1]
+            link = link_outline(before.place, before.levels * zone, leg.place, cell)
+            if name := skyline.obstacle_in(link):
+                return (
+                    f"{name} stands on the link to it through the waypoint; "
+                    "move the waypoint, or fly higher"
+                )
+        approach = approach_outline(leg.place, leg.levels * zone, zone, cell)
+        if approach is not None and (name := skyline.obstacle_in(approach)):
+            return f"the destination is too near {name}; move it, or fly higher"
+        return None
+
+
+def survey_legs(
+    legs: list[Leg], buildings: Buildings, base: Scenario, closures: Sequence[Closure] = ()
+) -> list[Findings]:
+    """Refuses a route with no way through.
+
+    `base` gives the survey and the grids' shape: each one's own width, if it has as many segments.
+    """
+    widths = [each.side_streams for each in base.legs]
+    widths = widths if len(widths) == len(legs) else [base.side_streams] * len(legs)
+    surveyor = Surveyor(buildings, closures, base)
+    refuse_overlaps(legs, surveyor.zone, widths)
+    surveyor.require_way(legs, widths)
+    return list(map(surveyor.findings, legs, widths))
 
 
 def require_near_data(points: list[LonLat], buildings: Buildings, path: Path) -> None:
@@ -84,19 +154,3 @@ def require_near_data(points: list[LonLat], buildings: Buildings, path: Path) ->
             )
     if (nearest := min(map(distance, points))) > max(_FAR_METRES, route_length(points)):
         raise InputError(f"the route is {nearest / 1000:,.0f} km from the buildings: {extent}")
-
-
-def _require_clear_strips(skyline: Skyline, before: Leg | None, leg: Leg, base: Scenario) -> None:
-    zone, cell = base.zone_size * base.cell_metres, base.cell_metres
-    if before:
-        link = link_outline(before.place, before.levels * zone, leg.place, cell)
-        if (height := skyline.tallest_in(link)) is not None:
-            raise InputError(
-                f"a building {height:g} m high stands on the link to it through the waypoint; "
-                "move the waypoint, or fly higher"
-            )
-    approach = approach_outline(leg.place, leg.levels * zone, zone, cell)
-    if approach is not None and (height := skyline.tallest_in(approach)) is not None:
-        raise InputError(
-            f"the destination is too near a building {height:g} m high; move it, or fly higher"
-        )
