@@ -86,3 +86,14 @@ def skies(draw, **fixed):
     routes[draw(st.integers(0, 1))]["pilot"] = "agents"
     keys = {"look_ahead": reach, "mask": draw(st.sampled_from(["rules", "graph"]))}
     return checked(keys | {"routes": routes, "blocks": ["neighbours"]} | fixed)
+
+
+def shortened(name, flights, **keys):
+    """A built-in with about that many flights in all."""
+    routes = [route | {"flights": None} for route in vary(name).to_dict().get("routes", ())]
+    return vary(name, flights=max(flights // max(len(routes), 1), 2), routes=routes, **keys)
+
+
+def without_scenarios(document):
+    inner = {key: list(map(without_scenarios, document[key])) for key in ("routes", "segments")}
+    return document | inner | {"scenario": None, "name": None, "format_version": None}

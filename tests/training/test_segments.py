@@ -1,7 +1,7 @@
 import pytest
 
 import training
-from uas_env import Result, fly_rules
+from uas_env import Result, aec_env, fly_rules
 from uas_env.scenarios.loading import vary
 
 
@@ -31,3 +31,20 @@ def test_every_flight_gets_through_every_segment():
     )
     assert len(result.spread) == 15
     assert Result.from_dict(result.to_dict()).to_dict() == result.to_dict()
+
+
+def test_an_environment_flies_a_whole_route_and_can_cut_it_short_on_the_link():
+    keys = {
+        "arrival_rate": {"slots": [0]},
+        "levels": 1,
+        "segments": [{"levels": 2, "link_slots": 3}],
+    }
+    env, cells = aec_env(vary(keys)), []
+    env.reset(seed=0)
+    while env.positions():
+        cells.append(env.positions()["uas_0"][1])
+        env.step(0)
+    assert cells == [*range(11), -3, -2, -1, *range(22)]
+    assert env.result().flights == 1
+    cut = fly_rules(vary(keys, max_slots=12))
+    assert (cut.flights, cut.unfinished, cut.segments[0].flights) == (0, 1, 1)

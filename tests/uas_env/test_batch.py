@@ -1,5 +1,6 @@
 import copy
 import pickle
+import threading
 import tracemalloc
 from collections import Counter
 
@@ -8,12 +9,14 @@ import pytest
 
 import training
 from baselines import load_policy
+from tests.strategies import shortened
 from uas_env import Batch, InputError, fly_rules, parallel_env, scenario_names
 from uas_env.scenarios.loading import vary
+from uas_env.simulator import engine
 
 
 def short(name, **keys):
-    return vary(name, flights=150, **keys)
+    return shortened(name, 150, **keys)
 
 
 def fly(batch, seed, policy="rules"):
@@ -42,9 +45,12 @@ def test_one_seed_gives_one_episode_anywhere_in_a_batch(name):
     assert history(fly(alone, 8), 0) != history(fly(alone, 7), 0)
 
 
-def test_threads_do_not_change_the_results():
-    scenarios = [short(name) for name in scenario_names()]
-    one, three = (fly(Batch(scenarios, autoreset=False, threads=count), 3) for count in (1, 3))
+def test_threads_do_not_change_the_results(monkeypatch):
+    monkeypatch.setattr(engine, "usable_cores", lambda: 3)
+    scenarios = [shortened(name, 30) for name in scenario_names() * 3]
+    batches = [Batch(scenarios, autoreset=False, threads=count) for count in (1, 3)]
+    one, three = (fly(batch, 3) for batch in batches)
+    assert sum(thread.name == "uas-env" for thread in threading.enumerate()) >= 2
     for airspace in range(len(scenarios)):
         assert history(one, airspace) == history(three, airspace)
 
@@ -126,13 +132,14 @@ def test_a_batch_needs_one_look_ahead():
         Batch(["corridor", vary("corridor", look_ahead=3)])
 
 
-def test_memory_does_not_grow_with_the_flights():
+@pytest.mark.parametrize("segments", [[], [{"levels": 2, "link_slots": 5}]])
+def test_memory_does_not_grow_with_the_flights(segments):
     def peak(flights):
         tracemalloc.start()
-        training.run(vary("corridor", flights=flights), "cautious")
+        training.run(vary("corridor", flights=flights, segments=segments), "cautious")
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return most
 
-    peak(400)
-    assert peak(5_000) < 1.2 * peak(500)
+    peak(900)
+    assert peak(5_000) < 1.2 * peak(1_000)

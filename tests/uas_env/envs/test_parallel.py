@@ -8,6 +8,7 @@ from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, sta
 
 import uas_env
 from baselines import load_policy
+from tests.strategies import shortened, without_scenarios
 from uas_env import InputError, parallel_env, scenario_names
 from uas_env.scenarios.loading import vary
 
@@ -27,17 +28,17 @@ def finish(env, observations, policy="rules"):
 @every_built_in
 @every_view
 def test_pettingzoo_parallel_api(name, make):
-    parallel_api_test(make(vary(name, flights=40)), num_cycles=600)
+    parallel_api_test(make(shortened(name, 40)), num_cycles=600)
 
 
 @every_built_in
 def test_pettingzoo_seed(name):
-    parallel_seed_test(lambda: parallel_env(vary(name, flights=40)))
+    parallel_seed_test(lambda: parallel_env(shortened(name, 40)))
 
 
 @every_built_in
 def test_pettingzoo_state(name):
-    scenario = vary(name, flights=15)
+    scenario = shortened(name, 15)
     state_test(uas_env.aec_env(scenario), parallel_env(scenario))
 
 
@@ -45,9 +46,10 @@ def test_pettingzoo_state(name):
 @pytest.mark.filterwarnings("ignore:Observation is not a NumPy array")
 @pytest.mark.filterwarnings("ignore:Observation space for each agent probably should be")
 def test_pettingzoo_aec_api(name):
-    api_test(uas_env.aec_env(vary(name, flights=15)), num_cycles=400)
+    api_test(uas_env.aec_env(shortened(name, 15)), num_cycles=400)
 
 
+@pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="the registry is new in 1.27")
 def test_it_is_registered_under_a_versioned_id():
     env = pettingzoo.make("parallel", "uas_env/traffic-v0", scenario="crossing", max_cycles=9)
     assert (env.unwrapped.scenario.name, env.unwrapped.scenario.max_slots) == ("crossing", 9)
@@ -56,17 +58,17 @@ def test_it_is_registered_under_a_versioned_id():
 @every_built_in
 @pytest.mark.parametrize("mask", ["rules", "graph"])
 def test_the_rules_policy_flies_the_simulators_rules_under_either_mask(name, mask):
-    env = parallel_env(vary(name, flights=200, mask=mask))
+    env = parallel_env(shortened(name, 200, mask=mask))
     finish(env, env.reset(seed=4)[0])
-    expected = uas_env.fly_rules(vary(name, flights=200), 4).to_dict()
-    assert env.result().to_dict() | {"scenario": None} == expected | {"scenario": None}
+    expected = uas_env.fly_rules(shortened(name, 200), 4).to_dict()
+    assert without_scenarios(env.result().to_dict()) == without_scenarios(expected)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_made_mid_episode_goes_on_identically(clone):
-    env = parallel_env(
-        "wind", flights=120, render_mode="rgb_array", crossings=[{"rate": 0.1, "level": 3}]
-    )
+@pytest.mark.parametrize("name", ["wind", "rogue"])
+def test_a_copy_made_mid_episode_goes_on_identically(clone, name):
+    scenario = shortened(name, 120, crossings=[{"rate": 0.1, "level": 3}], segments=[{"levels": 2}])
+    env = parallel_env(scenario, render_mode="rgb_array")
     observations, _ = env.reset(seed=1)
     for _ in range(60):
         observations, *_ = env.step(load_policy("rules").act(observations))
