@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.errors import InputError
+from uas_env.extending import Extensions, FeatureFunction, RewardFunction, Terms
 from uas_env.measures.measuring import measure
 from uas_env.measures.result import Result
 from uas_env.measures.snapshot import Snapshot, take_snapshot
@@ -17,7 +18,7 @@ from uas_env.scenarios.loading import ScenarioSource, as_scenario
 from uas_env.scenarios.scenario import Scenario
 from uas_env.seeds import checked_seed, next_seed
 from uas_env.simulator.engine import NO_ACTIONS, Engine
-from uas_env.simulator.records import NO_ONE, THOSE_WITH_A_CHOICE
+from uas_env.simulator.records import ENDED, NO_ONE, THOSE_WITH_A_CHOICE
 
 _SLOTS_BETWEEN_INTERRUPTS = 1_000
 
@@ -37,6 +38,10 @@ class BatchStep:
             `diagonal`, `offset`, `internal_conflicts`, `exogenous_conflicts`, `cost`,
             `between_route_conflicts` and `route` (its index).
         results: the episodes that this step ended, by airspace.
+        terms: the `Terms` behind `rewards`, and `ended_terms` those behind `ended["reward"]`;
+            None unless the batch was given `reward` or `terms`.
+        cut_short: the last observations and masks of the flights in `ended` that were truncated,
+            in their order there; None if none was.
     """
 
     observations: NDArray[np.float32]
@@ -46,6 +51,9 @@ class BatchStep:
     rewards: NDArray[np.float64]
     ended: NDArray[Any]
     results: dict[int, Result]
+    terms: Terms | None = None
+    ended_terms: Terms | None = None
+    cut_short: tuple[NDArray[np.float32], NDArray[np.int8]] | None = None
 
 
 class Batch:
@@ -60,6 +68,9 @@ class Batch:
         next_scenario: given an airspace's index, the scenario of that next episode.
         threads: share the airspaces between up to this many threads, as far as there are cores
             and work enough for them. Results do not depend on it.
+        reward: a function from `Terms` to an array of rewards, in place of the scenario's costs.
+        features: a function from `Observed` to an array of features, which follow the others.
+        terms: give each step its `terms`, even without a `reward`.
     """
 
     def __init__(
@@ -69,12 +80,16 @@ class Batch:
         autoreset: bool = True,
         next_scenario: Callable[[int], ScenarioSource] | None = None,
         threads: int = 1,
+        reward: RewardFunction | None = None,
+        features: FeatureFunction | None = None,
+        terms: bool = False,
     ) -> None:
         if isinstance(scenarios, str | os.PathLike | Scenario | Mapping) or not len(scenarios):
             raise InputError("a batch needs a list of scenarios, one for each airspace")
         if threads < 1:
             raise InputError(f"threads must be 1 or more, not {threads}")
         self._engine = Engine([as_scenario(source) for source in scenarios], threads)
+        self._extensions = Extensions(reward, features, terms)
         self._autoreset = autoreset
         self._next_scenario = next_scenario
         self._asked: int | None = None
@@ -120,13 +135,20 @@ class Batch:
 
     def result(self, airspace: int = 0) -> Result:
         """The measures of an airspace's current episode, so far."""
-        if self._asked is None:
-            raise InputError("call reset() before result()")
-        return measure(self._engine, airspace)
+        return measure(self._started("result"), airspace)
 
     def snapshot(self, airspace: int = 0) -> Snapshot:
         """Where everything in an airspace is now."""
-        return take_snapshot(self._engine, airspace)
+        return take_snapshot(self._started("snapshot"), airspace)
+
+    def state(self) -> NDArray[np.float32]:
+        """A row for each airspace: what an environment's `state()` gives, then zeros to fit."""
+        return self._started("state").states(slice(None))
+
+    def _started(self, method: str) -> Engine:
+        if self._asked is None:
+            raise InputError(f"call reset() before {method}()")
+        return self._engine
 
     def _hand_out(
         self, asked: int, ended: int, was_over: NDArray[np.bool_] | None, recount: bool
@@ -134,8 +156,12 @@ class Batch:
         """`recount` says that an episode may have ended or begun."""
         engine = self._engine
         flights = engine.ended_flights(ended)
-        results = {}
+        ended_terms = self._extensions.settle(engine, flights)
+        results, cut_short = {}, None
         if recount:
+            if (truncated := flights["truncated"]).any():
+                last, _ = self._extensions.observe(engine, ended, ENDED)
+                cut_short = last.observations[truncated], last.action_masks[truncated]
             over = engine.skies.records["over"]
             for airspace in np.flatnonzero(over if was_over is None else over & ~was_over).tolist():
                 results[airspace] = measure(engine, airspace)
@@ -143,7 +169,8 @@ class Batch:
                     self._start_next(airspace, results[airspace])
             asked = int(engine.skies.records["asked"].sum())
         self._asked = asked
-        return BatchStep(*engine.observe(asked), flights, results)
+        rows, terms = self._extensions.observe(engine, asked)
+        return BatchStep(*rows, flights, results, terms, ended_terms, cut_short)
 
     def _start_next(self, airspace: int, last: Result) -> None:
         scenario, seed = last.scenario, last.seed

@@ -1,5 +1,6 @@
 """From a name, a weights file, an import path or a user's object, to a `Policy`."""
 
+import copy
 import inspect
 import os
 import sys
@@ -17,6 +18,7 @@ from baselines.policies.rules import RulesPolicy
 from baselines.users.recipe import Recipe, names_an_import
 from uas_env import InputError
 from uas_env.errors import suggestion, users_code
+from uas_env.extending import FeatureFunction
 from uas_env.seeds import checked_seed
 
 PolicySource = str | os.PathLike[str] | Policy | Recipe | Callable[..., Any]
@@ -37,21 +39,33 @@ def policy_names() -> list[str]:
     return list(_BUILT_IN)
 
 
-def load_policy(source: PolicySource = "rules", seed: int | None = 0) -> Policy:
+def load_policy(
+    source: PolicySource = "rules", seed: int | None = 0, *, features: FeatureFunction | None = None
+) -> Policy:
     """Find a policy, and seed it.
 
     Args:
         source: a built-in name, a weights file, "module:attribute" or "path/to/file.py:attribute".
-            That attribute, which may also be passed itself, is a `Policy`, a function from
+            That attribute, which may also be passed itself, is a `Policy` or a `Controller`,
+            a function from
             `(observations, action_masks)` to actions, a model with Stable-Baselines3's `predict`,
             or a class or function that makes one of these from no arguments or from `seed`.
             As with `import`, a module that is already imported is not run again.
         seed: for a policy that draws lots.
+        features: the function that added features when it was trained. It becomes the policy's
+            `extra_features`, so that `run` and `evaluate` add them too.
 
     Raises:
         InputError: naming the policy and the cause.
     """
-    seed = checked_seed(seed)
+    policy = _loaded(source, checked_seed(seed))
+    if features is not None:
+        policy = copy.copy(policy)
+        policy.extra_features = features
+    return policy
+
+
+def _loaded(source: PolicySource, seed: int) -> Policy:
     if names_an_import(source) and not (recipe := Recipe.named(source)).modules.clash():
         with recipe.modules.searched():
             return _as_policy(_followed(recipe), seed, source)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from uas_env import BatchStep, Scenario
 from uas_env.actions import ACTION_COUNT
+from uas_env.extending import FeatureFunction
 from uas_env.scenarios.loading import vary
 
 Observations = NDArray[np.float32]
@@ -24,6 +25,8 @@ class Policy(ABC):
     """The mask that `run` and `evaluate` must fly it under, if it cannot do with either."""
     required_blocks: tuple[str, ...] | None = None
     """The blocks of features that `run` and `evaluate` must give it, if not the scenario's."""
+    extra_features: FeatureFunction | None = None
+    """The function whose features `run` and `evaluate` must add to its observations."""
 
     @abstractmethod
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:

@@ -3,9 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
+from uas_env.envs.options import Options, checked_infos, infos_of
+from uas_env.envs.spaces import feature_space
 from uas_env.errors import InputError, suggestion
+from uas_env.extending import Extensions
 from uas_env.measures.measuring import measure
 from uas_env.measures.result import Result
 from uas_env.measures.snapshot import Snapshot, take_snapshot
@@ -14,7 +18,7 @@ from uas_env.scenarios.loading import ScenarioSource, as_scenario, load_scenario
 from uas_env.scenarios.scenario import Scenario
 from uas_env.seeds import checked_seed, next_seed
 from uas_env.simulator.engine import Engine
-from uas_env.simulator.records import AGENTS
+from uas_env.simulator.records import AGENTS, ASKED_AND_ENDED, Rows
 
 if TYPE_CHECKING:
     from uas_env.rendering.frames import Frames
@@ -28,9 +32,8 @@ class OneAirspace:
     scenario: Scenario
     render_mode: str | None
 
-    def _set_up(
-        self, source: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
-    ) -> None:
+    def _set_up(self, source: ScenarioSource, options: Options, overrides: dict[str, Any]) -> None:
+        render_mode, self._infos = options.render_mode, checked_infos(options.infos)
         if render_mode not in (None, *RENDERING["render_modes"]):
             hint = suggestion(str(render_mode), RENDERING["render_modes"])
             raise InputError(f"unknown render_mode {render_mode!r}; {hint}")
@@ -42,8 +45,20 @@ class OneAirspace:
         if self.scenario.measured_routes[0].pilot != "agents":
             raise InputError(f"{self.scenario.name}: pilot: no route is left for agents to fly")
         self._engine = Engine([self.scenario])
+        self._extensions = Extensions(options.reward, options.features, "terms" in self._infos)
         self._started = False
         self._frames: Frames | None = None
+
+    def _feature_space(self, flags: int = 0) -> spaces.Box:
+        return feature_space(self.scenario, self._extensions.added_features(self.scenario), flags)
+
+    def _observe_all(self) -> tuple[Rows, list[dict[str, Any]]]:
+        """Rows for the UAS that are asked, then for the flights that ended; and their infos."""
+        sky = self._engine.sky()
+        count = int(sky["asked"] + sky["ended"])
+        rows, terms = self._extensions.observe(self._engine, count, ASKED_AND_ENDED)
+        self._render_for_human()
+        return rows, infos_of(self._infos, rows, terms)
 
     def _restart(self, seed: int | None, audience: int) -> None:
         """Without a seed, the last episode's leads to the next."""

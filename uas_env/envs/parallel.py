@@ -1,6 +1,6 @@
 """The PettingZoo environment: one agent for each flight."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,8 +10,10 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from uas_env.envs.airspace import RENDERING
-from uas_env.envs.spaces import feature_space, with_mask
+from uas_env.envs.options import Options
+from uas_env.envs.spaces import with_mask
 from uas_env.envs.traffic import AllTraffic
+from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.measures.measuring import flight_measures
 from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.records import Rows
@@ -42,10 +44,10 @@ class TrafficEnv(AllTraffic):
     }
 
     def __init__(
-        self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
+        self, scenario: ScenarioSource, options: Options, overrides: dict[str, Any]
     ) -> None:
-        super().__init__(scenario, render_mode, overrides)
-        self._observation_space = with_mask(feature_space(self.scenario))
+        super().__init__(scenario, options, overrides)
+        self._observation_space = with_mask(self._feature_space())
         # Wrappers edit `agents` in place, so the order of the simulator's rows is kept apart.
         self._airborne: list[str] = []
         self._has_one_grid = len(self._engine.arrays.grids) == 1
@@ -61,15 +63,16 @@ class TrafficEnv(AllTraffic):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
         """Fly to the first deployment. Without a seed, the last episode's leads to the next."""
-        rows = self._start(seed)
-        self._airborne = [f"uas_{flight}" for flight in rows.flights.tolist()]
+        rows, infos = self._start(seed)
+        flying = int(self._engine.sky()["asked"])
+        self._airborne = [f"uas_{flight}" for flight in rows.flights[:flying].tolist()]
         self.agents = self._airborne.copy()
-        return _observations(self.agents, rows), {agent: {} for agent in self.agents}
+        return _observations(self.agents, rows), dict(zip(self.agents, infos, strict=False))
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        rows, flying = self._fly(self._airborne, actions)
+        rows, row_infos, flying = self._fly(self._airborne, actions)
         ended = self._engine.ended_flights(len(rows.flights) - flying)
         leavers = [f"uas_{flight}" for flight in rows.flights[flying:].tolist()]
         if self._has_one_grid:  # Its rows keep their order, so only the changes need naming.
@@ -85,9 +88,10 @@ class TrafficEnv(AllTraffic):
         everyone = self._airborne + leavers
         terminations = dict.fromkeys(everyone, False)
         truncations = terminations.copy()
-        infos: ByAgent = {agent: {} for agent in everyone}
+        infos = dict(zip(everyone, row_infos, strict=True))
         for agent, flight in zip(leavers, ended.tolist(), strict=True):
-            truncated, infos[agent] = flight_measures(flight, self.scenario)
+            truncated, measures = flight_measures(flight, self.scenario)
+            infos[agent] |= measures
             (truncations if truncated else terminations)[agent] = True
         rewards = dict(zip(everyone, rows.rewards.tolist(), strict=True))
         return _observations(everyone, rows), rewards, terminations, truncations, infos
@@ -126,20 +130,37 @@ class TurnTakingEnv(OrderEnforcingWrapper):
 
 
 def parallel_env(
-    scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
+    scenario: ScenarioSource = "corridor",
+    *,
+    render_mode: str | None = None,
+    reward: RewardFunction | None = None,
+    features: FeatureFunction | None = None,
+    infos: Collection[str] = (),
+    **overrides: Any,
 ) -> TrafficEnv:
     """The PettingZoo parallel environment.
 
     Args:
         scenario: a built-in name, the path of a TOML file, or a `Scenario`.
         render_mode: `rgb_array`, `human` or `ansi`.
+        reward: a function from `Terms` to an array of rewards, in place of the scenario's costs.
+        features: a function from `Observed` to an array of features, which follow the others.
+        infos: what every info should hold: "terms", "action_mask", or both.
         overrides: scenario keys to replace.
     """
-    return TrafficEnv(scenario, render_mode, overrides)
+    return TrafficEnv(scenario, Options(render_mode, reward, features, infos), overrides)
 
 
 def aec_env(
-    scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
+    scenario: ScenarioSource = "corridor",
+    *,
+    render_mode: str | None = None,
+    reward: RewardFunction | None = None,
+    features: FeatureFunction | None = None,
+    infos: Collection[str] = (),
+    **overrides: Any,
 ) -> AECEnv:
     """`parallel_env`, with the agents taking turns. It takes the same arguments."""
-    return TurnTakingEnv(TrafficEnv(scenario, render_mode, overrides))
+    return TurnTakingEnv(
+        TrafficEnv(scenario, Options(render_mode, reward, features, infos), overrides)
+    )

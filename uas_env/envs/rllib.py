@@ -9,8 +9,8 @@ from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.envs.airspace import RENDERING, OneAirspace
+from uas_env.envs.options import Options
 from uas_env.envs.parallel import ByAgent
-from uas_env.envs.spaces import feature_space
 from uas_env.envs.traffic import as_action
 from uas_env.errors import InputError
 from uas_env.measures.measuring import flight_measures
@@ -32,12 +32,12 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
     metadata = RENDERING
 
     def __init__(
-        self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
+        self, scenario: ScenarioSource, options: Options, overrides: dict[str, Any]
     ) -> None:
-        self._set_up(scenario, render_mode, overrides)
+        self._set_up(scenario, options, overrides)
         self.possible_agents = [f"uas_{flight}" for flight in range(self._most_flights)]
         self.agents: list[str] = []
-        features, mask = feature_space(self.scenario), spaces.Box(0, 1, (ACTION_COUNT,))
+        features, mask = self._feature_space(), spaces.Box(0, 1, (ACTION_COUNT,))
         observations = spaces.Dict({"observations": features, "action_mask": mask})
         self.observation_spaces = dict.fromkeys(self.possible_agents, observations)
         self.action_spaces = dict.fromkeys(self.possible_agents, spaces.Discrete(ACTION_COUNT))
@@ -49,12 +49,14 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
         self._restart(seed, THOSE_WITH_A_CHOICE)
         self._owed: dict[str, float] = {}
         """By agent that has appeared and not been told of its end: the reward not yet given."""
+        self._asked: ByAgent = {}
+        """The info of each agent that is being asked."""
         self._ended: dict[str, tuple[Any, bool, dict[str, Any]]] = {}
         observations = self._fly_to_next_choice()
         if not observations:
             raise InputError(f"{self.scenario.name}: no UAS had any choice")
         self.agents = list(self._owed)
-        return observations, {agent: {} for agent in observations}
+        return observations, self._asked.copy()
 
     def step(
         self, actions: Mapping[str, Any]
@@ -78,7 +80,7 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
         rewards = {
             agent: self._collect(agent) for agent in (*observations, *leavers) if agent in known
         }
-        infos: ByAgent = {agent: {} for agent in observations}
+        infos = self._asked.copy()
         terminations, truncations = (
             dict.fromkeys(observations, False),
             dict.fromkeys(observations, False),
@@ -99,9 +101,8 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
         """The observations of those asked; none, once the episode is over."""
         engine, sky = self._engine, self._engine.sky()
         while True:
-            self._render_for_human()
             asked, ended = int(sky["asked"]), engine.ended_flights(sky["ended"]).tolist()
-            rows = engine.observe(asked + len(ended), with_ended=True)
+            rows, infos = self._observe_all()
             agents = [f"uas_{flight}" for flight in rows.flights.tolist()]
             pairs = zip(rows.observations, rows.action_masks.astype(np.float32), strict=True)
             seen = [{"observations": features, "action_mask": mask} for features, mask in pairs]
@@ -109,9 +110,9 @@ class RllibEnv(OneAirspace, MultiAgentEnv):
                 if row < asked or agent in self._owed:
                     self._owed[agent] = self._owed.get(agent, 0.0) + reward
                     if row >= asked:
-                        measures = flight_measures(ended[row - asked], self.scenario)
-                        self._ended[agent] = (seen[row], *measures)
+                        truncated, measures = flight_measures(ended[row - asked], self.scenario)
+                        self._ended[agent] = seen[row], truncated, measures | infos[row]
             if asked or sky["over"]:
-                self._asked = agents[:asked]
+                self._asked = dict(zip(agents[:asked], infos, strict=False))
                 return dict(zip(self._asked, seen, strict=False))
             engine.advance(NO_ACTIONS)

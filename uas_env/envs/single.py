@@ -1,5 +1,6 @@
 """The Gymnasium environment: one UAS among traffic that follows the rules."""
 
+from collections.abc import Collection
 from typing import Any
 
 import gymnasium
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.envs.airspace import RENDERING, OneAirspace
-from uas_env.envs.spaces import feature_space
+from uas_env.envs.options import Options
 from uas_env.envs.traffic import as_action
 from uas_env.errors import InputError
+from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.measures.measuring import flight_measures
 from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.engine import NO_ACTIONS
@@ -42,10 +44,13 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
         scenario: ScenarioSource = "corridor",
         *,
         render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        features: FeatureFunction | None = None,
+        infos: Collection[str] = (),
         **overrides: Any,
     ) -> None:
-        self._set_up(scenario, render_mode, overrides)
-        self.observation_space = feature_space(self.scenario)
+        self._set_up(scenario, Options(render_mode, reward, features, infos), overrides)
+        self.observation_space = self._feature_space()
         self.action_space = spaces.Discrete(ACTION_COUNT)
         self._mask = np.ones(ACTION_COUNT, np.int8)
         self._flight: int | None = None
@@ -67,8 +72,8 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
             if not sky["asked"]:
                 self._engine.advance(NO_ACTIONS, _UNTIL_ASKED)
             if sky["asked"]:
-                observation, self._reward_owed = self._observe()
-                return observation, {"action_mask": self._mask}
+                observation, self._reward_owed, info = self._observe()
+                return observation, info
             if sky["deployed"] <= self._flight:
                 flights = max(int(sky["deployed"]), 1)
         raise InputError(f"{self.scenario.name}: none of {_FLIGHTS_TRIED} flights had any choice")
@@ -83,24 +88,31 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
             flights = self._engine.ended_flights(ended)
             own = flights[flights["flight"] == self._flight].item()
             truncated, info = flight_measures(own, self.scenario)
-        observation, reward = self._observe()
+        observation, reward, asked_for = self._observe()
         reward, self._reward_owed = reward + self._reward_owed, 0.0
         if not asked:
             self._flight = None
         terminated = not asked and not truncated
-        return observation, reward, terminated, truncated, info | {"action_mask": self._mask}
+        return observation, reward, terminated, truncated, info | asked_for
 
-    def _observe(self) -> tuple[Observation, float]:
-        sky = self._engine.sky()
-        rows = self._engine.observe(sky["asked"] + sky["ended"], with_ended=True)
+    def _observe(self) -> tuple[Observation, float, dict[str, Any]]:
+        rows, infos = self._observe_all()
         row = rows.flights.tolist().index(self._flight)
         self._mask = rows.action_masks[row]
-        self._render_for_human()
-        return rows.observations[row], float(rows.rewards[row])
+        info = infos[row] | {"action_mask": self._mask}
+        return rows.observations[row], float(rows.rewards[row]), info
 
 
 def single_env(
-    scenario: ScenarioSource = "corridor", *, render_mode: str | None = None, **overrides: Any
+    scenario: ScenarioSource = "corridor",
+    *,
+    render_mode: str | None = None,
+    reward: RewardFunction | None = None,
+    features: FeatureFunction | None = None,
+    infos: Collection[str] = (),
+    **overrides: Any,
 ) -> FlightEnv:
     """The Gymnasium environment, without wrappers. It takes what `parallel_env` takes."""
-    return FlightEnv(scenario, render_mode=render_mode, **overrides)
+    return FlightEnv(
+        scenario, **Options(render_mode, reward, features, infos)._asdict(), **overrides
+    )

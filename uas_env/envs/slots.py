@@ -1,6 +1,6 @@
 """The fixed-slot PettingZoo view, for trainers that cannot take agents born mid-episode."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,13 +8,16 @@ from gymnasium import spaces
 
 from uas_env.actions import ACTION_COUNT, UPSTREAM
 from uas_env.envs.airspace import RENDERING
+from uas_env.envs.options import Options
 from uas_env.envs.parallel import ByAgent
-from uas_env.envs.spaces import feature_space, with_mask
+from uas_env.envs.spaces import with_mask
 from uas_env.envs.traffic import AllTraffic
 from uas_env.errors import InputError
+from uas_env.extending import FeatureFunction, RewardFunction, Terms
 from uas_env.scenarios.loading import ScenarioSource
-from uas_env.simulator.features import observation_length
 from uas_env.simulator.records import Rows
+
+_NO_TERMS = dict.fromkeys(Terms._fields, 0) | {"finished": False, "default": 0.0}
 
 
 class SlotEnv(AllTraffic):
@@ -41,18 +44,17 @@ class SlotEnv(AllTraffic):
     def __init__(
         self,
         scenario: ScenarioSource,
-        render_mode: str | None,
+        options: Options,
         box: bool,
         overrides: dict[str, Any],
     ) -> None:
-        super().__init__(scenario, render_mode, overrides)
+        super().__init__(scenario, options, overrides)
         routes = self.scenario.measured_routes
         longest = max(route.longest_flight for route in routes)
         slots = sum(min(route.flights, longest + 1) for route in routes)
         self.possible_agents = [f"slot_{slot}" for slot in range(slots)]
         self._box = box
-        self._active_at = observation_length(self.scenario.look_ahead, self.scenario.blocks)
-        features = feature_space(self.scenario, 1 + box * ACTION_COUNT)
+        features = self._feature_space(1 + box * ACTION_COUNT)
         self._observation_space = features if box else with_mask(features)
         self._airborne: list[str] = []
 
@@ -62,9 +64,9 @@ class SlotEnv(AllTraffic):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        rows = self._start(seed)
+        rows, row_infos = self._start(seed)
         self.agents = self.possible_agents.copy()
-        observations, _, infos = self._by_slot(rows, len(rows.flights))
+        observations, _, infos = self._by_slot(rows, row_infos, len(rows.flights))
         return observations, infos
 
     def step(
@@ -79,7 +81,9 @@ class SlotEnv(AllTraffic):
         truncations = dict.fromkeys(self.possible_agents, cut_short)
         return observations, rewards, terminations, truncations, infos
 
-    def _by_slot(self, rows: Rows, flying: int) -> tuple[ByAgent, ByAgent, ByAgent]:
+    def _by_slot(
+        self, rows: Rows, row_infos: list[dict[str, Any]], flying: int
+    ) -> tuple[ByAgent, ByAgent, ByAgent]:
         agents = self.possible_agents
         slots = rows.flights % len(agents)
         self._airborne = [agents[slot] for slot in slots[:flying].tolist()]
@@ -87,7 +91,7 @@ class SlotEnv(AllTraffic):
         in_air = len(slots) if self._engine.sky()["airborne"] > flying else flying
         active = slots[:in_air]
 
-        features = np.zeros((len(agents), self._active_at + 1), np.float32)
+        features = np.zeros((len(agents), rows.observations.shape[1] + 1), np.float32)
         features[active, :-1], features[active, -1] = rows.observations[:in_air], 1
         masks = np.zeros((len(agents), ACTION_COUNT), np.int8)
         masks[:, UPSTREAM] = 1
@@ -103,10 +107,17 @@ class SlotEnv(AllTraffic):
         else:
             pairs = zip(features, masks, strict=True)
             observations = [{"observation": row, "action_mask": mask} for row, mask in pairs]
-        infos = [
+        infos: list[dict[str, Any]] = [
             {"flight": flight, "flight_ended": has_ended}
             for flight, has_ended in zip(flights.tolist(), ended.tolist(), strict=True)
         ]
+        if "terms" in self._infos:
+            by_slot = dict(zip(slots.tolist(), row_infos, strict=True))
+            for slot, info in enumerate(infos):
+                info["terms"] = by_slot[slot]["terms"] if slot in by_slot else _NO_TERMS.copy()
+        if "action_mask" in self._infos:
+            for info, mask in zip(infos, masks.copy(), strict=True):
+                info["action_mask"] = mask
         return (
             dict(zip(agents, observations, strict=True)),
             dict(zip(agents, rewards.tolist(), strict=True)),
@@ -121,8 +132,11 @@ def slot_env(
     scenario: ScenarioSource = "corridor",
     *,
     render_mode: str | None = None,
+    reward: RewardFunction | None = None,
+    features: FeatureFunction | None = None,
+    infos: Collection[str] = (),
     box: bool = False,
     **overrides: Any,
 ) -> SlotEnv:
     """`parallel_env` with a fixed set of agents. `box` makes each observation one plain vector."""
-    return SlotEnv(scenario, render_mode, box, overrides)
+    return SlotEnv(scenario, Options(render_mode, reward, features, infos), box, overrides)

@@ -11,7 +11,8 @@ from pettingzoo import ParallelEnv
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.envs.airspace import OneAirspace
-from uas_env.envs.spaces import state_of, state_space
+from uas_env.envs.options import Options
+from uas_env.envs.spaces import state_space
 from uas_env.errors import InputError
 from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.records import EVERYONE, Rows
@@ -23,9 +24,9 @@ class AllTraffic(OneAirspace, ParallelEnv):
     """Flies one airspace in which every UAS is asked in every slot."""
 
     def __init__(
-        self, scenario: ScenarioSource, render_mode: str | None, overrides: dict[str, Any]
+        self, scenario: ScenarioSource, options: Options, overrides: dict[str, Any]
     ) -> None:
-        self._set_up(scenario, render_mode, overrides)
+        self._set_up(scenario, options, overrides)
         self.agents: list[str] = []
         self.state_space = state_space(self.scenario)
         self._action_space: spaces.Discrete[Any] = spaces.Discrete(ACTION_COUNT)
@@ -35,19 +36,18 @@ class AllTraffic(OneAirspace, ParallelEnv):
 
     def state(self) -> NDArray[np.float32]:
         """The whole airspace as one vector, for a centralised critic."""
-        return state_of(self._flying())
+        return self._flying().states(slice(None))[0]
 
-    def _start(self, seed: int | None) -> Rows:
+    def _start(self, seed: int | None) -> tuple[Rows, list[dict[str, Any]]]:
         self._restart(seed, EVERYONE)
-        self._render_for_human()
-        return self._engine.observe(int(self._engine.sky()["asked"]))
+        return self._observe_all()
 
-    def _fly(self, airborne: Sequence[str], actions: Mapping[str, Any]) -> tuple[Rows, int]:
-        """Rows for the UAS now airborne, then for those that ended; and how many are airborne."""
-        engine = self._flying()
-        asked, ended, _ = engine.advance(self._checked(airborne, actions))
-        self._render_for_human()
-        return engine.observe(asked + ended, with_ended=True), asked
+    def _fly(
+        self, airborne: Sequence[str], actions: Mapping[str, Any]
+    ) -> tuple[Rows, list[dict[str, Any]], int]:
+        """Rows and infos for the UAS now airborne, then for those that ended; and how many fly."""
+        asked, _, _ = self._flying().advance(self._checked(airborne, actions))
+        return *self._observe_all(), asked
 
     def _checked(self, airborne: Sequence[str], actions: Mapping[str, Any]) -> NDArray[np.uint8]:
         if not isinstance(actions, Mapping):

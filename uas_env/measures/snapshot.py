@@ -37,33 +37,25 @@ class GridState:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Snapshot:
-    """Everything in one airspace. Arrays about UAS have a row for each in the air, oldest first.
+class Traffic:
+    """Some UAS, with a row for each in every array.
 
     A cell is (x, y) on the UAS's own grid. On the link to a grid, x is 0 and y is minus the slots
     until it gets there. Metres are east and north, on the map of `placed_grids`.
 
     Attributes:
-        scenario: what is being flown.
-        slot: the time.
-        flights: each UAS's number within the episode. Those with a pilot count down from -1.
+        airspaces: the index of its airspace.
+        flights: its number within the episode. Those with a pilot count down from -1.
         batch_flights: its number in `BatchStep.flights`, which runs on from episode to episode.
         routes: the index of its route, and `segments` that of its segment, both from 0.
-        on_grid: the index of its grid, in `grids` and in `placed_grids`.
+        on_grid: the index of its grid in `placed_grids`.
         ages: the slots since it was deployed.
         positions: its cell, and `metres` the same place on the map.
         committed: the slots for which its path is settled; 0 if it is on a row, deciding.
         targets: the cell at which that path ends.
-        landed: rows of (flight, x, y) for those that the last move finished.
-        landed_on_grid: the grid of each of those.
-        conflicts: the cell of each UAS that the last move brought into a conflict, and
-            `conflict_metres` the same places on the map.
-        grids: a `GridState` for each grid. `congested`, `in_service`, `capacity` and `exogenous`
-            are the first one's.
     """
 
-    scenario: Scenario
-    slot: int
+    airspaces: Integers
     flights: Integers
     batch_flights: Integers
     routes: Integers
@@ -74,6 +66,32 @@ class Snapshot:
     metres: NDArray[np.float64]
     committed: Integers
     targets: Integers
+
+
+def traffic_fields(listed: NDArray[Any]) -> dict[str, Any]:
+    """The arguments of a `Traffic`, from the simulator's records."""
+    return {name: listed[name] for name in Traffic.__dataclass_fields__}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Snapshot(Traffic):
+    """Everything in one airspace: the `Traffic` of all that are in the air, oldest first, and more.
+
+    Attributes:
+        scenario: what is being flown.
+        slot: the time.
+        paths: each UAS's committed path, as its cells 1 to S slots from now: (UAS, S, 2). One
+            that reaches its target sooner is shown as staying there.
+        landed: rows of (flight, x, y) for those that the last move finished.
+        landed_on_grid: the grid of each of those.
+        conflicts: the cell of each UAS that the last move brought into a conflict, and
+            `conflict_metres` the same places on the map.
+        grids: a `GridState` for each grid. `congested`, `in_service`, `capacity` and `exogenous`
+            are the first one's.
+    """
+
+    scenario: Scenario
+    slot: int
     landed: Integers
     landed_on_grid: Integers
     conflicts: Integers
@@ -98,7 +116,6 @@ class Snapshot:
 
     @cached_property
     def paths(self) -> Integers:
-        """Each UAS's cell 1 to S slots from now, as (UAS, S, 2), ending at `targets`."""
         slots = np.arange(1, self.scenario.zone_size + 1)[:, None]
         return self.positions[:, None] + np.clip(
             (self.targets - self.positions)[:, None], -slots, slots
@@ -115,37 +132,22 @@ class Snapshot:
         return order[places]
 
 
-def columns(rows: NDArray[Any], *names: str) -> NDArray[Any]:
-    return np.stack([rows[name] for name in names], axis=1)
-
-
 def take_snapshot(engine: Engine, airspace: int) -> Snapshot:
-    scenario, sky = engine.scenarios[airspace], engine.sky(airspace)
-    placed, listed = (
-        placed_grids(scenario),
-        engine.list_traffic(slice(airspace, airspace + 1 or None)),
-    )
+    airspace = range(len(engine.scenarios))[airspace]
+    scenario, placed = engine.scenarios[airspace], placed_grids(engine.scenarios[airspace])
+    listed = engine.list_traffic(slice(airspace, airspace + 1), with_landed=True)
+    listed["airspaces"] = airspace
     if len(placed) > 1:
-        listed = listed[np.lexsort((listed["route"], listed["deployed_slot"]))]
-    flying, landed = listed[~listed["landed"]], listed[listed["landed"]]
-    in_conflict, flights = listed[listed["in_conflict"]], flying["number"].copy()
+        listed = listed[np.lexsort((listed["routes"], -listed["ages"]))]
+    landed, in_conflict = listed[listed["landed"]], listed[listed["in_conflict"]]
     return Snapshot(
+        **traffic_fields(listed[~listed["landed"]]),
         scenario=scenario,
-        slot=int(sky["slot"]),
-        flights=flights,
-        batch_flights=flights + (flights >= 0) * sky["flights_before"],
-        routes=flying["route"].copy(),
-        segments=flying["segment"].copy(),
-        on_grid=flying["grid"].copy(),
-        ages=sky["slot"] - flying["deployed_slot"],
-        positions=columns(flying, "x", "y"),
-        metres=placed[0].to_metres(columns(flying, "sky_x", "sky_y")),
-        committed=flying["committed"].copy(),
-        targets=columns(flying, "target_x", "target_y"),
-        landed=columns(landed, "number", "x", "y"),
-        landed_on_grid=landed["grid"].copy(),
-        conflicts=columns(in_conflict, "x", "y"),
-        conflict_metres=placed[0].to_metres(columns(in_conflict, "sky_x", "sky_y")),
+        slot=int(engine.sky(airspace)["slot"]),
+        landed=np.column_stack([landed["flights"], landed["positions"]]),
+        landed_on_grid=landed["on_grid"],
+        conflicts=in_conflict["positions"],
+        conflict_metres=in_conflict["metres"],
         grids=tuple(
             _grid_state(engine, airspace, grid, each)
             for grid, each in zip(engine.grids_of(airspace), placed, strict=True)

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from uas_env.actions import ACTION_COUNT
 from uas_env.errors import InputError
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator import listing, observing, stepping
+from uas_env.simulator import critic, listing, observing, stepping
 from uas_env.simulator.conflicts import BUCKETS_PER_UAS
 from uas_env.simulator.crew import Totals, crew_of, usable_cores
 from uas_env.simulator.features import observation_length
 from uas_env.simulator.layout import Layout, lay_out
-from uas_env.simulator.records import Arrays, Flight, Rows, Skies, Sky
+from uas_env.simulator.records import ASKED, PAID_TERMS, Arrays, Flight, Groups, Rows, Skies, Sky
 from uas_env.simulator.typed import dtype_of
 
 NO_ACTIONS = np.zeros(0, np.uint8)
@@ -77,7 +77,7 @@ class Engine:
         """See `stepping.advance`."""
         return self._on_all(stepping.advance, actions, slots)
 
-    def observe(self, count: int, with_ended: bool = False) -> Rows:
+    def observe(self, count: int, groups: Groups = ASKED) -> Rows:
         """See `observing.observe`. A caller may keep the `count` rows for as long as it likes."""
         rows = Rows(
             np.empty((count, self._observation_length), np.float32),
@@ -86,7 +86,7 @@ class Engine:
             np.empty(count, np.int64),
             np.empty(count, np.float64),
         )
-        self._on_all(observing.observe, with_ended, rows)
+        self._on_all(observing.observe, groups, rows)
         return rows
 
     def ended_flights(self, count: int) -> NDArray[Any]:
@@ -96,14 +96,28 @@ class Engine:
             stepping.list_ended(self.arrays, self.skies.records, flights)
         return flights
 
-    def list_traffic(self, airspaces: slice) -> NDArray[Any]:
+    def list_traffic(self, airspaces: slice, with_landed: bool) -> NDArray[Any]:
         """A `Listed` record for each UAS of those airspaces, which it counts from 0."""
         skies = self.skies.records[airspaces]
         count = int((skies["airborne"] + skies["piloted_airborne"] + skies["ended"]).sum())
         while True:  # A second time, if a UAS with a pilot has landed.
             rows: Any = np.empty(count, dtype_of(listing.Listed))
-            if (count := listing.list_traffic(self.arrays, skies, rows)) <= len(rows):
+            if (count := listing.list_traffic(self.arrays, skies, with_landed, rows)) <= len(rows):
                 return rows[:count]
+
+    def list_rows(self, count: int, groups: Groups) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """See `listing.list_rows`."""
+        rows: Any = np.empty(count, dtype_of(listing.Listed))
+        terms = np.empty((PAID_TERMS, count), np.int64)
+        listing.list_rows(self.arrays, self.skies.records, groups, rows, terms)
+        return rows, terms
+
+    def states(self, airspaces: slice) -> NDArray[np.float32]:
+        """See `critic.write_states`. Shorter rows end in zeros."""
+        skies = self.skies.records[airspaces]
+        states = np.zeros((len(skies), skies["state_length"].max()), np.float32)
+        critic.write_states(self.arrays, skies, states)
+        return states
 
     def _on_all(self, work: Callable[..., Totals], *arguments: object) -> Totals:
         crew, count = crew_of(self._threads, os.getpid()), len(self.scenarios)

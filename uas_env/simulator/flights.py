@@ -113,6 +113,12 @@ def truncate(air: Air, fleet: Array[Uas], ended: Array[int]) -> None:
 
 
 @kernel
+def row_count(air: Air, has_ended: int) -> int:
+    """The agents in a grid's list of those that have ended, or of those that are asked."""
+    return air.ended * (air.pilot == AGENTS) if has_ended else air.asked
+
+
+@kernel
 def describe(air: Air, uas: Uas, ledger: Ledger, flight: Flight) -> None:
     """Fill in the measures of a UAS that has ended."""
     services = air.levels_before + max(uas.y, 0) // air.zone_size

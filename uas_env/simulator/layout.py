@@ -12,6 +12,7 @@ from uas_env.scenarios.parts import MIN_MEAN_RATE, Crossing, Schedule, Timetable
 from uas_env.scenarios.placing import PlacedGrid, placed_grids
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator import charting, records
+from uas_env.simulator.critic import state_length
 from uas_env.simulator.features import CLOSED_LEVELS, LONGEST_DETOUR, observation_layout
 from uas_env.simulator.lots import salt_of
 from uas_env.simulator.radar import BUCKETS_PER_BLIP
@@ -83,6 +84,8 @@ def _sky(scenario: Scenario, most_blips: int) -> Skies:
         "has_other_routes": most_blips > 0,
         "has_agents": scenario.measured_routes[0].pilot == "agents",
         "neighbours_at": block.start if block else 0,
+        "to_map": [grids[0].source, *grids[0].axes * scenario.cell_metres],
+        "state_length": state_length(scenario),
         "chart_mask": chart[0] - 2,
         "top_speed": charting.top_speed(grids) if most_blips else 0,
     }

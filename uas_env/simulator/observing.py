@@ -19,10 +19,11 @@ from uas_env.simulator.features import (
     STREAM_SCALE,
     observation_layout,
 )
+from uas_env.simulator.flights import row_count
 from uas_env.simulator.foreign_observing import Observation, observe_other_routes
 from uas_env.simulator.paths import move_of
 from uas_env.simulator.prefetching import prefetch_neighbourhoods
-from uas_env.simulator.records import AGENTS, Air, Arrays, Rows, Skies, Track, Uas, Zone
+from uas_env.simulator.records import Air, Arrays, Groups, Rows, Skies, Track, Uas, Zone
 from uas_env.simulator.sharing import Shift
 from uas_env.simulator.typed import Array
 
@@ -127,16 +128,16 @@ def _observe_own_grid(arrays: Arrays, grid: int, index: int, out: Observation) -
 
 @kernel
 def _observe_airspace(
-    arrays: Arrays, skies: Skies, airspace: int, with_ended: bool, rows: Rows, scratch: Array[int]
+    arrays: Arrays, skies: Skies, airspace: int, groups: Groups, rows: Rows, scratch: Array[int]
 ) -> None:
     sky = skies.records[airspace]
     row = sky.first_row
-    for has_ended in range(1 + with_ended):
+    for has_ended in range(groups[0], groups[1]):
         for grid in range(sky.first_grid, sky.stop_grid):
             air, listed = arrays.grids[grid], (arrays.ended if has_ended else arrays.asked)[grid]
             if grid + 1 < len(arrays.grids):
                 prefetch_neighbourhoods(arrays, grid + 1)
-            for place in range(air.ended * (air.pilot == AGENTS) if has_ended else air.asked):
+            for place in range(row_count(air, has_ended)):
                 index, out = listed[place], rows.observations[row]
                 _observe_own_grid(arrays, grid, index, out)
                 if sky.has_other_routes:
@@ -155,23 +156,21 @@ def observe(
     shift: Shift,
     arrays: Arrays,
     skies: Skies,
-    with_ended: bool,
+    groups: Groups,
     rows: Rows,
     scratches: Array[Array[int]],
 ) -> tuple[int, int, int]:
-    """Write a row for each UAS asked, grid by grid, and hand out its reward.
-
-    `with_ended` adds, after each airspace's rows, a last one for each flight that has just ended.
-    """
+    """Write a row for each UAS of the `groups`, grid by grid, and hand out its reward."""
     done = row = counted = 0
     airspace, turn = sharing.begin(shift)
     while airspace != sharing.NONE_LEFT:
         if airspace < counted:
             row = counted = 0
         for earlier in range(counted, airspace):
-            row += skies.records[earlier].asked + with_ended * skies.records[earlier].ended
+            sky = skies.records[earlier]
+            row += (groups[0] == 0) * sky.asked + (groups[1] == 2) * sky.ended
         skies.records[airspace].first_row, counted = row, airspace
-        _observe_airspace(arrays, skies, airspace, with_ended, rows, scratches[shift.thread])
+        _observe_airspace(arrays, skies, airspace, groups, rows, scratches[shift.thread])
         done += 1
         airspace, turn = sharing.take(shift, turn)
     return sharing.end(shift, done, (0, 0, 0))

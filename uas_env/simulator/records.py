@@ -26,6 +26,10 @@ ON_THIS_GRID, FROM_THE_SOURCE = range(2)
 # Who is asked for actions; any other value is one flight's number. The rest follow the rules.
 THOSE_WITH_A_CHOICE, EVERYONE, NO_ONE = -1, -2, -3
 
+Groups = tuple[int, int]
+"""Who gets a row in each airspace, as a range: 0 for the UAS asked, 1 for flights that ended."""
+ASKED, ASKED_AND_ENDED, ENDED = (0, 1), (0, 2), (1, 2)
+
 CONSTANT, SCHEDULE, TIMETABLE = range(3)
 
 FIRST_FINISH, LAST_DEPLOYMENT = range(2)
@@ -256,10 +260,12 @@ class Sky(Record):
     first_row: I8  # of those asked, among the rows that were last observed
     neighbours_at: I8  # where that block of features begins, if it is wanted
     between_route_conflicts: I8
+    state_length: I8
     blips: I8
     bucket_mask: I8
     chart_mask: I8
     top_speed: F8  # cells a slot
+    to_map: Annotated[Array[float], ("f8", (3, 2))]  # in metres: its origin, and its two axes
 
 
 class Flight(Record):

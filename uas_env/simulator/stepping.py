@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from uas_env.simulator import sharing
 from uas_env.simulator.compiling import entry_point, kernel
-from uas_env.simulator.flights import describe, truncate
+from uas_env.simulator.flights import describe, row_count, truncate
 from uas_env.simulator.prefetching import prefetch_fleet, prefetch_rows
 from uas_env.simulator.records import (
     AGENTS,
@@ -153,7 +153,7 @@ def list_ended(arrays: Arrays, skies: Array[Sky], flights: Array[Flight]) -> Non
         sky = skies[airspace]
         for grid in range(sky.first_grid, sky.stop_grid if sky.ended else 0):
             air = arrays.grids[grid]
-            for place in range(air.ended if air.pilot == AGENTS else 0):
+            for place in range(row_count(air, True)):
                 index, flight = arrays.ended[grid][place], flights[row]
                 ledger = arrays.ledgers[grid][index]
                 flight.airspace, flight.flight = airspace, sky.flights_before + ledger.number

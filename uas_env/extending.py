@@ -1,0 +1,198 @@
+"""What a user's reward and feature functions are given, and how their answers are checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uas_env.errors import InputError, users_code
+from uas_env.measures.snapshot import Snapshot, Traffic, take_snapshot, traffic_fields
+from uas_env.scenarios.loading import vary
+from uas_env.scenarios.scenario import Scenario
+from uas_env.simulator.engine import Engine
+from uas_env.simulator.records import ASKED, ENDED, EVERYONE, Groups, Rows
+
+Counts = NDArray[np.int64]
+Number = TypeVar("Number", np.float32, np.float64)
+
+
+class Terms(NamedTuple):
+    """What each of some UAS has done since its last reward. Every array has a row for each.
+
+    Attributes:
+        lateral: its sideways moves, and its slots of waiting for a link.
+        diagonal: its diagonal moves.
+        offset: the sum of |X| over the nodes at which it ended a service.
+        internal_conflicts: its conflicts with its own route.
+        exogenous_conflicts: those with exogenous UAS.
+        between_route_conflicts: those with other routes.
+        crowding: its entries that took a zone's look-ahead count past M.
+        finished: whether it has just reached the end of its route.
+        default: the reward that the scenario's `costs` give it.
+    """
+
+    lateral: Counts
+    diagonal: Counts
+    offset: Counts
+    internal_conflicts: Counts
+    exogenous_conflicts: Counts
+    between_route_conflicts: Counts
+    crowding: Counts
+    finished: NDArray[np.bool_]
+    default: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The UAS that are being observed, one a row, and the state around them.
+
+    It is valid only during the call of the function that it is given to.
+
+    Attributes:
+        observations: their usual features, as (rows, features).
+        action_masks: their masks, as (rows, 4).
+        scenarios: what each airspace is flying.
+        own: a `Traffic` with a row for each of them.
+        traffic: a `Traffic` of every UAS in the air, in all airspaces.
+    """
+
+    observations: NDArray[np.float32]
+    action_masks: NDArray[np.int8]
+    _engine: Engine = field(repr=False)
+    _listed: NDArray[np.void] = field(repr=False)
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        return tuple(self._engine.scenarios)
+
+    @cached_property
+    def own(self) -> Traffic:
+        return Traffic(**traffic_fields(self._listed))
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        return Traffic(**traffic_fields(self._engine.list_traffic(slice(None), with_landed=False)))
+
+    def state(self) -> NDArray[np.float32]:
+        """Every zone of every airspace, as `Batch.state` gives them."""
+        return self._engine.states(slice(None))
+
+    def snapshot(self, airspace: int = 0) -> Snapshot:
+        """Everything about one airspace. In a large batch, the arrays above are much faster."""
+        return take_snapshot(self._engine, airspace)
+
+
+RewardFunction = Callable[[Terms], ArrayLike]
+FeatureFunction = Callable[[Observed], ArrayLike]
+
+
+def name_of_function(function: object) -> str:
+    """As module:name, or as near to that as it has."""
+    function = getattr(function, "func", function)  # A functools.partial has no name of its own.
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{getattr(named, '__module__', None)}:{getattr(named, '__qualname__', None)}"
+
+
+def _where(function: object) -> str:
+    function = getattr(function, "func", function)
+    code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
+    return f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
+
+
+def _answer(
+    kind: str, function: Callable[..., ArrayLike], given: object, dtype: type[Number]
+) -> NDArray[Number]:
+    with users_code(f"{kind} function '{name_of_function(function)}'"):
+        answer = function(given)
+    try:
+        array = np.asarray(answer)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise _refusal(kind, function, f"a {type(answer).__name__}, not an array of numbers")
+    with np.errstate(over="ignore"):
+        numbers = array.astype(dtype)
+    if not np.isfinite(numbers).all():
+        raise _refusal(kind, function, "NaN, or a number too large to be finite")
+    return numbers
+
+
+def _refusal(kind: str, function: object, what: str) -> InputError:
+    name = name_of_function(function)
+    return InputError(f"{kind} function '{name}' returned {what}{_where(function)}")
+
+
+class Extensions:
+    """Applies a user's functions to what an engine hands out. Every face goes through it."""
+
+    def __init__(
+        self, reward: RewardFunction | None, features: FeatureFunction | None, terms: bool = False
+    ) -> None:
+        for argument, function in (("reward", reward), ("features", features)):
+            if function is not None and not callable(function):
+                raise InputError(f"`{argument}` must be a function, not {function!r}")
+        self._reward, self._features = reward, features
+        self.wants_terms = terms or reward is not None
+        self._width = None if features else 0
+
+    def added_features(self, scenario: Scenario) -> int:
+        """How many the user's function adds. The first time, that takes a call of it."""
+        if self._width is None:
+            trial = Engine([vary(scenario, max_slots=None)])
+            trial.restart([0], EVERYONE)
+            if count := int(trial.sky()["asked"]):
+                self.observe(trial, count)
+        return self._width or 0
+
+    def observe(
+        self, engine: Engine, count: int, groups: Groups = ASKED
+    ) -> tuple[Rows, Terms | None]:
+        """`Engine.observe`, with the user's rewards and features; and the terms, if wanted."""
+        rows = engine.observe(count, groups)
+        if self._features is None and not self.wants_terms:
+            return rows, None
+        listed, counts = engine.list_rows(count, groups)
+        terms = Terms._make([*counts, listed["landed"], rows.rewards]) if self.wants_terms else None
+        if self._features is not None:
+            added = self._added(self._features, engine, rows, listed)
+            rows = rows._replace(observations=np.hstack([rows.observations, added]))
+        return rows._replace(rewards=self._rewards(terms) if terms else rows.rewards), terms
+
+    def settle(self, engine: Engine, ended: NDArray[np.void]) -> Terms | None:
+        """Put the user's rewards into a batch's `ended`, without observing those flights."""
+        if not self.wants_terms:
+            return None
+        listed, counts = engine.list_rows(len(ended), ENDED)
+        terms = Terms._make([*counts, listed["landed"], ended["reward"].copy()])
+        ended["reward"] = self._rewards(terms)
+        return terms
+
+    def _rewards(self, terms: Terms) -> NDArray[np.float64]:
+        count = len(terms.default)
+        if self._reward is None or not count:
+            return terms.default.copy()
+        rewards = _answer("reward", self._reward, terms, np.float64)
+        if rewards.shape != (count,):
+            what = f"shape {rewards.shape}, not ({count},): one number for each UAS"
+            raise _refusal("reward", self._reward, what)
+        return rewards
+
+    def _added(
+        self, function: FeatureFunction, engine: Engine, rows: Rows, listed: NDArray[np.void]
+    ) -> NDArray[np.float32]:
+        if not len(listed):
+            return np.zeros((0, self.added_features(engine.scenarios[0])), np.float32)
+        observations, masks = rows.observations.view(), rows.action_masks.view()
+        observations.flags.writeable = masks.flags.writeable = False
+        added = _answer(
+            "feature", function, Observed(observations, masks, engine, listed), np.float32
+        )
+        columns = added[:, None] if added.ndim == 1 else added
+        if columns.ndim != 2 or columns.shape != (len(listed), self._width or columns.shape[1]):
+            wanted = f"({len(listed)}, {self._width or 'features'})"
+            raise _refusal("feature", function, f"shape {added.shape}, not {wanted}: a row a UAS")
+        self._width = columns.shape[1]
+        return columns
