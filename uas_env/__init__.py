@@ -13,12 +13,14 @@ from uas_env.envs.parallel import aec_env, parallel_env
 from uas_env.envs.single import single_env
 from uas_env.envs.slots import slot_env
 from uas_env.errors import InputError, ScenarioWarning
+from uas_env.extending import Observed, Terms
 from uas_env.measures.result import Result, load_result
-from uas_env.measures.snapshot import GridState, Snapshot
+from uas_env.measures.snapshot import GridState, Snapshot, Traffic
 from uas_env.scenarios.loading import load_scenario, scenario_names
 from uas_env.scenarios.placing import PlacedGrid, placed_grids
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.features import observation_layout
+from uas_env.transitions import Recorder, Transitions
 from uas_env.version import __version__
 
 __all__ = [
@@ -27,11 +29,16 @@ __all__ = [
     "BatchStep",
     "GridState",
     "InputError",
+    "Observed",
     "PlacedGrid",
+    "Recorder",
     "Result",
     "Scenario",
     "ScenarioWarning",
     "Snapshot",
+    "Terms",
+    "Traffic",
+    "Transitions",
     "__version__",
     "aec_env",
     "fly_rules",
