@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines import Policy
+from baselines import Controller, Policy
 from baselines.policies.loading import PolicySource, maker_of
 from training.global_lots import global_lots_seeded
 from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
@@ -45,11 +45,14 @@ def steps_of(
     # What a module draws as it is imported, such as first weights, is the same on every seed.
     with global_lots_seeded(0), maker_of(source) as make, global_lots_seeded(seed):
         policy = _own_copy(make(seed))
-        batch = Batch([adapted(policy, scenario)], autoreset=False)
+        batch = Batch([adapted(policy, scenario)], autoreset=False, features=policy.extra_features)
+        if isinstance(policy, Controller):
+            with users_code(f"policy '{policy.name}'"):
+                policy.start(batch.scenarios[0], seed)
         step = batch.reset(seed)
         yield batch, step
         while not step.results:
-            step = batch.step(_decide(policy, step))
+            step = batch.step(_decide(policy, batch, step))
             yield batch, step
 
 
@@ -74,8 +77,10 @@ def adapted(policy: Policy, scenario: Scenario) -> Scenario:
         return policy.adapt(scenario)
 
 
-def _decide(policy: Policy, step: BatchStep) -> NDArray[np.uint8]:
+def _decide(policy: Policy, batch: Batch, step: BatchStep) -> NDArray[np.uint8]:
     with users_code(f"policy '{policy.name}'"):
+        if isinstance(policy, Controller):
+            return checked_actions(policy.decide(step, batch.snapshot()), len(step.flights))
         return checked_actions(policy.act_on_step(step), len(step.flights))
 
 
