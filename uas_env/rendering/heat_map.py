@@ -49,7 +49,7 @@ def save_heat_map(
         legend.append(dots)
     shades = ["white", "#555555" if scenario.routes else chart.OURS]
     scale = ScalarMappable(Normalize(0, darkest), LinearSegmentedColormap.from_list("", shades))
-    figure.colorbar(scale, ax=axes, label="mean UAS in service towards the next level", shrink=0.7)
+    figure.colorbar(scale, ax=axes, label="mean UAS in service\ntowards the next level", shrink=0.7)
     ground.add_legend(figure, legend, columns=3 if len(legend) > 4 else 4)
     figure.savefig(path, dpi=200)
 
