@@ -5,16 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from uas_cli import options
+from uas_cli.commands import table_options
+from uas_cli.commands.table_options import option
 from uas_cli.flags import with_flags
 from uas_cli.terminal import print_json, print_notes, print_table, shown
 
 if TYPE_CHECKING:
     from uas_planning.demand.converting import Figures
     from uas_planning.demand.reading import Reading
-
-
-def _option(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
 
 
 def _day(meaning: str) -> Any:
@@ -32,41 +30,52 @@ def demand(
     scenario: Annotated[str, typer.Option(help="The scenario to give this demand.")] = "corridor",
     peak: Annotated[float | None, typer.Option(help="Scale the busiest period to this λ.")] = None,
     period: Annotated[
-        float | None, _option("SECONDS", "Add up by this; for request times with --peak, 900.")
+        float | None, option("SECONDS", "Add up by this; for request times with --peak, 900.")
     ] = None,
     day: Annotated[datetime | None, _day("Keep only this day.")] = None,
     first_day: Annotated[datetime | None, _day("Keep nothing before this day.")] = None,
     last_day: Annotated[datetime | None, _day("Keep nothing after this day.")] = None,
     where: Annotated[
-        list[str] | None, _option("NAME=VALUE", "Keep only these rows; NAME!=VALUE drops them.")
+        list[str] | None, option("NAME=VALUE", "Keep only these rows; NAME!=VALUE drops them.")
     ] = None,
-    time_column: Annotated[str | None, _option("NAME", "Its heading; none, for dates.")] = None,
-    date_column: Annotated[str | None, _option("NAME", "Its heading, if apart; or none.")] = None,
+    time_column: Annotated[str | None, option("NAME", "Its heading; none, for dates.")] = None,
+    date_column: Annotated[str | None, option("NAME", "Its heading, if apart; or none.")] = None,
     count_column: Annotated[
-        str | None, _option("NAME", "Its heading; none, if rows are requests.")
+        str | None, option("NAME", "Its heading; none, if rows are requests.")
     ] = None,
     time_unit: Annotated[
         str | None,
-        _option(
+        option(
             "UNIT", "Of numbers: nanoseconds to seconds, minutes, hours, days, excel, digits, hhmm."
         ),
     ] = None,
-    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "For dates like 01/02/26.")] = None,
+    date_order: Annotated[str | None, option("dmy|mdy|ymd", "For dates like 01/02/26.")] = None,
     time_zone: Annotated[
-        str | None, _option("ZONE", "Such as Europe/Paris, for clock changes and days.")
+        str | None, option("ZONE", "Such as Europe/Paris, for clock changes and days.")
     ] = None,
     past_midnight: Annotated[
-        str | None, _option("next-day|same-day", "For 00:10 after 23:50, without dates.")
+        str | None, option("next-day|same-day", "For 00:10 after 23:50, without dates.")
     ] = None,
-    repeats: Annotated[str | None, _option("add|first", "For counts that share a time.")] = None,
+    repeats: Annotated[str | None, option("add|first", "For counts that share a time.")] = None,
     skip_unreadable: Annotated[
         bool, typer.Option("--skip-unreadable", help="Skip rows with a bad time or count.")
     ] = False,
-    decimal: Annotated[str | None, _option(".|,", "For numbers such as 1,250.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "Of a workbook, or the file in a zip.")] = None,
-    encoding: Annotated[str | None, _option("NAME", "Such as cp1250 or shift_jis.")] = None,
-    delimiter: Annotated[str | None, _option("MARK", "A character, tab, space or none.")] = None,
-    header_line: Annotated[int | None, _option("N", "The line of headings; 0 for none.")] = None,
+    route_column: Annotated[str | None, option("NAME", "For a sky: the routes' names.")] = None,
+    origin_column: Annotated[
+        str | None, option("NAME|LON,LAT", "For a sky: one heading, or two.")
+    ] = None,
+    destination_column: Annotated[str | None, option("NAME|LON,LAT", "The same.")] = None,
+    within: Annotated[
+        float | None, option("METRES", "How near a route's ends a row's must be; 200.")
+    ] = None,
+    route: Annotated[
+        list[str] | None, option("NAME", "Give this route of a sky every row; repeatable.")
+    ] = None,
+    decimal: table_options.Decimal = None,
+    sheet: table_options.Sheet = None,
+    encoding: table_options.Encoding = None,
+    delimiter: table_options.Delimiter = None,
+    header_line: table_options.HeaderLine = None,
     settings: options.Settings = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -94,6 +103,11 @@ def demand(
         first_day=first_day.date() if first_day else None,
         last_day=last_day.date() if last_day else None,
         skip_unreadable=skip_unreadable,
+        route=route or (),
+        route_column=route_column,
+        origin_column=origin_column,
+        destination_column=destination_column,
+        within=within,
     )
     report = write_demand(
         file,
@@ -110,12 +124,20 @@ def demand(
         return
     rows = [*_how_read(report.reading, report.figures.read_as), *_figures(report.figures)]
     print_table(file.name, ("demand", "value"), rows)
+    if report.routes:
+        columns = ("route", "requests", "peak λ", "flights expected", "beyond one a slot")
+        print_table("Routes", columns, map(_route_row, report.routes.items()))
     if report.figures.beyond_one_a_slot:
         wait = report.figures.longest_wait_seconds
         fate = "are dropped; --peak scales them to fit"
         fate = f"wait their turn, up to {wait:g} s, which is not counted as delay" if wait else fate
         print_notes([f"the source deploys one UAS a slot, so the requests beyond that {fate}"])
     print(f"Wrote {output}")
+
+
+def _route_row(named: tuple[str, "Figures"]) -> tuple[object, ...]:
+    name, own = named
+    return name, round(own.requests), own.peak_rate, own.expected_flights, own.beyond_one_a_slot
 
 
 def _values_by_name(pairs: list[str]) -> dict[str, list[str]]:
@@ -145,6 +167,7 @@ def _how_read(reading: "Reading", read_as: str) -> list[tuple[str, object]]:
         ("date order", reading.date_order),
         ("time zone", reading.time_zone or "none, so no clock change is allowed for"),
         ("counts from", reading.count_column or "none: each row is one request"),
+        ("routes matched", reading.split_by),
         ("rows used", f"{reading.rows:,}, read as {read_as}"),
         ("rows skipped", skipped or 0),
         ("first and last", f"{reading.first_time} to {reading.last_time}"),

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -112,10 +113,10 @@ class Columns:
             roles |= {} if "max" in self._words else self._parts("minute", "second")
         return roles
 
-    def counts(self, taken: list[int]) -> Counts:
+    def counts(self, taken: list[int], keys: Sequence[int] = ()) -> Counts:
         if self._hints.count_column == "none":
             return Counts()
-        others = [at for at in range(len(self._words)) if at not in taken]
+        others = [at for at in range(len(self._words)) if at not in (*taken, *keys)]
         sure = self._named("count_column")
         if sure in taken:
             raise InputError(f"`count_column`: '{self._hints.count_column}' holds the times")

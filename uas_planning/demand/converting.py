@@ -1,7 +1,9 @@
 """From requests to a scenario's `arrival_rate`, and figures on what the source cannot deploy."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,24 +36,58 @@ class Figures:
     longest_wait_seconds: float | None
 
 
-def as_demand(
-    requests: Requests, base: Scenario, peak: float | None, period: float | None, notes: list[str]
-) -> tuple[Keys, Figures]:
-    """Requests keep their slots, unless a `peak` is asked for: they are then counted by period."""
+class Demand(NamedTuple):
+    """One route's. `keys` is empty if it has too few requests to fly."""
+
+    keys: Keys
+    figures: Figures
+
+
+def as_demands(
+    requests: Requests,
+    routes: Sequence[Scenario],
+    peak: float | None,
+    period: float | None,
+    notes: list[str],
+) -> list[Demand]:
+    """Requests keep their slots, unless a `peak` is asked for: they are then counted by period.
+
+    The routes share one clock and one scale, so that their demands keep their proportions.
+    """
+    slot = routes[0].slot_seconds
     if peak is not None and not 0 < peak <= 1:
         raise InputError(f"`peak` must be above 0 and at most 1, not {peak:g}")
-    if period is not None and not base.slot_seconds <= period < math.inf:
-        raise InputError(f"`period` must be at least a slot, {base.slot_seconds:g} s")
+    if period is not None and not slot <= period < math.inf:
+        raise InputError(f"`period` must be at least a slot, {slot:g} s")
     if requests.counts is not None:
-        counts, period = _by_period(requests, base.slot_seconds, period, notes)
-        return _schedule("counts per period", counts, period, base, peak)
-    if peak is None:
-        _check_grain(requests, base.slot_seconds, notes)
+        places, period = _by_period(requests, slot, period, notes)
+    elif peak is None:
+        _check_grain(requests, slot, notes)
         notes += ["`period` has no effect on request times without `peak`"] * bool(period)
-        return _timetable(requests.seconds, base.slot_seconds)
-    period = period or DEFAULT_PERIOD
-    _check_grain(requests, period, notes)
-    return _schedule("request times", _filled(requests.seconds // period, None), period, base, peak)
+        _check_listable(requests, slot)
+        return [
+            _timetable(requests.seconds[requests.owners == at], slot) for at in range(len(routes))
+        ]
+    else:
+        period = period or DEFAULT_PERIOD
+        _check_grain(requests, period, notes)
+        places = requests.seconds // period
+    return _schedules(requests, _filled(places, requests, len(routes)), period, routes, peak)
+
+
+def added_up(demands: Sequence[Demand]) -> Figures:
+    """Of all routes together, but the peak and the wait are those of the worst."""
+    each = [demand.figures for demand in demands]
+    first, waits = each[0], [figures.longest_wait_seconds or 0.0 for figures in each]
+    return replace(
+        first,
+        requests=sum(figures.requests for figures in each),
+        hours=max(figures.hours for figures in each),
+        peak_rate=None if first.peak_rate is None else max(one.peak_rate or 0 for one in each),
+        expected_flights=sum(figures.expected_flights for figures in each),
+        beyond_one_a_slot=sum(figures.beyond_one_a_slot for figures in each),
+        longest_wait_seconds=None if first.longest_wait_seconds is None else max(waits),
+    )
 
 
 def _check_grain(requests: Requests, step: float, notes: list[str]) -> None:
@@ -70,7 +106,7 @@ def _check_grain(requests: Requests, step: float, notes: list[str]) -> None:
 def _by_period(
     requests: Requests, slot_seconds: float, asked: float | None, notes: list[str]
 ) -> tuple[Numbers, float]:
-    """The log's own periods if it has them, and otherwise those that were `asked` for."""
+    """Each row's period, and their length: the log's own if it has them, or else as `asked`."""
     seconds, first_rows = np.unique(requests.seconds, return_index=True)
     steps, lines = np.diff(seconds).round(3), requests.lines[first_rows]
     lengths, how_often = np.unique(steps[steps > 0], return_counts=True)
@@ -83,10 +119,10 @@ def _by_period(
     elif period < slot_seconds:
         problem = f"its periods of {period:g} s are shorter than a slot"
     elif asked and asked > period and asked % period == 0:
-        return _filled(requests.seconds // asked, requests.counts), asked
+        return requests.seconds // asked, asked
     else:
-        filled = _filled((requests.seconds / period).round(), requests.counts)
-        if missing := len(filled) - len(seconds):
+        places = (requests.seconds / period).round()
+        if missing := int(places[-1]) + 1 - len(seconds):
             notes.append(
                 f"{missing:,} periods have no row, the first after line "
                 f"{lines[np.argmax(steps > period * 1.5)]}; taken as empty, {period:g} s each. "
@@ -94,45 +130,57 @@ def _by_period(
             )
         if asked and asked != period:
             notes.append(f"`period` is not a multiple of the log's {period:g} s, so it is not used")
-        return filled, period
+        return places, period
     if asked is None:
         raise InputError(
             f"{problem}; pass `period` to add the counts up by so many seconds, "
             "or `count_column='none'` if each row is one request"
         )
-    return _filled(requests.seconds // asked, requests.counts), asked
+    return requests.seconds // asked, asked
 
 
-def _filled(places: Numbers, counts: Numbers | None) -> Numbers:
-    if places[-1] >= MAX_DEMAND_ENTRIES:
-        raise InputError(
-            f"spans over {MAX_DEMAND_ENTRIES:,} periods; pass a longer `period`, or {_FEWER_DAYS}"
-        )
-    return np.bincount(places.astype(int), counts).astype(float)
+def _filled(places: Numbers, requests: Requests, routes: int) -> Numbers:
+    """The count of each route in each period."""
+    periods = int(places[-1]) + 1
+    if periods > (most := MAX_DEMAND_ENTRIES // routes):
+        raise InputError(f"spans over {most:,} periods; pass a longer `period`, or {_FEWER_DAYS}")
+    owned = requests.owners >= 0
+    cells = (requests.owners * periods + places.astype(int))[owned]
+    counts = None if requests.counts is None else requests.counts[owned]
+    return np.bincount(cells, counts, routes * periods).reshape(routes, periods).astype(float)
 
 
-def _schedule(
-    kind: str, counts: Numbers, period: float, base: Scenario, peak: float | None
-) -> tuple[Keys, Figures]:
-    slots = round(period / base.slot_seconds)
+def _schedules(
+    requests: Requests,
+    counts: Numbers,
+    period: float,
+    routes: Sequence[Scenario],
+    peak: float | None,
+) -> list[Demand]:
+    slots = round(period / routes[0].slot_seconds)
     if slots > _MAX_PERIOD_SLOTS:
         raise InputError(
             f"a period of {period:g} s is over the limit of {_MAX_PERIOD_SLOTS:,} slots"
         )
     if not counts.any():
         raise InputError("every count is 0")
+    kind = "request times" if requests.counts is None else "counts per period"
     scale = 1.0 if peak is None else peak * slots / counts.max()
-    wanted = counts * scale / slots
-    rates = np.minimum(wanted, 1).round(6)
-    if rates.mean() < MIN_MEAN_RATE:
+    demands = [_schedule(kind, *each, period, scale) for each in zip(counts, routes, strict=True)]
+    if not any(demand.keys for demand in demands):
         raise InputError(
             f"has under one request in {1 / MIN_MEAN_RATE:,.0f} slots, too few to fly; "
             f"scale it up with `peak`, or {_FEWER_DAYS}"
         )
-    expected, most = (
-        round(rates.sum() * slots),
-        MAX_DEMAND_ENTRIES if base.segments else MAX_FLIGHTS,
-    )
+    return demands
+
+
+def _schedule(kind: str, counts: Numbers, route: Scenario, period: float, scale: float) -> Demand:
+    slots = round(period / route.slot_seconds)
+    wanted = counts * scale / slots
+    rates = np.minimum(wanted, 1).round(6)
+    expected = round(rates.sum() * slots)
+    most = MAX_DEMAND_ENTRIES if route.segments else MAX_FLIGHTS
     if expected > 0.99 * most:
         raise InputError(
             f"comes to {expected:,} flights, and this scenario holds {most:,}; "
@@ -142,39 +190,45 @@ def _schedule(
         "arrival_rate": {"period": slots, "repeat": False, "rates": rates.tolist()},
         "flights": min(slots * len(rates), most),  # So that only the schedule ends it.
     }
-    return keys, Figures(
+    can_be_flown = bool(rates.mean() >= MIN_MEAN_RATE)
+    figures = Figures(
         read_as=kind,
         requests=float(counts.sum()),
-        hours=len(rates) * slots * base.slot_seconds / 3600,
+        hours=len(rates) * slots * route.slot_seconds / 3600,
         period_seconds=float(period),
         scale=float(scale),
         peak_rate=float(rates.max()),
-        expected_flights=expected,
+        expected_flights=expected * can_be_flown,
         beyond_one_a_slot=round(np.maximum(wanted - 1, 0).sum() * slots),
         longest_wait_seconds=None,
     )
+    return Demand(keys if can_be_flown else {}, figures)
 
 
-def _timetable(seconds: Numbers, slot_seconds: float) -> tuple[Keys, Figures]:
+def _check_listable(requests: Requests, slot_seconds: float) -> None:
     remedy = f"pass `peak` to count them by period, or {_FEWER_DAYS}"
-    if len(seconds) > MAX_DEMAND_ENTRIES:
+    if (count := (requests.owners >= 0).sum()) > MAX_DEMAND_ENTRIES:
         raise InputError(
-            f"has {len(seconds):,} requests, and a scenario lists {MAX_DEMAND_ENTRIES:,}; {remedy}"
+            f"has {count:,} requests, and a scenario lists {MAX_DEMAND_ENTRIES:,}; {remedy}"
         )
-    if seconds[-1] / slot_seconds > _MAX_SLOT:
+    if requests.seconds[-1] / slot_seconds > _MAX_SLOT:
         raise InputError(f"its requests span over {_MAX_SLOT:,} slots; {remedy}")
+
+
+def _timetable(seconds: Numbers, slot_seconds: float) -> Demand:
     slots = np.floor(seconds / slot_seconds + 1e-9).astype(int)
     order = np.arange(len(slots))
     waits = np.maximum.accumulate(slots - order) + order - slots
     keys: Keys = {"arrival_rate": {"slots": slots.tolist()}, "flights": len(slots)}
-    return keys, Figures(
+    figures = Figures(
         read_as="request times",
         requests=float(len(slots)),
-        hours=float(seconds[-1] / 3600),
+        hours=float(seconds.max(initial=0) / 3600),
         period_seconds=None,
         scale=1.0,
         peak_rate=None,
         expected_flights=len(slots),
         beyond_one_a_slot=int((np.diff(slots) == 0).sum()),
-        longest_wait_seconds=float(waits.max() * slot_seconds),
+        longest_wait_seconds=float(waits.max(initial=0) * slot_seconds),
     )
+    return Demand(keys if len(slots) else {}, figures)

@@ -1,10 +1,15 @@
 """Whether a log's rows are requests or counts, and what to do with counts that share a time."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from uas_env.errors import InputError
 from uas_planning.demand.rows import Log
 from uas_planning.tables.cells import TOTAL, Column, Mask, Numbers, tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MAX_COUNT = 1e12
 
@@ -20,7 +25,8 @@ def _count_by_spacing(log: Log, grain: float) -> int | None:
     """Times that are round, or mostly one step apart, may be periods and not requests."""
     candidates = log.candidates
     times = np.unique(log.times.elapsed[log.kept])
-    steps, single = np.diff(times).round(3), len(times) == log.kept.sum()
+    steps = np.diff(times).round(3)
+    single = not _repeated(log).any() if log.keys else len(times) == log.kept.sum()
     step = float(np.median(steps)) if len(steps) else 0
     even = step > 0 and np.mean(steps == step) > 0.6 and (len(steps) > 1 or step % 60 == 0)
     # A busy log has a request in every second, and a few times may be round by chance.
@@ -57,11 +63,15 @@ def _counts(log: Log, column: Column) -> Numbers:
 
 
 def _repeated(log: Log) -> Mask:
-    """The rows whose time an earlier row has."""
+    """The rows whose time an earlier row has, for the same route."""
+    return log.kept & _identities(log).duplicated().to_numpy()
+
+
+def _identities(log: Log) -> "pd.DataFrame":
     import pandas as pd
 
-    times = pd.Series(np.where(log.kept, log.times.elapsed, np.nan))
-    return log.kept & times.duplicated().to_numpy()
+    times = np.where(log.kept, log.times.elapsed, np.nan)
+    return pd.DataFrame(dict(enumerate([times, *(key.distinct()[0] for key in log.keys)])))
 
 
 def _skip_subtotals(log: Log, label: Column, counts: Numbers) -> None:
@@ -86,12 +96,12 @@ def _settle_repeats(log: Log) -> None:
         return
     if log.hints.repeats == "first":
         return log.skip("repeated time", repeated)
-    elapsed = log.times.elapsed
-    usual = 2 * len(np.unique(elapsed[repeated])) >= log.kept.sum() - repeated.sum()
+    identities = _identities(log)
+    usual = 2 * len(identities[repeated].drop_duplicates()) >= log.kept.sum() - repeated.sum()
     labels, alike = _labels_that_differ(log) if usual else ([], repeated)
     if alike.any():
         later = alike.argmax()
-        earlier = (log.kept & (elapsed == elapsed[later])).argmax()
+        earlier = (log.kept & (identities == identities.iloc[later]).all(axis=1)).argmax()
         raise InputError(
             f"lines {log.main.lines[earlier]} and {log.main.lines[later]} have one time; pass "
             "`repeats='add'` or `repeats='first'`, or `time_zone` if the clocks went back"
@@ -105,9 +115,7 @@ def _settle_repeats(log: Log) -> None:
 
 def _labels_that_differ(log: Log) -> tuple[list[Column], Mask]:
     """The labels that tell rows of one time apart, and the rows that none of them does."""
-    import pandas as pd
-
-    keys = pd.DataFrame({"time": np.where(log.kept, log.times.elapsed, np.nan)})
+    keys = _identities(log)
     labels, alike = [], _repeated(log)
     for label in (log.columns[at] for at in log.candidates.labels):
         keys[len(keys.columns)] = label.distinct()[0]

@@ -1,5 +1,6 @@
 """What a user may say about a log, where the log does not say so itself."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -46,6 +47,17 @@ class Hints(Dialect):
     first_day: date | None = None
     last_day: date | None = None
     skip_unreadable: bool = False
+    route: Sequence[str] = ()
+    route_column: str | None = None
+    origin_column: str | None = None
+    destination_column: str | None = None
+    within: float | None = None
+
+    @property
+    def splits(self) -> bool:
+        """Whether it says how to split the rows between routes."""
+        columns = (self.route_column, self.origin_column, self.destination_column, self.within)
+        return any(each is not None for each in columns)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,6 +66,12 @@ class Hints(Dialect):
                 raise InputError(f"`{name}` must be one of {', '.join(choices)}")
         if self.day and (self.first_day or self.last_day):
             raise InputError("pass either `day`, or `first_day` and `last_day`")
+        if self.route and self.splits:
+            raise InputError("`route` gives a route every row, so there is nothing to split")
+        if self.route_column and (self.origin_column or self.destination_column):
+            raise InputError("pass either `route_column`, or `origin_column` and its like")
+        if self.within is not None and not 0 < self.within < math.inf:
+            raise InputError("`within` must be a number of metres above 0")
         try:
             if self.time_zone is not None:
                 ZoneInfo(self.time_zone)

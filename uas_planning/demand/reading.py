@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from uas_planning.demand.counts import read_counts
 from uas_planning.demand.hints import DAY, Hints
 from uas_planning.demand.rows import Log
-from uas_planning.tables.cells import Numbers
+from uas_planning.demand.splitting import NO_ROUTE, Owners, Splitter
+from uas_planning.tables.cells import Mask, Numbers
 from uas_planning.tables.table import Skipped, Table
 
 _GRAINS = (DAY, 3600, 1800, 900, 300, 60)
@@ -34,6 +35,8 @@ class Reading:
     rows: int
     rows_skipped: int
     skipped: list[Skipped]
+    split_by: str | None = None
+    rows_without_route: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +44,21 @@ class Requests:
     """In order of time, from 0. `counts` is None if each row is one request.
 
     `grain` is the longest round length of time to which all the times seem to be rounded, or 0.
+    `owners` has each row's route. A row of none still marks the log's clock and its periods.
     """
 
     seconds: Numbers
     counts: Numbers | None
     lines: NDArray[np.int64]
     grain: float
+    owners: Owners
 
 
-def read_requests(table: Table, hints: Hints) -> tuple[Requests, Reading]:
-    """What had to be assumed is added to the table's notes."""
-    log = Log(table, hints)
+def read_requests(
+    table: Table, hints: Hints, splitter: Splitter | None = None
+) -> tuple[Requests, Reading]:
+    """What had to be assumed joins the table's notes. Without a `splitter` there is one route."""
+    log = Log(table, hints, splitter.columns if splitter else ())
     log.skip_what_is_no_data()
     log.keep_days()
     local = log.times.local[log.kept]
@@ -63,18 +70,25 @@ def read_requests(table: Table, hints: Hints) -> tuple[Requests, Reading]:
     seconds = log.times.local if grain == DAY else log.times.elapsed
     rows = np.flatnonzero(log.kept)
     rows = rows[np.argsort(seconds[rows], kind="stable")]
+    split_by, owners = (
+        splitter.split(log.columns, log.kept)
+        if splitter
+        else (None, np.zeros(len(log.kept), np.intp))
+    )
     requests = Requests(
         # Seconds since 1970 are exact only to a quarter of a microsecond.
         seconds=(seconds[rows] - seconds[rows[0]]).round(6),
         counts=None if counts is None else counts[rows],
         lines=log.main.lines[rows],
         grain=grain,
+        owners=owners[rows],
     )
-    return requests, _reading(log)
+    return requests, _reading(log, split_by, log.kept & (owners == NO_ROUTE))
 
 
-def _reading(log: Log) -> Reading:
+def _reading(log: Log, split_by: str | None, strays: Mask) -> Reading:
     table, local = log.table, log.times.local[log.kept]
+    log.skip("matching no route", strays)
     skipped = sorted(table.skipped.values(), key=lambda each: each.first_line)
     return Reading(
         format=table.format,
@@ -90,7 +104,9 @@ def _reading(log: Log) -> Reading:
         time_zone=log.times.zone,
         first_time=log.shown(local.min()),
         last_time=log.shown(local.max()),
-        rows=len(local),
+        rows=int(log.kept.sum()),
         rows_skipped=sum(each.rows for each in skipped),
         skipped=skipped,
+        split_by=split_by,
+        rows_without_route=int(strays.sum()),
     )

@@ -17,20 +17,24 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 class Log:
-    """The columns that matter, and which of their rows are still `kept`."""
+    """The columns that matter, and which of their rows are still `kept`.
 
-    def __init__(self, table: Table, hints: Hints) -> None:
+    `keys` are the columns that tell which route a row is for.
+    """
+
+    def __init__(self, table: Table, hints: Hints, keys: Sequence[int] = ()) -> None:
         self.table, self.hints, self.choice = table, hints, Columns(table, hints)
         self.roles = self.choice.times()
-        self.candidates: Counts = self.choice.counts(list(self.roles.values()))
+        self.candidates: Counts = self.choice.counts(list(self.roles.values()), keys)
         self.count_at = self.candidates.sure
         counts = [at for at in (self.count_at, self.candidates.likely) if at is not None]
         filters = [table.index_of(name.removesuffix("!"), "where") for name in hints.where]
         self.columns = table.read(
-            [*self.roles.values(), *counts, *self.candidates.labels, *filters]
+            [*self.roles.values(), *counts, *self.candidates.labels, *filters, *keys]
         )
         for at, (name, values) in zip(filters, hints.where.items(), strict=True):
             self._filter(at, [values] if isinstance(values, str) else values, name.endswith("!"))
+        self.keys = [self.columns[at] for at in keys]
         roles = {role: self.columns[at] for role, at in self.roles.items()}
         self.main = next(iter(roles.values()))
         self.kept = np.ones(len(self.main.lines), bool)
