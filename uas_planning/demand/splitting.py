@@ -55,8 +55,8 @@ class Splitter:
         owners, own = found[key], [columns[at] for at in key.columns]
         if (doubtful := kept & (owners == _SEVERAL)).any():
             raise InputError(
-                f"{_row(own, doubtful)}, which fits several routes equally; add a column with the names "
-                "of the routes, and pass `route_column`"
+                f"{_row(own, doubtful)}, which fits several routes equally; add a column with "
+                "the names of the routes, and pass `route_column`"
             )
         if not matched[key]:
             names = ", ".join(route.name for route in self._routes)[:200]
