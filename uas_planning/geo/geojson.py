@@ -1,6 +1,11 @@
-"""The features of a user's GeoJSON file, as polygons and properties."""
+"""The features of GeoJSON and GeoJSON lines, as polygons.
+
+GDAL does not read these for us. Without a word, it would make a height of `true` 1 m, drop a
+feature that lacks its `type`, and take a polygon with one bad position as no geometry.
+"""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +14,7 @@ import numpy as np
 
 from uas_env.errors import InputError
 from uas_env.files import read_text
-from uas_planning.geo.formats import CONVERT, refuse_other_documents, refuse_other_files
+from uas_planning.geo.formats import refuse_other_documents
 from uas_planning.geo.frames import Points
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -20,44 +25,76 @@ Polygon = list[Points]
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _SCAN_CHARACTERS = 2**22
+# What may stand between the texts of a sequence: RFC 8142 puts a record separator there.
+_BETWEEN = re.compile(r"[\s\x1e\ufeff]*")
+_EPSG_IN_LINK = re.compile(r"epsg\W(?:0/)?(\d{4,6})\b", re.IGNORECASE)
 
 
 def read_document(path: Path) -> Any:
     """Any JSON file of the user's, within the limits."""
     text = read_text(path, MAX_FILE_BYTES)
-    _refuse_deep_nesting(text, path)
     try:
+        _refuse_deep_nesting(text)
         return json.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
+        cause = error if isinstance(error, InputError) else f"not valid JSON: {error}"
+        raise InputError(f"{path}: {cause}") from None
 
 
-def read_features(path: Path) -> list[Any]:
-    refuse_other_files(path)
-    text = read_text(path, MAX_FILE_BYTES)
-    _refuse_deep_nesting(text, path)
-    try:
-        document = json.loads(text, object_hook=_compacted)
-    except ValueError as error:
-        if isinstance(error, json.JSONDecodeError) and _begins_another(error):
-            raise InputError(
-                f"{path}: this is GeoJSON lines, which is not read; {CONVERT}"
-            ) from None
-        raise InputError(f"{path}: not valid JSON: {error}") from None
-    refuse_other_documents(document, path)
-    if isinstance(document, dict) and document.get("type") == "Feature":
-        return [document]
-    features = document.get("features") if isinstance(document, dict) else None
-    if not isinstance(features, list):
-        raise InputError(f"{path}: not a GeoJSON FeatureCollection")
-    return features
+def read_features(path: Path, doubts: list[str]) -> tuple[list[Any], str | None]:
+    """Those of one JSON text or of a sequence, and the coordinate system that they declare."""
+    features, systems = [], set()
+    for document in _documents(read_text(path, MAX_FILE_BYTES)):
+        refuse_other_documents(document)
+        table = document if isinstance(document, dict) else {}
+        is_feature = table.get("type") == "Feature" or "geometry" in table
+        found = [table] if is_feature and "features" not in table else table.get("features")
+        if not isinstance(found, list):
+            raise InputError("not a GeoJSON FeatureCollection")
+        features += found
+        systems.add(_system_of(table.get("crs"), doubts))
+    if len(systems) > 1:
+        raise InputError("its lines declare different coordinate systems")
+    return features, systems.pop()
 
 
-def _begins_another(error: json.JSONDecodeError) -> bool:
-    return error.msg == "Extra data" and error.doc.startswith("\n{", error.pos - 1)
+def _documents(text: str) -> Iterator[Any]:
+    _refuse_deep_nesting(text)
+    position = _after_gap(text, 0)
+    while True:
+        try:
+            document, end = _DECODER.raw_decode(text, position)
+        except ValueError as error:
+            raise InputError(f"not valid JSON: {error}") from None
+        yield document
+        if (position := _after_gap(text, end)) == len(text):
+            return
 
 
-def _refuse_deep_nesting(text: str, path: Path) -> None:
+def _after_gap(text: str, position: int) -> int:
+    gap = _BETWEEN.match(text, position)
+    return gap.end() if gap else position
+
+
+def _system_of(crs: Any, doubts: list[str]) -> str | None:
+    """From the `crs` member of GeoJSON before RFC 7946. A link is never followed."""
+    if not crs or isinstance(crs, str):
+        return crs or None
+    said = crs.get("properties") if isinstance(crs, dict) else None
+    if isinstance(said, dict) and (name := said.get("name") or said.get("code")):
+        return str(name)
+    if code := _EPSG_IN_LINK.search(str(said)):
+        return f"EPSG:{code[1]}"
+    doubts.append("its crs names no system, and links are not followed; WGS84 is assumed")
+    return None
+
+
+def geometry_of(text: str) -> Any:
+    """One GeoJSON geometry, in the form that `polygons_of` takes."""
+    return _DECODER.decode(text)
+
+
+def _refuse_deep_nesting(text: str) -> None:
     """A piece at a time, so that it is quick to refuse and takes little memory."""
     depth = quotes = 0
     if "\\" in text:
@@ -69,7 +106,7 @@ def _refuse_deep_nesting(text: str, path: Path) -> None:
         steps = 1 * np.isin(marks, [b"[", b"{"]) - np.isin(marks, [b"]", b"}"])
         depths = depth + np.cumsum(steps * (quoted % 2 == 0))
         if depths.max() > MAX_NESTING:
-            raise InputError(f"{path}: nested more deeply than the limit of {MAX_NESTING}")
+            raise InputError(f"nested more deeply than the limit of {MAX_NESTING}")
         depth, quotes = depths[-1], quoted[-1]
 
 
@@ -83,6 +120,9 @@ def _compacted(table: dict[str, Any]) -> dict[str, Any]:
         except (ValueError, TypeError, IndexError, KeyError, OverflowError):
             table["coordinates"] = None
     return table
+
+
+_DECODER = json.JSONDecoder(object_hook=_compacted)
 
 
 def _ring(positions: Any) -> Points:
@@ -127,13 +167,3 @@ def traces_of(geometry: Any) -> Iterator[Polygon]:
             yield [_ring(line if len(line) > 3 and line[0] == line[-1] else line + line[::-1])]
     except (ValueError, TypeError, IndexError, KeyError, OverflowError):
         raise InputError(f"its {geometry['type']} is not made of positions") from None
-
-
-def properties_of(feature: dict[str, Any]) -> dict[str, Any]:
-    """By name in lower case, with OpenStreetMap's `tags` lifted out where they are nested."""
-    properties = feature.get("properties")
-    if not isinstance(properties, dict):
-        return {}
-    tags = properties.get("tags")
-    merged = properties | tags if isinstance(tags, dict) else properties
-    return {name.strip().lower(): value for name, value in merged.items()}

@@ -1,8 +1,11 @@
 """A building's height, from the properties that people give it."""
 
+import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +34,10 @@ _LENGTH = re.compile(
     ((?P<metres>m|met(er|re)s?)|(?P<feet>ft|feet|foot|'|′)\s*((?P<inches>\d+)\s*("|″|in))?)?\.?""",
     re.VERBOSE,
 )
+# Where exports of OpenStreetMap keep the tags that have no column of their own.
+_TAG_NAMES = ("other_tags", "all_tags", "tags")
+_HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.){0,255})"\s*=>\s*"((?:[^"\\]|\\.){0,255})"')
+_SHAPEFILE_LETTERS = 10
 _THOUSANDS_OR_DECIMAL = re.compile(r"[12],\d{3}")
 _TALLEST_BUILDING = 830
 _LOWEST_STOREY = 2
@@ -47,6 +54,65 @@ class Height(NamedTuple):
     unit_guessed: bool
     unreadable: bool
     too_low_for_storeys: bool = False
+
+
+def flattened(properties: Any) -> dict[str, Any]:
+    """By name in lower case, with OpenStreetMap's tags lifted out where they are nested."""
+    flat: dict[str, Any] = {}
+    if isinstance(properties, dict):
+        _add(flat, properties.items())
+        for name in _TAG_NAMES:
+            if name in flat:
+                _add(flat, _tags(flat[name]))
+    return flat
+
+
+def _add(flat: dict[str, Any], pairs: Iterable[tuple[Any, Any]]) -> None:
+    for name, value in pairs:
+        key = str(name).strip().lower()
+        if key not in flat or value not in (None, ""):
+            flat[key] = value
+
+
+def _tags(value: Any) -> list[tuple[Any, Any]]:
+    """A table, or what one becomes in a column: JSON, PostgreSQL's hstore or Arrow's pairs."""
+    if isinstance(value, str):
+        try:
+            value = json.loads(value)
+        except (ValueError, RecursionError):
+            return [(key, text.replace('\\"', '"')) for key, text in _HSTORE_PAIR.findall(value)]
+    if isinstance(value, list):
+        return [each for each in value if isinstance(each, tuple)]
+    return list(value.items()) if isinstance(value, dict) else []
+
+
+def may_tell_height(name: str, survey: Survey) -> bool:
+    """Whether a column is worth reading."""
+    asked = (
+        each.strip().lower() for each in (survey.height_property, survey.storey_property) if each
+    )
+    name = name.strip().lower()
+    return name in (*_TAG_NAMES, *asked) or bool(_LIKE_HEIGHTS.search(name)) or counts_storeys(name)
+
+
+def uncut(name: str, survey: Survey) -> str:
+    """The usual name that a Shapefile, which keeps ten letters, may have cut to this one."""
+    asked = (survey.height_property or "", survey.storey_property or "")
+    usual = (*HEIGHT_NAMES, *STOREY_NAMES, *_ROOF_HEIGHT_NAMES, *_ROOF_STOREY_NAMES)
+    for whole in (*asked, *usual):
+        cut = whole.lower()[:_SHAPEFILE_LETTERS]
+        if name.lower() in (cut, cut.replace(":", "_")):
+            return whole if len(whole) > _SHAPEFILE_LETTERS else name
+    return name
+
+
+def bare_number(value: Any) -> float:
+    """0, unless it is a number that names no unit."""
+    with suppress(InputError):
+        number, unit = _measured(value)
+        if number > 0 and unit is None:
+            return number
+    return 0
 
 
 def height_of(properties: Mapping[str, Any], survey: Survey) -> Height:
@@ -98,8 +164,8 @@ def counts_storeys(name: str) -> bool:
 
 
 def _measured(value: Any) -> tuple[float, str | None]:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return (float(value) if abs(value) < 1e9 else math.nan), None
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        return (float(value) if -1e9 < value < 1e9 else math.nan), None
     if isinstance(value, str) and ";" in value:  # OpenStreetMap's way to give several.
         return max(map(_measured, value.split(";")), key=lambda each: np.nan_to_num(each[0]))
     found = _LENGTH.fullmatch(value.strip().lower()) if isinstance(value, str) else None
