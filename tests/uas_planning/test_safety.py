@@ -21,7 +21,7 @@ from uas_env.scenarios.writing import as_toml
 from uas_planning.geo.closing import Skyline
 from uas_planning.reserving import clearance, reservation
 from uas_planning.reserving import map as maps
-from uas_planning.reserving.clearance import Obstacle, Volumes
+from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 AHEAD = (-10, 210, 10, 230)
@@ -204,7 +204,13 @@ def test_the_checker_imports_nothing_of_ours():
     tree = ast.parse(Path(clearance.__file__).read_text(encoding="utf-8"))
     names = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
     names += [node.names[0].name for node in ast.walk(tree) if isinstance(node, ast.Import)]
-    assert {name.split(".")[0] for name in names} == {"collections", "typing", "numpy", "shapely"}
+    assert {name.split(".")[0] for name in names} == {
+        "collections",
+        "functools",
+        "typing",
+        "numpy",
+        "shapely",
+    }
 
 
 def volumes(*boxes):
@@ -227,7 +233,7 @@ def volumes(*boxes):
 )
 def test_contacts_in_three_dimensions(rings, top, bottom, margin, touches):
     obstacle = Obstacle([[np.array(ring(*box)) for box in rings]], top, bottom)
-    assert volumes((0, 0, 100, 100)).contacts([obstacle], margin) == [(0, 0)] * touches
+    assert volumes((0, 0, 100, 100)).contacts(Obstacles([obstacle]), margin) == [(0, 0)] * touches
 
 
 def test_volumes_that_share_only_a_corner_or_miss_a_place_do_not_join():
@@ -397,3 +403,14 @@ def test_other_commands_warn_of_a_stale_survey(survey):
     survey()
     with pytest.warns(ScenarioWarning, match="as cell_metres and bearing changed after the survey"):
         load_scenario("route.toml", cell_metres=4, **{"place.bearing": 9})
+
+
+def test_each_segment_is_surveyed_again_at_its_own_width(survey, plan):
+    # It stands 220 m to the left of the second segment, in stream -4.
+    turn = flag("via", 0, 900), flag("to", 900, 900), "--set=side_streams=1"
+    survey(building(590, 1_110, 600, 1_130, height=99), flags=turn)
+    for width, streams in ((3, set()), (4, {-4})):
+        document = plan("--set", f"segments.0.side_streams={width}").json
+        assert {stream for stream, _ in document["scenario"]["segments"][0]["no_fly"]} == streams
+        assert document["safety"]["verdict"] == "clear"
+        assert plan(scenario="p/scenario.toml").json["safety"]["notes"] == []

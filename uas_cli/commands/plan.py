@@ -6,12 +6,19 @@ import typer
 from uas_cli import options
 from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
 
-_CROWDED_SHOWN = 10
+_MOST_SHOWN = 10
 
 
 def plan(
     scenario: options.ScenarioName = "corridor",
-    policy: options.PolicyName = "rules",
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            metavar="POLICY",
+            help=f"{options.POLICY_HELP} By default rules. Repeat it to compare others with it.",
+        ),
+    ] = None,
     share: Annotated[float, typer.Option(help="Of each level's flight time, to hold.")] = 0.99,
     max_width: Annotated[
         float | None, typer.Option(help="Metres. Search M and η for the safest that fits.")
@@ -38,7 +45,7 @@ def plan(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find the airspace to reserve on each level, and check it on fresh seeds."""
+    """Find the airspace to reserve on each level of every route, and check it on fresh seeds."""
     import uas_planning
 
     try:
@@ -49,7 +56,7 @@ def plan(
     with progress("Planning") as update:
         document = uas_planning.plan(
             scenario,
-            policy,
+            tuple(policies or ["rules"]),
             share=share,
             max_width=max_width,
             seeds=seeds,
@@ -70,26 +77,62 @@ def plan(
     _show(document)
     if out:
         print(f"Wrote {', '.join(document['files'])} in {out}")
-        if "place" not in document["scenario"]:
+        if "reservation.geojson" not in document["files"]:
             print_notes(["no GeoJSON or volumes: the scenario has no place on the Earth"])
-        elif ground is None:
+        elif "volumes.json" not in document["files"]:
             print_notes(["for volumes.json, pass --ground: its metres above the WGS84 ellipsoid"])
 
 
 def _show(plan: dict[str, Any]) -> None:
+    title = f"{plan['scenario']['name']} under {plan['policy']}"
+    title += f": {100 * plan['share']:g}% of flight time"
+    if plan["routes"]:
+        _show_routes(title, plan["routes"])
+    else:
+        _show_levels(title, plan)
+    if plan["crowded_zones"]:
+        _show_crowding(plan)
+    if plan["meetings"]:
+        _show_meetings(plan["meetings"])
+    if len(plan["policies"]) > 1:
+        _show_policies(plan["policies"])
+    figures = plan["measures"]
+    print(
+        f"At most {plan['width_metres']:g} m wide. On fresh seeds it held "
+        f"{_text(plan['held'], 4)} of flight time, with {_text(figures['conflicts'])} "
+        f"conflicts per 1,000 flights and a delay of {_text(figures['delay'])} slots."
+    )
+    if plan["settings_tried"]:
+        _show_setting(plan["scenario"], len(plan["settings_tried"]))
+    print_notes(plan["approximations"], "the estimate approximates")
+    safety = plan["safety"]
+    print_notes(safety["notes"])
+    print_notes(plan["f3548"]["notes"] if plan["f3548"] else (), "warning")
+    print_notes([safety["summary"]], "warning" if safety["verdict"] == "uncertain" else "safety")
+
+
+def _text(figure: dict[str, Any], digits: int = 1, signed: bool = False) -> str:
     from training.evaluation.intervals import as_text
 
-    scenario = plan["scenario"]
+    return as_text(figure, digits, signed)
 
-    def level(row: dict[str, Any]) -> str:
-        return f"{row['segment']}: {row['level']}" if scenario["segments"] else str(row["level"])
 
+def _has_segments(plan: dict[str, Any]) -> bool:
+    return any(row["segment"] > 1 for row in plan["levels"])
+
+
+def _level(row: dict[str, Any], segmented: bool) -> str:
+    return f"{row['segment']}: {row['level']}" if segmented else str(row["level"])
+
+
+def _show_levels(title: str, plan: dict[str, Any]) -> None:
+    segmented = _has_segments(plan)
     print_table(
-        f"{scenario['name']} under {plan['policy']}: {100 * plan['share']:g}% of flight time",
+        title,
         ("level", "reserve streams", "width", "held on fresh seeds", "estimate for the rules"),
         (
             (
-                level(row),
+                _level(row, segmented),
                 ", ".join(map(str, row["runs"])),
                 f"{row['width_metres']:g} m",
                 f"{row['held']:.2%}",
@@ -98,30 +141,94 @@ def _show(plan: dict[str, Any]) -> None:
             for row in plan["levels"]
         ),
     )
-    if crowded := plan["crowded_zones"]:
-        print_table(
-            f"Zones with more than M in service towards them: {len(crowded)}; the fullest",
-            ("stream", "level", "most in service", "M", "forced / 1,000 flights", "cause"),
+
+
+def _show_routes(title: str, routes: list[dict[str, Any]]) -> None:
+    print_table(
+        title,
+        (
+            *("route", "pilot", "widest", "zones", "held on fresh seeds"),
+            *("conflicts / 1,000", "with other routes", "delay", "safety"),
+        ),
+        (
             (
-                (
-                    *(zone["stream"], level(zone), zone["most_in_service"], zone["capacity"]),
-                    *(shown(zone["forced_entries_per_thousand"], 1), zone["cause"]),
-                )
-                for zone in crowded[:_CROWDED_SHOWN]
-            ),
-        )
-    figures = plan["measures"]
-    print(
-        f"At most {plan['width_metres']:g} m wide. On fresh seeds it held "
-        f"{as_text(plan['held'], 4)} of flight time, with {as_text(figures['conflicts'], 1)} "
-        f"conflicts per 1,000 flights and a delay of {as_text(figures['delay'], 1)} slots."
+                *(route["name"], route["pilot"], f"{route['width_metres']:g} m", route["zones"]),
+                _text(route["held"], 4),
+                *(
+                    _text(route["measures"][name])
+                    for name in ("conflicts", "between_route_conflicts", "delay")
+                ),
+                route["safety"]["verdict"],
+            )
+            for route in routes
+        ),
     )
-    if plan["settings_tried"]:
-        print(
-            f"The safest of {len(plan['settings_tried'])} settings that fits: "
-            f"capacity = {scenario['capacity']}, right_bias = {scenario['right_bias']}."
-        )
-    print_notes(plan["approximations"], "the estimate approximates")
-    safety = plan["safety"]
-    print_notes(safety["notes"])
-    print_notes([safety["summary"]], "warning" if safety["verdict"] == "uncertain" else "safety")
+
+
+def _show_crowding(plan: dict[str, Any]) -> None:
+    crowded, named = plan["crowded_zones"], ["route"] * bool(plan["routes"])
+    print_table(
+        f"Zones with more than M in service towards them: {len(crowded)}; the fullest",
+        (*named, "stream", "level", "most in service", "M", "forced / 1,000 flights", "cause"),
+        (
+            (
+                *(zone[key] for key in named),
+                *(zone["stream"], _level(zone, _has_segments(plan))),
+                *(zone["most_in_service"], zone["capacity"]),
+                *(shown(zone["forced_entries_per_thousand"], 1), zone["cause"]),
+            )
+            for zone in crowded[:_MOST_SHOWN]
+        ),
+    )
+
+
+def _show_meetings(meetings: list[dict[str, Any]]) -> None:
+    on_earth = meetings[0]["place"] is not None
+    print_table(
+        f"Places where routes meet: {len(meetings)}; the most conflicts per 1,000 of their flights",
+        (
+            *("meeting", "routes", "longitude,latitude" if on_earth else "metres east,north"),
+            *(each["policy"] for each in meetings[0]["policies"]),
+        ),
+        (
+            (
+                number,
+                " and ".join(meeting["routes"]),
+                "{:.5f},{:.5f}".format(*meeting["place"])
+                if on_earth
+                else "{:.0f},{:.0f}".format(*meeting["metres"]),
+                *(_text(each["conflicts"]) for each in meeting["policies"]),
+            )
+            for number, meeting in enumerate(meetings[:_MOST_SHOWN], 1)
+        ),
+    )
+
+
+def _show_policies(policies: list[dict[str, Any]]) -> None:
+    def compared(row: dict[str, Any], name: str) -> tuple[str, str]:
+        change = row["differences"].get(name)
+        verdict = f"{_text(change, signed=True)}, {change['verdict']}" if change else ""
+        return _text(row["measures"][name]), verdict
+
+    against = f"against {policies[0]['policy']}"
+    print_table(
+        f"On the same seeds; the plan is that of {policies[0]['policy']}",
+        ("policy", "widest", "zones", "held", "conflicts / 1,000", against, "delay", against),
+        (
+            (
+                *(row["policy"], f"{row['width_metres']:g} m", row["zones"], _text(row["held"], 4)),
+                *(*compared(row, "conflicts"), *compared(row, "delay")),
+            )
+            for row in policies
+        ),
+    )
+
+
+def _show_setting(scenario: dict[str, Any], tried: int) -> None:
+    names: dict[str, list[str]] = {}
+    for keys in scenario.get("routes") or [scenario]:
+        setting = f"capacity = {keys['capacity']}, right_bias = {keys['right_bias']}"
+        names.setdefault(setting, []).append(keys["name"])
+    each = (f"{setting} on {', '.join(routes)}" for setting, routes in names.items())
+    chosen = "; ".join(each if len(names) > 1 else names)
+    print(f"The safest of {tried} settings that fits: {chosen}.")

@@ -11,23 +11,26 @@ from numpy.typing import ArrayLike, NDArray
 
 from uas_env.scenarios.route import Place
 from uas_env.scenarios.scenario import Scenario
+from uas_planning.boxes import LINK_HALF_WIDTH
 
 Points = NDArray[np.float64]
 """(..., 2)"""
 
 EARTH = pyproj.Geod(ellps="WGS84")
-LINK_HALF_WIDTH = 1.5
-"""Cells to each side of a link's centre line that must be clear, and are reserved."""
 
 
 class Frame:
     """Metres to the right of and along a bearing, from an origin.
 
-    The projection is azimuthal equidistant, so the nominal segment is a true geodesic.
+    The projection is azimuthal equidistant, so the nominal segment is a true geodesic. With
+    `tangent` it is the plane that touches the Earth there, as the map of `placed_grids` is.
     """
 
-    def __init__(self, origin: tuple[float, float], bearing: float = 0.0) -> None:
-        self._projection = pyproj.Proj(proj="aeqd", lon_0=origin[0], lat_0=origin[1], ellps="WGS84")
+    def __init__(
+        self, origin: tuple[float, float], bearing: float = 0.0, tangent: bool = False
+    ) -> None:
+        kind = "ortho" if tangent else "aeqd"
+        self._projection = pyproj.Proj(proj=kind, lon_0=origin[0], lat_0=origin[1], ellps="WGS84")
         sine, cosine = math.sin(math.radians(bearing)), math.cos(math.radians(bearing))
         self._rotation = np.array([[cosine, sine], [-sine, cosine]])
 
@@ -67,6 +70,12 @@ def _strip(frame: Frame, centre_line: list[Any], cell_metres: float) -> Points:
     strip = line.buffer(LINK_HALF_WIDTH * cell_metres, cap_style="square", join_style="bevel")
     ring: Any = strip.exterior
     return frame.to_degrees(np.array(ring.coords if ring.is_ccw else ring.coords[::-1])[:-1])
+
+
+def source_of(route: Scenario) -> tuple[float, float]:
+    """Its first node, unless `import` moved that aside and kept the point asked for."""
+    assert route.place is not None
+    return route.place.waypoint or route.place.source
 
 
 def destination_of(route: Scenario) -> tuple[float, float]:

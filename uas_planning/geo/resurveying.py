@@ -8,6 +8,7 @@ from uas_env.errors import InputError
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.overload import changed_since_survey
 from uas_env.scenarios.scenario import Scenario
+from uas_planning.blame import naming
 from uas_planning.geo.buildings import Buildings
 from uas_planning.geo.closing import Skyline
 from uas_planning.geo.frames import destination_of
@@ -16,6 +17,7 @@ from uas_planning.geo.surveying import Findings, require_near_data, survey_legs
 
 _ZONE_SIZE = {"cell_metres", "look_ahead"}
 _PLACING = {"source", "bearing", "levels"}
+_SURVEYED = ("levels", "no_fly", "place", "segments")
 _IMPORTED_LENGTH = re.compile(r"(\d[\d,]*) m at an altitude of")
 _AGAIN = "import the route again"
 
@@ -27,6 +29,21 @@ def survey_again(
 
     Zones that the user closed stay closed. Those of an earlier survey open only if it is stale.
     """
+    if not scenario.routes:
+        return _survey_route(scenario, buildings, path)
+    tables, notes = [], []
+    for table, route in zip(scenario.routes, scenario.each_route, strict=True):
+        with naming(f"route {route.name!r}"):
+            fresh, found = _survey_route(route, buildings, path)
+        changed = {key: value for key, value in fresh if value != getattr(route, key)}
+        tables.append(dict(table) | {key: changed[key] for key in _SURVEYED if key in changed})
+        notes += [f"route {route.name!r}: {note}" for note in found]
+    return vary(scenario, routes=tables), notes
+
+
+def _survey_route(
+    scenario: Scenario, buildings: Buildings, path: Path
+) -> tuple[Scenario, list[str]]:
     before = scenario.legs
     changed = sorted({key for leg in before for key in changed_since_survey(leg)})
     require_near_data(_points_of(scenario), buildings, path)
@@ -57,19 +74,21 @@ def _as_laid(scenario: Scenario) -> list[Leg]:
 
 
 def _points_of(scenario: Scenario) -> list[LonLat]:
-    first, *later = (leg.place for leg in _as_laid(scenario))
-    turns = (place.waypoint or place.source for place in later)
-    return [first.source, *turns, destination_of(scenario)]
+    starts = (leg.place.waypoint or leg.place.source for leg in _as_laid(scenario))
+    return [*starts, destination_of(scenario)]
 
 
 def _legs_of(scenario: Scenario, changed: set[str]) -> list[Leg]:
     """Laid afresh through the same points if the grids changed size, unless the user moved one."""
     zone, legs = scenario.zone_size * scenario.cell_metres, _as_laid(scenario)
-    resized = changed & _ZONE_SIZE or (scenario.segments and "side_streams" in changed)
+    widths = [leg.side_streams for leg in scenario.legs]
+    # Grids that were moved aside to find a lane would lose it.
+    may_shift = scenario.segments and legs[0].place.waypoint is None
+    resized = changed & _ZONE_SIZE or (may_shift and "side_streams" in changed)
     if resized and legs[-1].place.destination and not changed & _PLACING:
-        return lay_legs(_points_of(scenario), zone, scenario.side_streams)
+        return lay_legs(_points_of(scenario), zone, widths)
     try:
-        require_sound(legs, zone, scenario.side_streams)
+        require_sound(legs, zone, widths)
     except InputError as error:
         raise InputError(f"{error}; {_AGAIN}") from None
     return legs

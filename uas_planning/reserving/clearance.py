@@ -5,6 +5,7 @@ knows no grid, and has its own projection.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,25 @@ class Contact(NamedTuple):
     obstacle: int
 
 
+class Obstacles:
+    """What is worked out once for many obstacles, however many routes are checked against them."""
+
+    def __init__(self, each: Sequence[Obstacle]) -> None:
+        self.each = each
+        self.tops = np.array([one.top for one in each], float)
+        self.bottoms = np.array([one.bottom for one in each], float)
+        self.counts = np.array([sum(len(rings[0]) for rings in one.polygons) for one in each], int)
+        outer = [rings[0] for one in each for rings in one.polygons]
+        self.corners = _in_space(np.concatenate([np.empty((0, 2)), *outer]))
+
+    @cached_property
+    def rim(self) -> Points:
+        """The corners of their convex hull, in space."""
+        flat = self.corners @ _axes_at(self.corners.mean(axis=0))
+        hull = shapely.get_coordinates(shapely.linestrings(flat).convex_hull)
+        return self.corners[np.isin(flat @ (1, 1j), hull @ (1, 1j))]
+
+
 class Volumes:
     """The features of one route's reservation, as they are exported in GeoJSON."""
 
@@ -44,7 +64,7 @@ class Volumes:
         outlines = [shapely.geometry.shape(feature["geometry"]) for feature in features]
         self._up = _in_space(shapely.get_coordinates(outlines)).mean(axis=0)
         self._up /= np.linalg.norm(self._up)
-        self._axes = np.linalg.svd(self._up[None])[2][1:].T
+        self._axes = _axes_at(self._up)
         self._shapes = shapely.make_valid(shapely.transform(outlines, self._flat))
         self._floors, self._ceilings = (
             np.array([feature["properties"][key] for feature in features], float)
@@ -55,26 +75,26 @@ class Volumes:
         """Metres on the plane that touches the Earth at the route."""
         return _in_space(degrees) @ self._axes
 
-    def contacts(self, obstacles: Sequence[Obstacle], margin: float) -> list[Contact]:
+    def contacts(self, obstacles: Obstacles, margin: float) -> list[Contact]:
         """Where an obstacle comes within `margin` of a volume, or may, its top being unknown."""
-        tops, bottoms = np.array([(each.top, each.bottom) for each in obstacles], float).T
-        tops = np.nan_to_num(tops, nan=np.inf) + margin
-        high_enough = np.flatnonzero(tops >= self._floors.min())
-        if not len(high_enough):
+        tops = np.where(np.isnan(obstacles.tops), np.inf, obstacles.tops) + margin
+        chosen = tops >= self._floors.min()
+        if not chosen.any():
             return []
-        corners, starts = _corners([obstacles[index] for index in high_enough.tolist()])
-        flat = self._flat(corners)
+        corners = obstacles.corners[np.repeat(chosen, obstacles.counts)]
+        starts = np.cumsum(obstacles.counts[chosen]) - obstacles.counts[chosen]
+        flat = corners @ self._axes
         low, high = np.minimum.reduceat(flat, starts), np.maximum.reduceat(flat, starts)
         boxes = shapely.box(*(low - margin - _SEAM).T, *(high + margin + _SEAM).T)
-        boxes[_in_space(corners[starts]) @ self._up < 0] = None  # The far side of the Earth.
+        boxes[np.maximum.reduceat(corners @ self._up, starts) < 0] = None  # The Earth's far side.
         near, volumes = shapely.STRtree(self._shapes).query(boxes)
-        pairs = zip(volumes.tolist(), high_enough[near].tolist(), strict=True)
+        pairs = zip(volumes.tolist(), np.flatnonzero(chosen)[near].tolist(), strict=True)
         return [
             Contact(volume, index)
             for volume, index in sorted(pairs)
             if tops[index] >= self._floors[volume]
-            and bottoms[index] - margin <= self._ceilings[volume]
-            and self._distance(obstacles[index], volume) <= margin
+            and obstacles.bottoms[index] - margin <= self._ceilings[volume]
+            and self._distance(obstacles.each[index], volume) <= margin
         ]
 
     def _distance(self, obstacle: Obstacle, volume: int) -> float:
@@ -82,9 +102,9 @@ class Volumes:
         shapes = shapely.make_valid([shapely.Polygon(rings[0], rings[1:]) for rings in parts])
         return float(shapely.distance(shapes, self._shapes[volume]).min())
 
-    def beyond(self, obstacles: Sequence[Obstacle]) -> list[int]:
+    def beyond(self, obstacles: Obstacles) -> list[int]:
         """The volumes that reach outside the obstacles' convex hull."""
-        hull = shapely.linestrings(self._flat(_corners(obstacles)[0])).convex_hull
+        hull = shapely.multipoints(obstacles.rim @ self._axes).convex_hull
         return np.flatnonzero(~shapely.covers(hull.buffer(_SEAM), self._shapes)).tolist()
 
     def join(self, *places: tuple[float, float]) -> bool:
@@ -96,11 +116,9 @@ class Volumes:
         return bool(shapely.get_num_geometries(inner) == 1 and held.all())
 
 
-def _corners(obstacles: Sequence[Obstacle]) -> tuple[Points, NDArray[np.int64]]:
-    """Those of all outer rings, and the index of each obstacle's first."""
-    counts = [sum(len(rings[0]) for rings in each.polygons) for each in obstacles]
-    corners = np.concatenate([rings[0] for each in obstacles for rings in each.polygons])
-    return corners, np.cumsum([0, *counts[:-1]])
+def _axes_at(up: Points) -> Points:
+    """Two unit vectors across `up`, as columns."""
+    return np.linalg.svd(up[None])[2][1:].T
 
 
 def _in_space(degrees: ArrayLike) -> Points:

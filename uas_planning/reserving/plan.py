@@ -1,38 +1,38 @@
 """Planning a reservation, checking it on fresh seeds, and writing its files."""
 
-import math
 import os
 from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from baselines.policies.loading import PolicySource
 from baselines.queuing.estimate import best_estimate
-from training.evaluation.entrants import entrants_of
 from training.evaluation.evaluate import seed_range
-from training.evaluation.intervals import interval
-from training.evaluation.measures import MEASURES
 from training.workers import OnProgress, Workers
-from uas_env import InputError, Scenario, __version__, load_scenario
+from uas_env import Scenario, __version__, load_scenario
 from uas_env.errors import require_extra
 from uas_env.files import refuse_overwrite, whole_set, write_json, write_text
 from uas_env.scenarios.loading import ScenarioSource, folder_of, vary, with_paths_from
+from uas_planning.reserving import f3548, request
 from uas_planning.reserving.inspection import inspect
-from uas_planning.reserving.reservation import check, crowded_zones
-from uas_planning.reserving.search import safest, try_settings
-from uas_planning.reserving.site import site_of
+from uas_planning.reserving.meetings import meetings_of
+from uas_planning.reserving.progress import Progress
+from uas_planning.reserving.request import Period, Policies
+from uas_planning.reserving.reservation import Row, crowded_zones, level_rows, results_of
+from uas_planning.reserving.search import candidates, search
+from uas_planning.reserving.site import has_geometry, origin_of, site_of
+from uas_planning.reserving.trials import Trial, summary_of, trials_of
+
+if TYPE_CHECKING:
+    from uas_planning.reserving.volumes import Outlines
 
 FORMAT_VERSION = 1
 FILES = ("plan.json", "scenario.toml", "map.png", "reservation.geojson", "volumes.json")
-_ALTITUDES = (-8_000, 100_000)
-"""What F3548 allows, in metres."""
-_LONGEST_MINUTES = 10**7
 
 
 def plan(
     scenario: ScenarioSource,
-    policy: PolicySource = "rules",
+    policy: Policies = "rules",
     *,
     share: float = 0.99,
     max_width: float | None = None,
@@ -48,9 +48,11 @@ def plan(
     workers: int | None = None,
     on_progress: OnProgress | None = None,
 ) -> dict[str, Any]:
-    """Find the airspace to reserve on each level, as `uas-env plan` does.
+    """Find the airspace to reserve on each level of every route, as `uas-env plan` does.
 
     Args:
+        policy: one, or several in a list or by name. The plan is made for the first, and the
+            others are compared with it on the same scenario and seeds.
         share: of each level's flight time that the reservation is to hold.
         max_width: in metres. M and η are then searched for the safest setting that fits.
         seeds: how many to plan on, from `seed`. As many again, after those, check the plan.
@@ -60,6 +62,7 @@ def plan(
             survey's, or else 10.
         start: of the volumes, with a time zone; by default now.
         minutes: for which they last; by default as long as the longest episode.
+        on_progress: called with the steps done and the steps in all, up to the last file.
 
     Returns:
         The content of `plan.json`, as in docs/reservations.md. Its `safety` says what the
@@ -68,127 +71,139 @@ def plan(
     Raises:
         InputError: also if no reservation can be shown to keep clear of the known buildings.
     """
-    loaded = _with_thickness(vary(scenario, **overrides or {}), thickness)
-    _check_request(loaded, share, max_width)
-    layer = _layer(loaded, ground, start, minutes)
+    loaded = request.with_thickness(vary(scenario, **overrides or {}), thickness)
+    request.check_request(loaded, share, max_width)
+    request.check_times(start, minutes)
+    layer = request.layer_of(loaded, ground, timed=(start, minutes) != (None, None))
     folder, pool = None if out is None else Path(out), Workers(workers)
     numbers = seed_range(seed, seeds)
     fresh_numbers = seed_range(numbers.stop, seeds)
     if folder:
         refuse_overwrite([folder / name for name in FILES], overwrite)
-        if loaded.place:
+        if origin_of(loaded):
             require_extra("geo", "shapely", "pyproj")
     site = site_of(loaded, folder_of(scenario))
     loaded = load_scenario(site.scenario)
-    entrant = entrants_of([policy], [loaded])[-1]
+    entrants = request.entrants_for(policy, loaded)
 
-    settings = []
+    searched = 0 if max_width is None else len(candidates(loaded))
+    # After the episodes come the estimate and the safety check; then the map and the other files.
+    steps = searched + 2 * seeds * len(entrants) + (4 if folder else 2)
+    progress, settings = Progress(steps, pool, on_progress), list[Row]()
     if max_width is not None:
-        settings = try_settings(loaded, entrant, numbers, share, pool, on_progress)
-        best = safest(settings, max_width)
-        loaded = vary(loaded, capacity=best["capacity"], right_bias=best["right_bias"])
-    jobs = [(loaded, each) for each in (*numbers, *fresh_numbers)]
-    results = pool.map(entrant.fly, jobs, on_progress)
-    predicted = best_estimate(loaded)
-    levels, held = check(
-        loaded, results[:seeds], results[seeds:], share, predicted.level_bands(share)
-    )
+        loaded, settings = search(loaded, entrants[0], numbers, share, max_width, progress)
+    trials = trials_of(loaded, entrants, numbers, fresh_numbers, share, progress)
+    levels, approximations = _levels(loaded, trials[0], share)
+    progress.step()
+
+    slots = max(result.slots for result in (*trials[0].planned, *trials[0].fresh))
+    now = request.now()
+    period = Period.of(start or now, minutes, slots * loaded.slot_seconds)
+    outlines = _outlines(loaded, levels, for_f3548=layer is not None)
+    safety, by_route = inspect(site, levels, outlines)
+    policies = [summary_of(trial, trials[0]) for trial in trials]
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "scenario": loaded.to_dict(),
-        "policy": entrant.label,
+        "policy": trials[0].policy,
         "share": share,
         "seeds": list(numbers),
         "fresh_seeds": list(fresh_numbers),
-        "width_metres": max(row["width_metres"] for row in levels),
-        "held": held,
-        "safety": inspect(site, levels),
-        "measures": {
-            name: interval([MEASURES[name].of(result) for result in results[seeds:]])
-            for name in ("conflicts", "delay", "forced_entries")
-        },
-        "levels": levels,
-        "crowded_zones": crowded_zones(results),
-        "approximations": list(predicted.approximations),
+        **{key: policies[0][key] for key in ("width_metres", "held", "measures")},
+        "safety": safety,
+        "f3548": _filing(outlines, period, now) if layer else None,
+        "routes": [
+            row | {"safety": own} for row, own in zip(policies[0]["routes"], by_route, strict=True)
+        ],
+        "meetings": _placed(meetings_of(loaded, trials), loaded),
+        "policies": policies,
+        "levels": [row for rows in levels for row in rows],
+        "crowded_zones": _crowded(loaded, trials[0]),
+        "approximations": approximations,
         "settings_tried": settings,
         "files": [],
     }
+    progress.step()
     if folder is None:
         return document
 
     from uas_planning.reserving.map import save_map  # Matplotlib is slow to import.
 
-    seconds = max(result.slots for result in results) * loaded.slot_seconds
-    start = start or datetime.now(UTC).replace(microsecond=0)
-    end = start + timedelta(seconds=math.ceil(seconds if minutes is None else minutes * 60))
     with whole_set(folder) as draft:
+        save_map(draft / FILES[2], site, document, trials)
+        progress.step()
         write_text(draft / FILES[1], with_paths_from(folder, loaded, folder_of(scenario)).to_toml())
-        save_map(draft / FILES[2], loaded, document, results, site.buildings)
-        if loaded.place:
-            _export(draft, loaded, levels, layer, start, end)
+        if outlines:
+            _export(draft, outlines, layer, period)
         document["files"] = sorted([FILES[0], *(file.name for file in draft.iterdir())])
         write_json(draft / FILES[0], document)
     for name in FILES:  # An earlier plan's volumes must not pass for this one's.
         if name not in document["files"]:
             (folder / name).unlink(missing_ok=True)
+    progress.step()
     return document
 
 
-def _with_thickness(scenario: Scenario, thickness: float | None) -> Scenario:
-    if thickness is None:
-        return scenario
-    if not 0.01 <= thickness <= 10_000:
-        raise InputError(f"`thickness` must be from 0.01 to 10,000 m, not {thickness:g}")
-    return vary(scenario, **{"survey.thickness": thickness}) if scenario.survey else scenario
+def _named(rows: list[Row], route: Scenario, scenario: Scenario) -> list[Row]:
+    return [{"route": route.name} | row for row in rows] if scenario.routes else rows
 
 
-def _check_request(scenario: Scenario, share: float, max_width: float | None) -> None:
-    if not 0 < share <= 1:
-        raise InputError(f"`share` must be above 0 and at most 1, such as 0.99, not {share:g}")
-    zone = scenario.zone_size * scenario.cell_metres
-    if max_width is not None and not max_width >= zone:
-        raise InputError(f"`max_width` must be at least one stream, {zone:g} m, not {max_width:g}")
-    if scenario.max_slots is not None:
-        raise InputError(f"{scenario.name}: a plan needs whole flights; leave out max_slots")
-    if len({leg.place is None for leg in scenario.legs}) > 1:
-        raise InputError(f"{scenario.name}: give every segment a place, or none")
+def _levels(scenario: Scenario, trial: Trial, share: float) -> tuple[list[list[Row]], list[str]]:
+    """Each route's rows, and what the estimate beside them approximates."""
+    estimate, levels, notes = best_estimate(scenario), [], list[str]()
+    for each in trial.reservations:
+        own = estimate.routes.get(each.route.name, estimate)
+        rows = level_rows(each, trial.fresh, own.level_bands(share))
+        levels.append(_named(rows, each.route, scenario))
+        notes += own.approximations
+    return levels, list(dict.fromkeys([*estimate.approximations, *notes]))
 
 
-def _layer(
-    scenario: Scenario,
-    ground: float | None,
-    start: datetime | None,
-    minutes: float | None,
-) -> tuple[float, float] | None:
-    """The volumes' floor and ceiling above the ellipsoid, if they are asked for."""
-    if start is not None and start.utcoffset() is None:
-        raise InputError("`start` needs a time zone, as in 2027-03-01T08:00:00Z")
-    if not (minutes is None or 0 < minutes <= _LONGEST_MINUTES):
-        raise InputError(f"`minutes` must be above 0 and at most {_LONGEST_MINUTES:,}")
-    if ground is None:
-        if start is not None or minutes is not None:
-            raise InputError("volumes need `ground`: its metres above the WGS84 ellipsoid")
-        return None
-    if not (scenario.place and scenario.survey):
-        raise InputError(f"{scenario.name} has no place on the Earth; make one with uas-env import")
-    lower, upper = ground + scenario.survey.floor, ground + scenario.survey.ceiling
-    if not _ALTITUDES[0] <= lower < upper <= _ALTITUDES[1]:
-        raise InputError(f"`ground`: {ground:g} m puts the layer outside -8,000 to 100,000 m")
-    return lower, upper
+def _crowded(scenario: Scenario, trial: Trial) -> list[Row]:
+    """The fullest first."""
+    results = [*trial.planned, *trial.fresh]
+    zones = [
+        zone
+        for route in scenario.each_route
+        for zone in _named(crowded_zones(results_of(route, results)), route, scenario)
+    ]
+    return sorted(zones, key=lambda zone: zone["capacity"] - zone["most_in_service"])
+
+
+def _placed(meetings: list[Row], scenario: Scenario) -> list[Row]:
+    """With the longitude and latitude of each, where those can be had."""
+    if not (meetings and (origin := origin_of(scenario)) and has_geometry()):
+        return [each | {"place": None} for each in meetings]
+    from uas_planning.geo.frames import Frame
+
+    places = Frame(origin, tangent=True).to_degrees([each["metres"] for each in meetings]).round(6)
+    return [each | {"place": at} for each, at in zip(meetings, places.tolist(), strict=True)]
+
+
+def _outlines(scenario: Scenario, levels: list[list[Row]], for_f3548: bool) -> list["Outlines"]:
+    if not (origin_of(scenario) and has_geometry()):
+        return []
+    from uas_planning.reserving.volumes import outlines_of
+
+    routes = zip(scenario.each_route, levels, strict=True)
+    return [outlines_of(route, rows, for_f3548) for route, rows in routes]
+
+
+def _filing(outlines: list["Outlines"], period: Period, now: datetime) -> Row | None:
+    vertices = [
+        (each.route.name, [len(area.corners) for area in each.volumes]) for each in outlines
+    ]
+    return f3548.account_of(vertices, *period, now) if outlines else None
 
 
 def _export(
-    folder: Path,
-    scenario: Scenario,
-    levels: list[dict[str, Any]],
-    layer: tuple[float, float] | None,
-    start: datetime,
-    end: datetime,
+    folder: Path, outlines: list["Outlines"], layer: tuple[float, float] | None, period: Period
 ) -> None:
-    from uas_planning.reserving.volumes import areas_of, as_geojson, as_volumes
+    from uas_planning.reserving.volumes import as_geojson, as_volumes
 
-    areas = areas_of(scenario, levels)
-    write_json(folder / FILES[3], as_geojson(areas, scenario.survey))
+    areas = [area for each in outlines for area in each.areas]
+    write_json(folder / FILES[3], as_geojson(areas, outlines[0].route.survey))
     if layer:
-        write_json(folder / FILES[4], as_volumes(areas, *layer, start, end))
+        volumes = [area for each in outlines for area in each.volumes]
+        write_json(folder / FILES[4], as_volumes(volumes, *layer, *period))

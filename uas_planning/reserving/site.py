@@ -8,6 +8,7 @@ from uas_env import InputError, Scenario
 from uas_env.errors import require_extra
 from uas_env.scenarios.grid import map_grid
 from uas_env.scenarios.overload import changed_since_survey
+from uas_planning.blame import naming, which
 
 if TYPE_CHECKING:
     from uas_planning.geo.buildings import Buildings
@@ -23,17 +24,36 @@ class Site:
     notes: list[str] = field(default_factory=list)
 
 
+def origin_of(scenario: Scenario) -> tuple[float, float] | None:
+    """The first route's first node, if the scenario lies on the Earth."""
+    place = scenario.each_route[0].place
+    return place.source if place else None
+
+
+def has_geometry() -> bool:
+    return not _why_no_geometry()
+
+
+def _why_no_geometry() -> str:
+    try:
+        require_extra("geo", "shapely", "pyproj")
+    except InputError as error:
+        return str(error)
+    return ""
+
+
 def site_of(scenario: Scenario, folder: Path) -> Site:
     """Survey again if the buildings can be found. If not, refuse a survey that is stale."""
-    if scenario.place is None:
+    if origin_of(scenario) is None:
         return Site(scenario, lacking="the scenario has no place on the Earth")
-    try:
+    with naming(scenario.name):
         lacking = _why_no_buildings(scenario, folder)
-        site = _unsurveyed(scenario, lacking) if lacking else _surveyed(scenario, folder)
-        _require_way_to_destination(site.scenario.legs[-1])
-    except InputError as error:
-        cause = str(error).removeprefix(f"{scenario.name}: ")
-        raise InputError(f"{scenario.name}: {cause}") from None
+        site = Site(scenario, lacking=lacking) if lacking else _surveyed(scenario, folder)
+        for route in site.scenario.each_route:
+            with naming(which(route, scenario)):
+                if lacking:
+                    _require_fresh(route, lacking)
+                _require_way_to_destination(route.legs[-1])
     return site
 
 
@@ -42,11 +62,7 @@ def _why_no_buildings(scenario: Scenario, folder: Path) -> str:
         return "the scenario names no buildings"
     if not (path := folder / scenario.survey.buildings).is_file():
         return f"the buildings are not at {path}; give their path in the key survey.buildings"
-    try:
-        require_extra("geo", "shapely", "pyproj")
-    except InputError as error:
-        return str(error)
-    return ""
+    return _why_no_geometry()
 
 
 def _surveyed(scenario: Scenario, folder: Path) -> Site:
@@ -60,8 +76,8 @@ def _surveyed(scenario: Scenario, folder: Path) -> Site:
     return Site(fresh, buildings, notes=notes + buildings.doubts)
 
 
-def _unsurveyed(scenario: Scenario, lacking: str) -> Site:
-    for leg in scenario.legs:
+def _require_fresh(route: Scenario, lacking: str) -> None:
+    for leg in route.legs:
         if not (leg.survey and leg.place and leg.place.surveyed):
             continue
         changed = changed_since_survey(leg)
@@ -74,7 +90,6 @@ def _unsurveyed(scenario: Scenario, lacking: str) -> Site:
                 f"{' and '.join(changed)} changed after the survey, and it cannot be surveyed "
                 f"again: {lacking}"
             )
-    return Site(scenario, lacking=lacking)
 
 
 def _require_way_to_destination(last: Scenario) -> None:

@@ -1,6 +1,6 @@
 """A reservation on the Earth, as RFC 7946 GeoJSON and as ASTM F3548-21 `Volume4D`."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,16 @@ import shapely
 
 from uas_env import Scenario
 from uas_env.scenarios.route import Survey
-from uas_planning.geo.frames import Frame, Points, approach_outline, link_outlines
-from uas_planning.reserving.reservation import zone_corners
+from uas_planning.geo.frames import EARTH, Frame, Points, approach_outline, link_outlines
+from uas_planning.reserving import f3548
+from uas_planning.reserving.reservation import Row, zone_corners
 
 _DECIMALS = 8
 """About a millimetre."""
+_LONGEST_MERGED_METRES = 5_000
+"""F3548's edges are geodesics, from which a stream's edge strays under 1 mm in this length."""
+_LONGEST_EDGE_METRES = 500
+"""GeoJSON's are straight in degrees, and stray under 3 cm in this length, up to 79° of latitude."""
 
 
 class Area(NamedTuple):
@@ -21,18 +26,48 @@ class Area(NamedTuple):
     properties: dict[str, Any]
 
 
-def areas_of(scenario: Scenario, levels: list[dict[str, Any]]) -> list[Area]:
+class Outlines(NamedTuple):
+    """One route's reservation: as the GeoJSON has it, and the same ground as the volumes do."""
+
+    route: Scenario
+    areas: list[Area]
+    volumes: list[Area]
+
+
+def outlines_of(route: Scenario, levels: list[Row], for_f3548: bool) -> Outlines:
     """A rectangle for each run of reserved zones, so that none has a hole; then the strips."""
-    frames = [Frame.of(leg.place) for leg in scenario.legs if leg.place]
-    areas = [
-        Area(
-            frames[row["segment"] - 1].to_degrees(zone_corners(scenario, run, row["level"])),
-            {"kind": "level", "segment": row["segment"], "level": row["level"], "streams": run},
-        )
+    blocks = [
+        {"kind": "level", "segment": row["segment"], "level": row["level"], "streams": run}
         for row in levels
         for run in row["runs"]
     ]
-    return areas + strips_of(scenario)
+    named = {"route": route.name} if "route" in levels[0] else {}
+    frames = [Frame.of(leg.place) for leg in route.legs if leg.place]
+    strips = [Area(each.corners, named | each.properties) for each in strips_of(route)]
+
+    def area(block: Row) -> Area:
+        corners = zone_corners(route, block["streams"], block["level"], block.get("last_level"))
+        return Area(frames[block["segment"] - 1].to_degrees(corners), named | block)
+
+    areas = [*map(area, blocks), *strips]
+    if not for_f3548 or sum(len(each.corners) for each in areas) <= f3548.MAX_VERTICES:
+        return Outlines(route, areas, areas)
+    most_levels = _LONGEST_MERGED_METRES / (route.zone_size * route.cell_metres)
+    return Outlines(route, areas, [*map(area, _merged(blocks, most_levels)), *strips])
+
+
+def _merged(blocks: list[Row], most_levels: float) -> list[Row]:
+    """The same streams on one level after another need only one rectangle."""
+    merged: list[Row] = []
+    ending: dict[tuple[int, ...], Row] = {}
+    for block in blocks:
+        level, run = block["level"], (block["segment"], *block["streams"])
+        before = ending.pop((*run, level - 1), None)
+        if before is None or level - before["level"] + 1 > most_levels:
+            merged.append(before := dict(block))
+        before["last_level"] = level
+        ending[*run, level] = before
+    return merged
 
 
 def strips_of(scenario: Scenario) -> list[Area]:
@@ -65,12 +100,21 @@ def as_geojson(areas: list[Area], survey: Survey | None) -> dict[str, Any]:
     features = [
         {
             "type": "Feature",
-            "geometry": _geometry(area.corners),
+            "geometry": _geometry(_with_short_edges(area.corners)),
             "properties": area.properties | layer,
         }
         for area in areas
     ]
     return {"type": "FeatureCollection", "features": features}
+
+
+def _with_short_edges(corners: Points) -> Points:
+    ends = np.roll(corners, -1, axis=0)
+    between = (EARTH.inv(*corners.T, *ends.T)[2] // _LONGEST_EDGE_METRES).astype(int).tolist()
+    points = []
+    for (x, y), (to_x, to_y), count in zip(corners.tolist(), ends.tolist(), between, strict=True):
+        points += [(x, y), *(EARTH.npts(x, y, to_x, to_y, count) if count else ())]
+    return np.array(points)
 
 
 def _geometry(corners: Points) -> dict[str, Any]:
@@ -106,12 +150,8 @@ def as_volumes(
                 "altitude_lower": {"value": lower, "reference": "W84", "units": "M"},
                 "altitude_upper": {"value": upper, "reference": "W84", "units": "M"},
             },
-            "time_start": {"value": as_rfc3339(start), "format": "RFC3339"},
-            "time_end": {"value": as_rfc3339(end), "format": "RFC3339"},
+            "time_start": {"value": f3548.as_rfc3339(start), "format": "RFC3339"},
+            "time_end": {"value": f3548.as_rfc3339(end), "format": "RFC3339"},
         }
         for area in areas
     ]
-
-
-def as_rfc3339(time: datetime) -> str:
-    return time.astimezone(UTC).isoformat().replace("+00:00", "Z")

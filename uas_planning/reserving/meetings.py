@@ -1,0 +1,138 @@
+"""Where two routes meet: their reservations overlap there, or their UAS come into conflict.
+
+A route is a chain of *stations*: each grid's link, as its level 0, and then its levels. Two routes
+touch at pairs of stations, and pairs that lie next to each other make one meeting.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from training.evaluation.intervals import interval
+from uas_env import Scenario, placed_grids
+from uas_planning.boxes import link_boxes, zone_boxes
+from uas_planning.reserving.reservation import Reservation, Row, by_leg
+from uas_planning.reserving.trials import Trial
+
+Points = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_TOUCHING = 1e-6
+
+
+class _Touches(NamedTuple):
+    """Pairs of stations, with a place. A `seed` of -1 is an overlap, and any other a conflict."""
+
+    stations: Integers
+    metres: Points
+    trial: Integers
+    seed: Integers
+
+
+class _Stations:
+    """Numbered through the whole sky, with a gap after each route so that no meeting spans two."""
+
+    def __init__(self, sky: Scenario) -> None:
+        self.sky, self.grids = sky, placed_grids(sky)
+        counts = [grid.scenario.levels + 2 for grid in self.grids]
+        self.routes = np.array([grid.route for grid in self.grids])
+        self.firsts = np.cumsum([0, *counts[:-1]]) + self.routes
+
+    def at(self, grids: Integers, y: Integers) -> Integers:
+        levels = (y + self.sky.look_ahead) // self.sky.zone_size + 1
+        return self.firsts[grids] + np.where(y < 0, 0, levels)
+
+    def named(self, station: int) -> tuple[str, list[int]]:
+        """Its route, and its [segment, level]."""
+        index = int(np.searchsorted(self.firsts, station, "right")) - 1
+        grid = self.grids[index]
+        level = int(station - self.firsts[index])
+        return self.sky.routes[grid.route].name, [grid.segment + 1, level]
+
+
+def meetings_of(sky: Scenario, trials: Sequence[Trial]) -> list[Row]:
+    """Those under any of the policies, with the most conflicts under the first one first."""
+    if len(sky.routes) < 2:
+        return []
+    stations = _Stations(sky)
+    touches = _Touches(*map(np.concatenate, zip(*_touches(stations, trials), strict=True)))
+    if not len(touches.seed):
+        return []
+    labels = _pieces(touches.stations)
+    members = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+    parts = (_Touches._make(column[chosen] for column in touches) for chosen in members)
+    meetings = [_meeting(stations, part, trials) for part in parts]
+    return sorted(meetings, key=lambda each: -each["policies"][0]["conflicts_seen"])
+
+
+def _touches(stations: _Stations, trials: Sequence[Trial]) -> Iterator[_Touches]:
+    for number, trial in enumerate(trials):
+        conflicts = [
+            (stations.at(each["grids"], each["y"]), each["metres"]) for each in trial.encounters
+        ]
+        overlaps = _overlaps(stations, trial.reservations)
+        for seed, (pairs, metres) in enumerate([overlaps, *conflicts], -1):
+            yield _Touches(pairs, metres, np.full(len(pairs), number), np.full(len(pairs), seed))
+
+
+def _overlaps(stations: _Stations, reservations: Sequence[Reservation]) -> tuple[Integers, Points]:
+    zones = [part for each in reservations for part in by_leg(each.route, each.zones)]
+    parts = [
+        (index, boxes)
+        for index, (grid, reserved) in enumerate(zip(stations.grids, zones, strict=True))
+        for boxes in (zone_boxes(grid, reserved), *link_boxes(grid))
+    ]
+    grids = np.concatenate([np.full(len(boxes.levels), index) for index, boxes in parts])
+    centres, halves, levels = map(np.concatenate, zip(*(each for _, each in parts), strict=True))
+    reach = 2 * np.linalg.norm(halves.sum(axis=1), axis=1).max()
+    pairs = KDTree(centres).query_pairs(reach, output_type="ndarray")
+    pairs = pairs[np.diff(stations.routes[grids[pairs]]).ravel() != 0]
+    # Rectangles overlap unless the direction of one of their sides parts them.
+    sides = halves[pairs].reshape(-1, 4, 2)
+    directions = sides / np.linalg.norm(sides, axis=2, keepdims=True)
+    gaps = np.abs(directions @ np.diff(centres[pairs], axis=1).swapaxes(1, 2))[..., 0]
+    spans = np.abs(directions @ sides.swapaxes(1, 2)).sum(axis=2)
+    pairs = pairs[(gaps < spans - _TOUCHING).all(axis=1)]
+    return (stations.firsts[grids] + levels)[pairs], centres[pairs].mean(axis=1)
+
+
+def _pieces(pairs: Integers) -> Integers:
+    """A label for each pair of stations, which it shares with those next to it."""
+    distinct, which = np.unique(pairs, axis=0, return_inverse=True)
+    one, other = KDTree(distinct).query_pairs(1, p=np.inf, output_type="ndarray").T
+    graph = sparse.coo_matrix((np.ones(len(one)), (one, other)), shape=(len(distinct),) * 2)
+    return connected_components(graph, directed=False)[1][which.ravel()]
+
+
+def _meeting(stations: _Stations, touches: _Touches, trials: Sequence[Trial]) -> Row:
+    names, firsts = zip(*map(stations.named, touches.stations.min(axis=0)), strict=True)
+    lasts = [stations.named(station)[1] for station in touches.stations.max(axis=0)]
+    in_conflict = touches.seed >= 0
+    places = touches.metres[in_conflict] if in_conflict.any() else touches.metres
+    middle = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
+    return {
+        "routes": list(names),
+        "first_levels": list(firsts),
+        "last_levels": lasts,
+        "metres": (middle.round(1) + 0.0).tolist(),
+        "policies": [
+            _under(trial, names, touches.seed[touches.trial == number])
+            for number, trial in enumerate(trials)
+        ],
+    }
+
+
+def _under(trial: Trial, names: Sequence[str], seeds: Integers) -> dict[str, Any]:
+    counts = np.bincount(seeds[seeds >= 0], minlength=len(trial.fresh))
+    flights = [sum(result.routes[name].flights for name in names) for result in trial.fresh]
+    return {
+        "policy": trial.policy,
+        "reservations_overlap": bool((seeds < 0).any()),
+        "conflicts_seen": int(counts.sum()),
+        "conflicts": interval(1000 * counts / np.maximum(flights, 1)),
+    }
