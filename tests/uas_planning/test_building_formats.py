@@ -443,3 +443,10 @@ def test_a_system_that_names_a_grid_is_refused_and_none_is_fetched(server):
     )
     assert server.asked == []
     assert list(map(float, done.stdout.split())) == pytest.approx([-0.128, 51.504], abs=1e-3)
+
+
+@pytest.mark.usefixtures("_large")
+def test_the_sample_is_not_in_step_with_a_city_made_from_random_numbers():
+    towers = np.random.default_rng(0).random(601) < 0.1
+    name = write("a.gpkg", scattered(), {"height": np.where(towers, 150, 10)})
+    assert read(name, MIDDLE).doubts == []

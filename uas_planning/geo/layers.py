@@ -18,6 +18,8 @@ MAX_FEATURES = 1_000_000
 SAMPLE = 10_000
 """Features on which a file's unit is judged. A file with no more than this is read whole."""
 _DIRECTIONS = 32
+# Its multiples spread a sample evenly, and fall into step with no pattern of rows or seeded draws.
+_GOLDEN = (5**0.5 - 1) / 2
 
 Ids = NDArray[np.int64]
 Columns = dict[str, NDArray[Any]]
@@ -60,12 +62,12 @@ def select(
 
     The sample includes the greatest bare number of each column, which can give away feet.
     """
-    chosen, sample, random = [], [], np.random.default_rng(0)
+    chosen, sample = [], []
     for ids, low, high, columns in layer.scan(names):
         near = _may_reach(area, system.in_degrees(low), system.in_degrees(high))
         chosen.append(ids[near | _may_be_on_rim(low, high)])
         require_few_enough(sum(map(len, chosen)))
-        sampled = random.random(len(ids)) < SAMPLE / layer.count
+        sampled = ids * _GOLDEN % 1 < SAMPLE / layer.count
         sampled[[_greatest(values) for values in columns.values()]] = True
         sample += records({name: each[sampled] for name, each in columns.items()}, sampled.sum())
     return np.unique(np.concatenate(chosen)), sample
