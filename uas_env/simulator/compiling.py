@@ -1,5 +1,6 @@
 """How the simulator's functions are compiled and cached."""
 
+import functools
 import hashlib
 import logging
 from collections.abc import Callable
@@ -34,14 +35,28 @@ def kernel(function: Function) -> Function:
 
 
 def entry_point(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    """Compile a function that Python calls, and cache it on disk where that is possible.
+
+    Every call must pass the types that the first does, with contiguous arrays. They are not
+    checked again, since that would take ten times as long as the call itself.
+    """
     # Numba checks a cache against the function's own file alone. With the digest in its name, an
     # edit to a rule in another file cannot leave the old rule flying.
     function.__qualname__ += f"_{SOURCE_DIGEST}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Nowhere is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        dispatcher = numba.njit(**_OPTIONS)(function)
+    compiled: Callable[..., object] | None = None
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> object:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 class _Announcer(event.Listener):
