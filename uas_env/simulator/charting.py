@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from uas_env.scenarios.placing import PlacedGrid
 from uas_env.simulator import radar
+from uas_env.simulator.foreign_counts import ZONES_PER_CHART_TILE
 
 
 def placing_of(grid: PlacedGrid, first: PlacedGrid) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def top_speed(grids: Sequence[PlacedGrid]) -> float:
     return max(math.sqrt(2), float(np.hypot(*steps.T).max()))
 
 
-def chart_of(grids: Sequence[PlacedGrid]) -> NDArray[np.int32]:
+def chart_of(grids: Sequence[PlacedGrid]) -> NDArray[np.uint32]:
     """For each bucket of tiles, the grids that reach into any of them.
 
     Those of bucket b are `chart[chart[b] : chart[b + 1]]`, so there are `chart[0] - 1` buckets.
@@ -47,12 +48,12 @@ def chart_of(grids: Sequence[PlacedGrid]) -> NDArray[np.int32]:
     entries = [(each & buckets - 1) * len(grids) + number for number, each in enumerate(hashes)]
     bucket, grid = np.divmod(np.unique(np.concatenate(entries)), len(grids))
     starts = np.searchsorted(bucket, np.arange(buckets + 1)) + buckets + 1
-    return np.concatenate([starts, grid]).astype(np.int32)
+    return np.concatenate([starts, grid]).astype(np.uint32)
 
 
 def _tiles_under(grid: PlacedGrid, first: PlacedGrid) -> NDArray[np.int64]:
     size, leg = grid.scenario.zone_size, grid.scenario
-    tile = radar.ZONES_PER_TILE * size
+    tile = ZONES_PER_CHART_TILE * size
     middle = np.array([0, leg.levels * size / 2])
     half = np.array([leg.side_streams + 0.5, (leg.levels + 1) / 2]) * size + 1
     corners = first.to_cells(grid.to_metres(middle + half * [(1, 1), (1, -1), (-1, 1), (-1, -1)]))

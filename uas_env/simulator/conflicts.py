@@ -12,18 +12,24 @@ from uas_env.simulator.exogenous import exogenous_met
 from uas_env.simulator.records import EXOGENOUS, INTERNAL, NOBODY, Air, Ledger, Track, Uas
 from uas_env.simulator.typed import Array
 
-BUCKETS_PER_UAS = 4
+BUCKETS_PER_UAS = 16
+LEAST_BUCKETS = 4
 
 
 @kernel
 def _bucket(air: Air, x: int, y: int) -> int:
-    return (x * 293 + y) & (BUCKETS_PER_UAS * (air.fleet_mask + 1) - 1)
+    return (x * 293 + y) & air.bucket_mask
 
 
 @kernel
-def clear_buckets(air: Air, buckets: Array[int]) -> None:
-    for bucket in range(BUCKETS_PER_UAS * (air.fleet_mask + 1)):
+def clear_buckets(buckets: Array[int], wanted: int) -> int:
+    """Empty a power of two of them, up to as many as are wanted. Returns the mask for that many."""
+    size = LEAST_BUCKETS
+    while 2 * size <= wanted:
+        size *= 2
+    for bucket in range(size):
         buckets[bucket] = NOBODY
+    return size - 1
 
 
 @kernel

@@ -14,6 +14,7 @@ from uas_env.simulator import critic, listing, observing, stepping
 from uas_env.simulator.conflicts import BUCKETS_PER_UAS
 from uas_env.simulator.crew import Totals, crew_of, usable_cores
 from uas_env.simulator.features import observation_length
+from uas_env.simulator.foreign_conflicts import SCRATCH_PER_BLIP
 from uas_env.simulator.layout import Layout, lay_out
 from uas_env.simulator.records import ASKED, PAID_TERMS, Arrays, Flight, Groups, Rows, Skies, Sky
 from uas_env.simulator.typed import dtype_of
@@ -146,8 +147,11 @@ class Engine:
         self._make_scratch()
 
     def _make_scratch(self) -> None:
-        """For each thread: the buckets of one grid's conflicts, or the blips of a search."""
-        size = max(BUCKETS_PER_UAS * self.arrays.fleet.shape[1], self.skies.blips.shape[1] + 1)
+        """For each thread: room to count conflicts in, and for lists of blips."""
+        size = max(
+            BUCKETS_PER_UAS * self.arrays.fleet.shape[1],
+            SCRATCH_PER_BLIP * self.skies.blips.shape[1],
+        )
         self._scratch = np.zeros((self._threads, size), np.int32)
 
 

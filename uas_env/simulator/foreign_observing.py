@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.actions import ACTION_COUNT
+from uas_env.actions import ACTION_COUNT, DESCEND, UPSTREAM
 from uas_env.simulator import paths, radar
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.features import (
@@ -14,7 +14,7 @@ from uas_env.simulator.features import (
     PER_NEIGHBOUR,
     observation_layout,
 )
-from uas_env.simulator.records import AGENTS, Air, Arrays, Blip, Skies, Uas, Zone
+from uas_env.simulator.records import AGENTS, Air, Arrays, Blip, Skies, Sky, Uas, Zone
 from uas_env.simulator.rules import could_take, has_choice, outward_of
 from uas_env.simulator.typed import Array
 
@@ -45,7 +45,7 @@ def _mark_meetings(
     air: Air,
     zone: Zone,
     uas: Uas,
-    other: paths.Course | Blip,
+    other: paths.Course,
     other_slots: int,
     top_speed: float,
     flags: Observation,
@@ -66,12 +66,60 @@ def _note_how_soon(air: Air, slot: int, out: Observation, at: int) -> None:
 
 
 @kernel
-def _observe_further_out(air: Air, uas: Uas, blip: Blip, speed: float, block: Observation) -> None:
+def _observe_further_out(
+    air: Air, uas: Uas, other: paths.Course, slots: int, top_speed: float, block: Observation
+) -> None:
     for to_the_left in range(1 + (uas.x == 0)):
         cells = -air.zone_size if to_the_left else outward_of(uas.x) * air.zone_size
         own = paths.course_towards(air, uas, uas.x + cells, 0)
-        slot = paths.first_meeting(own, blip, min(blip.committed, air.zone_size), speed)
+        slot = paths.first_meeting(own, other, slots, top_speed)
         _note_how_soon(air, slot, block, _MEETS_FURTHER_OUT + to_the_left)
+
+
+@kernel
+def _spans(first: float, second: float, third: float, low: float, high: float) -> bool:
+    """Whether the range of three numbers comes within half a cell of that from `low` to `high`."""
+    return (min(first, second, third) < high + 0.5) & (max(first, second, third) > low - 0.5)
+
+
+@kernel
+def _may_meet(
+    air: Air, uas: Uas, its_air: Air, other: Uas, left: int, right: int, step_y: int
+) -> bool:
+    """A quick test, with no branch, that rules out most committed paths.
+
+    It is for a UAS that goes `step_y` a slot, and keeps within `left` to `right` of where it is.
+    """
+    x, y = paths.in_sky(its_air, other.x, other.y)
+    x, y = paths.on_grid(air, x, y)
+    x, y, slots, across = x - uas.x, y - uas.y, other.service_left, other.target_x - other.x
+    sine, cosine = paths.turned_to_grid(air, its_air.forward_x, its_air.forward_y)
+    aside_x, aside_y, gain = x + across * cosine, y - across * sine, cosine - step_y
+    abreast = _spans(x, aside_x + abs(across) * sine, aside_x + slots * sine, left, right)
+    level = _spans(y, aside_y + abs(across) * gain, aside_y + slots * gain, 0, 0)
+    steps_aside = x * x + y * y < (1.5 + paths.GRID_SPEED) ** 2
+    return abreast & level | steps_aside | (other.y < 0)
+
+
+@kernel
+def _cells_across(air: Air, zone: Zone, uas: Uas) -> int:
+    """The furthest to the right, or to the left if negative, that an entry or a descent goes."""
+    return (
+        paths.move_of(air, zone, uas, DESCEND if could_take(uas, DESCEND) else UPSTREAM)[0] - uas.x
+    )
+
+
+@kernel
+def _observe_committed(
+    air: Air, zone: Zone, uas: Uas, its_air: Air, other: Uas, sky: Sky, out: Observation
+) -> None:
+    slots, across = other.service_left, _cells_across(air, zone, uas)
+    if _may_meet(air, uas, its_air, other, min(across, 0), max(across, 0), 1):
+        course = paths.committed_course(its_air, other)
+        _mark_meetings(air, zone, uas, course, slots, sky.top_speed, out[_MEETS_EXOGENOUS:])
+    if sky.neighbours_at and _may_meet(air, uas, its_air, other, -slots, slots, 0):
+        course = paths.committed_course(its_air, other)
+        _observe_further_out(air, uas, course, slots, sky.top_speed, out[sky.neighbours_at :])
 
 
 @kernel
@@ -88,16 +136,16 @@ def _observe_row_traffic(
 
 @kernel
 def _observe_intention(
-    arrays: Arrays, grid: int, index: int, blip: Blip, block: Observation
+    arrays: Arrays, grid: int, index: int, its_grid: int, its_index: int, block: Observation
 ) -> None:
     """Of a UAS on a row: the move that it must make, or that the rules would give it."""
     air, uas = arrays.grids[grid], arrays.fleet[grid][index]
-    its_air, other = arrays.grids[blip.grid], arrays.fleet[blip.grid][blip.index]
+    its_air, other = arrays.grids[its_grid], arrays.fleet[its_grid][its_index]
     zone = arrays.zones[grid][uas.zone]
     if other.y == its_air.exit_y:
         target_x, step_y, slots = 0, 0, abs(other.x)
     else:
-        its_zone = arrays.zones[blip.grid][other.zone]
+        its_zone = arrays.zones[its_grid][other.zone]
         target_x, step_y, slots = paths.move_of(its_air, its_zone, other, other.rule_move)
         if step_y == 0:
             far_x = other.x + (target_x - other.x) * air.zone_size
@@ -107,7 +155,7 @@ def _observe_intention(
             return
     if its_air.pilot != AGENTS or not has_choice(other):
         flags = block[_MEETS_UNYIELDING:]
-    elif _age_rank(arrays, blip.grid, blip.index) < _age_rank(arrays, grid, index):
+    elif _age_rank(arrays, its_grid, its_index) < _age_rank(arrays, grid, index):
         flags = block[_MEETS_OLDER:]
     else:
         return
@@ -124,14 +172,14 @@ def _in_sight(air: Air, zone: Zone, blip: Blip) -> bool:
 
 
 @kernel
-def _nearness(arrays: Arrays, blip: Blip, here: paths.Point) -> tuple[float, int]:
+def _nearness(arrays: Arrays, sky: Sky, blip: Blip, here: paths.Point) -> tuple[float, int]:
     squared = _rounded((blip.x - here[0]) ** 2 + (blip.y - here[1]) ** 2)
-    return squared, _age_rank(arrays, blip.grid, blip.index)
+    return squared, _age_rank(arrays, sky.first_grid + blip.grid, blip.index)
 
 
 @kernel
 def _keep_nearest(
-    arrays: Arrays, grid: int, uas: Uas, blips: Array[Blip], found: Array[int], count: int
+    arrays: Arrays, sky: Sky, grid: int, uas: Uas, blips: Array[Blip], found: Array[int], count: int
 ) -> int:
     """Move the nearest in sight to the front of `found`, in order, and say how many they are."""
     air, kept = arrays.grids[grid], 0
@@ -140,8 +188,8 @@ def _keep_nearest(
         index = found[candidate]
         if not _in_sight(air, arrays.zones[grid][uas.zone], blips[index]):
             continue
-        place, nearness = kept, _nearness(arrays, blips[index], here)
-        while place > 0 and nearness < _nearness(arrays, blips[found[place - 1]], here):
+        place, nearness = kept, _nearness(arrays, sky, blips[index], here)
+        while place > 0 and nearness < _nearness(arrays, sky, blips[found[place - 1]], here):
             found[place] = found[place - 1]
             place -= 1
         found[place] = index
@@ -151,15 +199,15 @@ def _keep_nearest(
 
 @kernel
 def _describe_neighbour(
-    arrays: Arrays, grid: int, index: int, blip: Blip, out: Observation
+    arrays: Arrays, grid: int, index: int, its_grid: int, blip: Blip, out: Observation
 ) -> None:
     air, uas = arrays.grids[grid], arrays.fleet[grid][index]
-    other, outward = arrays.fleet[blip.grid][blip.index], outward_of(uas.x)
-    if blip.on_link:
-        before = paths.place_after(blip, -1)
+    other, outward = arrays.fleet[its_grid][blip.index], outward_of(uas.x)
+    if other.y < 0:
+        before = paths.place_after(paths.course_on_link(arrays.grids[its_grid], other), -1)
         moved = blip.x - before[0], blip.y - before[1]
     else:
-        moved = paths.turned_to_sky(arrays.grids[blip.grid], other.step_x, other.step_y)
+        moved = paths.turned_to_sky(arrays.grids[its_grid], other.step_x, other.step_y)
     x, y = paths.on_grid(air, blip.x, blip.y)
     step_x, step_y = paths.turned_to_grid(air, moved[0], moved[1])
     out[0] = 1
@@ -168,7 +216,7 @@ def _describe_neighbour(
     out[3] = min(max(_rounded(outward * step_x), -LONGEST_STEP), LONGEST_STEP)
     out[4] = min(max(_rounded(step_y), -LONGEST_STEP), LONGEST_STEP)
     out[5] = other.service_left / air.zone_size
-    out[6] = _age_rank(arrays, blip.grid, blip.index) < _age_rank(arrays, grid, index)
+    out[6] = _age_rank(arrays, its_grid, blip.index) < _age_rank(arrays, grid, index)
 
 
 @kernel
@@ -186,26 +234,20 @@ def observe_other_routes(
     decides = uas.service_left == 0 and uas.y != air.exit_y
     if sky.blips == 0 or uas.y < 0 or not (decides or sky.neighbours_at):
         return
-    # Two UAS further apart than this can neither meet within S slots, nor see each other.
-    closing_speed = paths.GRID_SPEED + sky.top_speed
-    x, y = paths.in_sky(air, uas.x, uas.y)
-    circle, tiles_per_cell = (
-        (x, y, closing_speed * air.zone_size + 1),
-        radar.sight_tiles_per_cell(air),
+    zone, block = arrays.zones[grid][uas.zone], out[sky.neighbours_at :]
+    half = 0.0 if sky.neighbours_at else 0.5
+    centre = paths.in_sky(
+        air, uas.x + half * _cells_across(air, zone, uas), uas.y + half * air.zone_size
     )
-    count = radar.find_others(sky, blips, buckets, tiles_per_cell, circle, air.route, found)
-    block = out[sky.neighbours_at :]
+    count = radar.find_others(sky, blips, buckets, centre, sky.sight, air.route, found)
     for place in range(count if decides else 0):
-        blip = blips[found[place]]
-        if blip.committed == 0:
-            if sky.neighbours_at:
-                _observe_intention(arrays, grid, index, blip, block)
-        elif (blip.x - x) ** 2 + (blip.y - y) ** 2 <= (closing_speed * blip.committed + 1) ** 2:
-            zone, flags = arrays.zones[grid][uas.zone], out[_MEETS_EXOGENOUS:]
-            _mark_meetings(air, zone, uas, blip, blip.committed, sky.top_speed, flags)
-            if sky.neighbours_at:
-                _observe_further_out(air, uas, blip, sky.top_speed, block)
+        its_grid, its_index = sky.first_grid + blips[found[place]].grid, blips[found[place]].index
+        other = arrays.fleet[its_grid][its_index]
+        if other.service_left > 0:
+            _observe_committed(air, zone, uas, arrays.grids[its_grid], other, sky, out)
+        else:
+            _observe_intention(arrays, grid, index, its_grid, its_index, block)
     if sky.neighbours_at:
-        for place in range(_keep_nearest(arrays, grid, uas, blips, found, count)):
-            blip = blips[found[place]]
-            _describe_neighbour(arrays, grid, index, blip, block[place * PER_NEIGHBOUR :])
+        for place in range(_keep_nearest(arrays, sky, grid, uas, blips, found, count)):
+            blip, at = blips[found[place]], place * PER_NEIGHBOUR
+            _describe_neighbour(arrays, grid, index, sky.first_grid + blip.grid, blip, block[at:])

@@ -11,11 +11,11 @@ from uas_env.errors import InputError
 from uas_env.scenarios.parts import MIN_MEAN_RATE, Crossing, Schedule, Timetable, Wind
 from uas_env.scenarios.placing import PlacedGrid, placed_grids
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator import charting, records
+from uas_env.simulator import charting, radar, records
 from uas_env.simulator.critic import state_length
 from uas_env.simulator.features import CLOSED_LEVELS, LONGEST_DETOUR, observation_layout
+from uas_env.simulator.foreign_counts import SIGHT_BUCKETS_PER_BLIP
 from uas_env.simulator.lots import salt_of
-from uas_env.simulator.radar import BUCKETS_PER_BLIP
 from uas_env.simulator.records import Arrays, Skies
 from uas_env.simulator.typed import dtype_of
 
@@ -75,8 +75,9 @@ def lay_out(scenario: Scenario) -> Layout:
 
 def _sky(scenario: Scenario, most_blips: int) -> Skies:
     grids = placed_grids(scenario)
-    chart = charting.chart_of(grids) if most_blips else np.zeros(1, np.int32)
+    chart = charting.chart_of(grids) if most_blips else np.zeros(1, np.uint32)
     block = observation_layout(scenario.look_ahead, scenario.blocks).get("neighbours")
+    top_speed = charting.top_speed(grids) if most_blips else 0
     settings = {
         "stop_grid": len(grids),
         "max_slots": scenario.max_slots or _NEVER,
@@ -86,13 +87,14 @@ def _sky(scenario: Scenario, most_blips: int) -> Skies:
         "neighbours_at": block.start if block else 0,
         "to_map": [grids[0].source, *grids[0].axes * scenario.cell_metres],
         "state_length": state_length(scenario),
-        "chart_mask": chart[0] - 2,
-        "top_speed": charting.top_speed(grids) if most_blips else 0,
+        "chart_mask": max(int(chart[0]) - 2, 0),
+        "top_speed": top_speed,
+        "sight": radar.sight(scenario.zone_size, top_speed, bool(block)),
     }
     skies: dict[str, Any] = {
         "records": _filled(dtype_of(records.Sky), [settings]),
         "blips": np.zeros((1, most_blips), dtype_of(records.Blip)),
-        "buckets": np.zeros((1, most_blips * BUCKETS_PER_BLIP), np.int32),
+        "buckets": np.zeros((1, most_blips * SIGHT_BUCKETS_PER_BLIP), np.int32),
         "charts": chart[None],
     }
     return Skies(**skies)
@@ -166,6 +168,7 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         "right_bias": scenario.right_bias,
         "flights": scenario.flights,
         "pilot": records.PILOTS.index(scenario.pilot),
+        "zones_per_cell": 1 / scenario.zone_size,
         "broadcast_loss": scenario.broadcast_loss,
         "first_visited": records.NOWHERE,
         "demand_end": _NEVER,

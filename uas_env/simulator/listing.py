@@ -35,10 +35,9 @@ class Listed(Record):
 @kernel
 def _locate(sky: Sky, air: Air, uas: Uas, row: Listed) -> None:
     row.positions[0], row.positions[1] = uas.x, uas.y
-    x, y = paths.in_sky(air, uas.x, uas.y)
-    if uas.flight >= air.deployed:
+    x, y = paths.place_of(air, uas)
+    if paths.is_on_link(air, uas):
         row.targets[0], row.targets[1], row.committed = 0, 0, -uas.y
-        x, y = paths.place_after(paths.course_on_link(air, uas), 0)
     elif uas.service_left > 0:
         row.targets[0], row.targets[1] = uas.target_x, uas.y + uas.service_left
         row.committed = uas.service_left

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.records import Air, Path, Uas, Zone
+from uas_env.simulator.records import Air, Uas, Zone
 from uas_env.simulator.rules import outward_of
 
 MARGIN = 1e-9
@@ -17,7 +17,7 @@ Point = tuple[float, float]
 
 
 class Course(NamedTuple):
-    """A `Path` as a value, which need not be stored."""
+    """At a point until `start` slots from now, then on two straight pieces, in cells a slot."""
 
     from_x: float
     from_y: float
@@ -71,6 +71,19 @@ def course_on_link(air: Air, uas: Uas) -> Course:
 
 
 @kernel
+def is_on_link(air: Air, uas: Uas) -> bool:
+    return uas.flight >= air.deployed
+
+
+@kernel
+def committed_course(air: Air, uas: Uas) -> Course:
+    """Of a UAS in service or on a link. It holds for its `service_left`."""
+    if is_on_link(air, uas):
+        return course_on_link(air, uas)
+    return course_towards(air, uas, uas.target_x, 1)
+
+
+@kernel
 def move_of(air: Air, zone: Zone, uas: Uas, action: int) -> tuple[int, int, int]:
     """What an action on a row commits to: the x that it leads to, its step in y, and its slots."""
     node_x, outward = zone.stream * air.zone_size, outward_of(uas.x)
@@ -82,17 +95,18 @@ def move_of(air: Air, zone: Zone, uas: Uas, action: int) -> tuple[int, int, int]
 
 
 @kernel
-def keep(course: Course, path: Path) -> None:
-    path.from_x, path.from_y, path.start, path.first_slots = course[:4]
-    path.first_x, path.first_y, path.then_x, path.then_y = course[4:]
-
-
-@kernel
-def place_after(path: Course | Path, slots: int) -> Point:
+def place_after(path: Course, slots: float) -> Point:
     flown = max(slots - path.start, 0.0)
     first = min(flown, path.first_slots)
     x = path.from_x + first * path.first_x + (flown - first) * path.then_x
     return x, path.from_y + first * path.first_y + (flown - first) * path.then_y
+
+
+@kernel
+def place_of(air: Air, uas: Uas) -> Point:
+    if uas.y < 0:
+        return place_after(course_on_link(air, uas), 0)
+    return in_sky(air, uas.x, uas.y)
 
 
 @kernel
@@ -106,13 +120,13 @@ def comes_too_close(x: float, y: float, step_x: float, step_y: float) -> bool:
 
 
 @kernel
-def _gap(one: Course, other: Course | Path, slots: int) -> Point:
+def _gap(one: Course, other: Course, slots: int) -> Point:
     (x, y), (other_x, other_y) = place_after(one, slots), place_after(other, slots)
     return other_x - x, other_y - y
 
 
 @kernel
-def first_meeting(one: Course, other: Course | Path, slots: int, top_speed: float) -> int:
+def first_meeting(one: Course, other: Course, slots: int, top_speed: float) -> int:
     """The slot, from 1 to `slots`, in which two UAS would conflict; or 0."""
     flown, closing_speed = 0, GRID_SPEED + top_speed
     while flown < slots:

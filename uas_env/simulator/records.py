@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.simulator.typed import F8, I1, I2, I4, I8, U1, U8, Array, Bool, Record
+from uas_env.simulator.typed import F8, I1, I2, I4, I8, U1, U2, U4, U8, Array, Bool, Record
 
 NOBODY = NOWHERE = -1
 """In place of the index of a UAS, or of a zone."""
@@ -36,6 +36,7 @@ FIRST_FINISH, LAST_DEPLOYMENT = range(2)
 """The two marks between which means are taken."""
 
 
+# Masks are unsigned, which spares the compiled code its test for a negative index.
 # Speed is bound by memory, so what every slot reads (Uas, Zone) is kept small, and apart from the
 # sums that change now and then (Ledger, Tally).
 class Uas(Record):
@@ -115,19 +116,6 @@ class Track(Record):
     rate: F8
 
 
-class Path(Record):
-    """In the sky's cells: at a point until `start` slots from now, then on two straight pieces."""
-
-    from_x: F8
-    from_y: F8
-    start: F8
-    first_slots: F8
-    first_x: F8  # cells a slot on each piece
-    first_y: F8
-    then_x: F8
-    then_y: F8
-
-
 class Settings(Record):
     look_ahead: I8
     zone_size: I8
@@ -151,7 +139,7 @@ class Settings(Record):
     wind_states: I8
     wind_period: I8
     tracks: I8
-    fleet_mask: I8  # a flight's index in the fleet is `flight & fleet_mask`
+    fleet_mask: U4  # a flight's index in the fleet is `flight & fleet_mask`
     weights: Annotated[Array[float], ("f8", PAID_TERMS)]
     neighbour_share: F8
     rows_at: I8  # where the features whose place depends on L begin
@@ -172,6 +160,7 @@ class Progress(Record):
     oldest: I8  # every flight before this one has left the grid
     oldest_moved: I8  # the same, before the last move
     airborne: I8  # over the grid, or on the link
+    bucket_mask: U4  # see conflicts.py
     on_row: I8  # lengths of the three lists
     asked: I8
     ended: I8
@@ -195,13 +184,14 @@ class Placing(Record):
     origin_y: F8
     forward_x: F8
     forward_y: F8
+    zones_per_cell: F8
     broadcast_loss: F8
     first_visited: I8  # see `Visit`
     sky_seed: U8  # for the wind
     levels_before: I8  # on its route's earlier segments
     slots_before: I8  # that those and their links take, without delay
     link_slots: I8
-    link: Annotated[Array[float], ("f8", 8)]  # the fields of its `Path`
+    link: Annotated[Array[float], ("f8", 8)]  # the fields of its `Course`
 
 
 class Air(Placing, Progress, Settings):
@@ -219,21 +209,16 @@ class Visit(Record):
     next: I4  # the zones that have any are a linked list
 
 
-class Blip(Path):
-    """A UAS as other routes see it in this slot."""
+class Blip(Record):
+    """A UAS, filed under a point at which other routes will look for it."""
 
-    x: F8
+    x: F8  # in the sky's cells
     y: F8
-    tile: I8  # see radar.py
-    next: I4
+    next: I4  # see radar.py
+    next_route: I4
+    index: U4
+    grid: U2  # counted within its sky
     route: I2
-    grid: I4
-    index: I4
-    committed: I4  # the slots of its path that other routes know of
-    heard: Bool
-    on_link: Bool
-    step_x: F8  # while conflicts are counted
-    step_y: F8
 
 
 class Sky(Record):
@@ -262,9 +247,10 @@ class Sky(Record):
     between_route_conflicts: I8
     state_length: I8
     blips: I8
-    bucket_mask: I8
-    chart_mask: I8
+    bucket_mask: U4
+    chart_mask: U4
     top_speed: F8  # cells a slot
+    sight: F8  # see radar.py
     to_map: Annotated[Array[float], ("f8", (3, 2))]  # in metres: its origin, and its two axes
 
 

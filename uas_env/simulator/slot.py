@@ -7,16 +7,16 @@ from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator import rules
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.conditions import request_waits, turn_wind
-from uas_env.simulator.conflicts import clear_buckets, count_conflicts
+from uas_env.simulator.conflicts import BUCKETS_PER_UAS, clear_buckets, count_conflicts
 from uas_env.simulator.costs import share_costs
 from uas_env.simulator.counts import change_count, set_capacities, settle
 from uas_env.simulator.exogenous import foresee_exogenous
 from uas_env.simulator.flights import admit, begin_flight, deploy, finish
 from uas_env.simulator.foreign_conflicts import count_conflicts_between_routes
-from uas_env.simulator.foreign_counts import count_other_routes
+from uas_env.simulator.foreign_counts import broadcast
 from uas_env.simulator.links import fly_link, hand_on, link_delivers
 from uas_env.simulator.motion import arrive_at_node, enter_service, fly_along_row, fly_rule_4_path
-from uas_env.simulator.radar import sweep
+from uas_env.simulator.prefetching import prefetch_fleet, prefetch_rows
 from uas_env.simulator.records import (
     AIRBORNE,
     FIRST_FINISH,
@@ -78,8 +78,7 @@ def begin_slot(arrays: Arrays, skies: Skies, airspace: int) -> None:
         if not arrays.grids[grid].over:
             _survey(arrays, sky, grid)
     if sky.has_other_routes:
-        sweep(arrays, sky, skies.blips[airspace], skies.buckets[airspace])
-        count_other_routes(arrays, sky, skies.blips[airspace], skies.charts[airspace])
+        broadcast(arrays, skies, airspace)
     for grid in range(sky.first_grid, sky.stop_grid):
         air, zones, fleet = arrays.grids[grid], arrays.zones[grid], arrays.fleet[grid]
         air.surveyed_slots += not air.over
@@ -111,7 +110,7 @@ def _move_everyone(arrays: Arrays, grid: int, buckets: Array[int]) -> None:
     air, zones, fleet = arrays.grids[grid], arrays.zones[grid], arrays.fleet[grid]
     tallies, ledgers = arrays.tallies[grid], arrays.ledgers[grid]
     tracks, flight_slots = arrays.tracks[grid], arrays.flight_slots[grid]
-    clear_buckets(air, buckets)
+    air.bucket_mask = clear_buckets(buckets, BUCKETS_PER_UAS * air.airborne)
     air.ended, air.oldest_moved = 0, air.oldest
     for flight in range(air.oldest, air.deployed):
         index = flight & air.fleet_mask
@@ -188,12 +187,14 @@ def end_slot(arrays: Arrays, skies: Skies, airspace: int, scratch: Array[int]) -
     for grid in range(sky.first_grid, sky.stop_grid):
         air = arrays.grids[grid]
         air.moved = air.airborne > 0
+        if grid + 1 < len(arrays.grids):
+            prefetch_fleet(arrays, grid + 1)
         if air.moved:
+            prefetch_rows(arrays, grid)
             _leave_rows(arrays, grid)
             _move_everyone(arrays, grid, scratch)
     if sky.has_other_routes:
-        blips, buckets = skies.blips[airspace], skies.buckets[airspace]
-        count_conflicts_between_routes(arrays, sky, blips, buckets, scratch)
+        count_conflicts_between_routes(arrays, sky, skies.blips[airspace], scratch)
     sky.slot += 1
     sky.deploying = False
     for grid in range(sky.first_grid, sky.stop_grid):

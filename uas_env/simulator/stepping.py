@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from uas_env.simulator import sharing
 from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.flights import describe, row_count, truncate
-from uas_env.simulator.prefetching import prefetch_fleet, prefetch_rows
 from uas_env.simulator.records import (
     AGENTS,
     AIRBORNE,
@@ -29,7 +28,6 @@ def _take_actions(arrays: Arrays, sky: Sky, actions: NDArray[np.uint8]) -> None:
     row = sky.first_row
     for grid in range(sky.first_grid, sky.stop_grid):
         air, fleet, asked = arrays.grids[grid], arrays.fleet[grid], arrays.asked[grid]
-        prefetch_rows(arrays, grid)
         for place in range(air.asked):
             uas = fleet[asked[place]]
             if uas.legal >> actions[row + place] & 1:
@@ -132,8 +130,6 @@ def advance(
             for grid in range(sky.first_grid, sky.stop_grid):
                 arrays.grids[grid].ended = 0
         else:
-            if airspace + 1 < shift.stop:
-                prefetch_fleet(arrays, skies.records[airspace + 1].first_grid)
             _take_actions(arrays, sky, actions)
             for _ in range(slots):
                 _fly_to_next_traffic(arrays, skies, airspace, scratches[shift.thread])

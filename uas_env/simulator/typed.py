@@ -11,6 +11,8 @@ I2 = Annotated[int, "i2"]
 I4 = Annotated[int, "i4"]
 I8 = Annotated[int, "i8"]
 U1 = Annotated[int, "u1"]
+U2 = Annotated[int, "u2"]
+U4 = Annotated[int, "u4"]
 U8 = Annotated[np.uint64, "u8"]
 F8 = Annotated[float, "f8"]
 
