@@ -4,6 +4,11 @@ Only the calls to `step` are timed, with the observations that they return. Choo
 is not, for us or for the others, unless `with_policy` says so.
 """
 
+import ctypes
+import os
+import statistics
+import sys
+import tracemalloc
 from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
@@ -12,6 +17,9 @@ import numpy as np
 
 import baselines
 import uas_env
+
+ROUNDS, SECONDS = 15, 0.25
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class Stretch(NamedTuple):
@@ -77,9 +85,14 @@ def our_pettingzoo() -> Timer:
 
 
 def our_batch(airspaces: int, threads: int = 1, with_policy: bool = False, **keys) -> Timer:
+    scenario = uas_env.load_scenario("corridor", **keys)
+    return batch_of(scenario, airspaces, with_policy, threads=threads)
+
+
+def batch_of(source, airspaces: int, with_policy: bool = False, **options) -> Timer:
     """Episodes end and start again within the timed steps, as they do in training."""
-    scenario, rules = uas_env.load_scenario("corridor", **keys), baselines.load_policy()
-    batch = uas_env.Batch([scenario] * airspaces, threads=threads)
+    scenario, rules = uas_env.load_scenario(source), baselines.load_policy()
+    batch = uas_env.Batch([scenario] * airspaces, **options)
     step = batch.reset(0)
     for _ in range(scenario.levels * scenario.zone_size):
         step = batch.step(rules(step.observations, step.action_masks))
@@ -97,3 +110,42 @@ def our_batch(airspaces: int, threads: int = 1, with_policy: bool = False, **key
         return Stretch(seconds, steps, choices)
 
     return run
+
+
+def keep_freed_memory() -> None:
+    """By default glibc gives MAgent2's large arrays back to the system in every step, which can
+    halve its speed. The comparison should not rest on that."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 2**30)
+        mallopt(_M_MMAP_THRESHOLD, 2**25)
+
+
+def rounds_of(
+    named: dict[str, Timer], on_all_cores: Callable[[str], bool]
+) -> dict[str, list[Stretch]]:
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    stretches = {name: [] for name in named}
+    for _ in range(ROUNDS + 1):
+        for name, timer in named.items():
+            if cores:
+                os.sched_setaffinity(0, cores if on_all_cores(name) else {max(cores)})
+            stretches[name].append(timer(SECONDS))
+    if cores:
+        os.sched_setaffinity(0, cores)
+    return {name: each[1:] for name, each in stretches.items()}
+
+
+def ratio(one: list[Stretch], other: list[Stretch]) -> str:
+    """Of their rates: the median over the rounds, with its quartiles."""
+    pairs = zip(one, other, strict=True)
+    ratios = [a.steps / a.seconds * b.seconds / b.steps for a, b in pairs]
+    low, middle, high = statistics.quantiles(ratios, n=4)
+    return f"{middle:.3g} ({low:.3g} to {high:.3g})"
+
+
+def peak_memory(make: Callable[..., Timer], *arguments, **keys) -> int:
+    tracemalloc.start()
+    make(*arguments, **keys)(SECONDS)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
