@@ -196,6 +196,8 @@ def hours(day, start, end, **more):
         (hours("TUE", "06:00Z", "09:00Z"), False, ""),
         (hours("ANY", "08:30Z", "06:30Z"), False, ""),
         (hours("ANY", "08:30+01:00", "10:00+01:00"), True, ""),
+        (hours("MON", "08:30-01:00", "10:00-01:00"), False, ""),
+        (hours("MON", "06:00+01:00", "07:30+01:00"), False, ""),
         (hours("SUN", "22:00Z", "07:30Z"), True, ""),
         (hours("MON", "22:00Z", "07:30Z"), False, ""),
         (hours("SUN", "23:10-08:00", "24:00-08:00"), True, ""),
