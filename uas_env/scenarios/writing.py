@@ -1,7 +1,7 @@
 """A scenario as a TOML file that a person can read and edit."""
 
 import json
-import textwrap
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -42,6 +42,7 @@ def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
 def _numbers(key: str, values: list[Any]) -> str:
     if len(one_line := f"{key} = {json.dumps(values)}") <= _WIDTH:
         return one_line
-    items = " ".join(json.dumps(value, separators=(",", ":")) + "," for value in values)
-    rows = textwrap.wrap(items, _WIDTH - 4, break_on_hyphens=False, break_long_words=False)
+    items = json.dumps(values, separators=(",", ":"))[1:-1] + ","
+    items = items.replace("],", "], ") if "[" in items else items.replace(",", ", ")
+    rows = re.findall(rf"(\S.{{,{_WIDTH - 5}}}|\S+) ", items)
     return "\n    ".join([f"{key} = [", *rows]) + "\n]"
