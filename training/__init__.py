@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 from training.episodes import run
 from training.evaluation.evaluate import evaluate
-from training.learning.random_scenarios import random_scenarios
+from training.learning.random_scenarios import random_scenarios, random_skies
 from training.learning.train import train
 from training.paper.reproduce import reproduce
 
-__all__ = ["evaluate", "plan", "random_scenarios", "reproduce", "run", "train"]
+__all__ = ["evaluate", "plan", "random_scenarios", "random_skies", "reproduce", "run", "train"]
 
 if TYPE_CHECKING:
     from uas_planning import plan

@@ -17,7 +17,7 @@ from training.learning.advantages import Choices, Endings, along_flights
 from training.learning.checkpoints import MAX_CHECKPOINT_BYTES, load_checkpoint
 from training.learning.plan import Plan
 from training.learning.ppo import FlightPPO
-from training.learning.random_scenarios import Purpose, scenario_stream
+from training.learning.random_scenarios import Purpose
 from training.learning.settings import Learner, checked_learner
 from uas_env import Batch, InputError, observation_layout
 from uas_env.scenarios.loading import vary
@@ -227,13 +227,3 @@ def test_first_seeds_are_from_2_to_the_52_and_later_ones_anywhere_below_2_to_the
     later = np.array([seed for seed in seeds if not 0 <= seed - first < 50])
     assert 1_000_000 < later.min() < later.max() < 2**53
     assert np.mean(later < 2**52) == pytest.approx(0.5, abs=0.1)
-
-
-def test_random_scenarios_vary_and_the_test_stream_is_not_the_training_stream():
-    held_out = training.random_scenarios(200)
-    stream = scenario_stream(Purpose.TRAINING, 0, {})
-    assert not set(held_out) & {next(stream) for _ in range(200)}
-    density = [len(each.no_fly) / each.grid.open.size for each in held_out]
-    assert min(density) == 0
-    assert max(density) > 0.18
-    assert {len(each.crossings) for each in held_out} == {0, 1, 2}

@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from itertools import islice
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
+from training.learning.random_routes import draw_route
+from training.learning.random_sky import draw_sky
 from uas_env import InputError, Scenario
-from uas_env.scenarios.loading import vary
+from uas_env.scenarios.crossed import overcrossed
 from uas_env.scenarios.overload import overloads
-from uas_env.scenarios.parts import Heading
 from uas_env.seeds import checked_seed
 
 _DRAWS_TRIED = 500
@@ -26,83 +27,50 @@ class Purpose(IntEnum):
 
 
 def random_scenarios(count: int, seed: int = 0) -> list[Scenario]:
-    """Scenarios like those that a generalist trains on, from a stream that training never uses."""
+    """Single routes like those that a generalist trains on, from a stream that training never uses.
+
+    Args:
+        count: how many. A longer list begins with the shorter one.
+        seed: another seed gives other routes.
+    """
     return list(islice(scenario_stream(Purpose.TEST, checked_seed(seed), {}), count))
 
 
-def scenario_stream(purpose: Purpose, seed: int, fixed: Mapping[str, Any]) -> Iterator[Scenario]:
-    """An endless run of valid scenarios, in which the keys of `fixed` are not drawn."""
-    lots = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
+def random_skies(count: int, seed: int = 0) -> list[Scenario]:
+    """Skies like those that a generalist trains on, from a stream that training never uses.
+
+    Args:
+        count: how many. A longer list begins with the shorter one.
+        seed: another seed gives other skies.
+    """
+    return list(islice(scenario_stream(Purpose.TEST, checked_seed(seed), {}, skies=1), count))
+
+
+def scenario_stream(
+    purpose: Purpose, seed: int, fixed: Mapping[str, Any], skies: float = 0
+) -> Iterator[Scenario]:
+    """An endless run of valid scenarios, of which the share `skies` are skies, evenly spaced."""
+    route_lots, sky_lots = (
+        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+        for key in ((purpose,), (purpose, 0, 0))
+    )
     drawn = failures = 0
     while True:
+        is_sky = int((drawn + 1) * skies) > int(drawn * skies)
+        lots, draw = (sky_lots, draw_sky) if is_sky else (route_lots, draw_route)
         try:
-            scenario = _draw(lots, f"random-{drawn}", fixed)
+            scenario = draw(lots, f"random-{'sky-' * is_sky}{drawn}", fixed)
         except InputError:  # Mostly a blocked source; but if it never ends, `fixed` is at fault.
             failures += 1
             if failures == _DRAWS_TRIED:
                 raise
             continue
         # Real downtown routes are overloaded, so some are kept.
-        if not any(overloads(scenario)) or lots.random() < _OVERLOADED_KEPT:
+        if not _is_overloaded(scenario) or lots.random() < _OVERLOADED_KEPT:
             drawn, failures = drawn + 1, 0
             yield scenario
 
 
-def _draw(lots: np.random.Generator, name: str, fixed: Mapping[str, Any]) -> Scenario:
-    size = {"side_streams": int(lots.integers(3, 8)), "levels": int(lots.integers(4, 15))}
-    size |= {key: fixed[key] for key in ("side_streams", "levels", "look_ahead") if key in fixed}
-    empty = vary(Scenario(name=name), **size)
-    crossings = [_crossing(lots, empty) for _ in range(lots.choice(3, p=(0.5, 0.35, 0.15)))]
-    keys = {
-        "arrival_rate": round(float(lots.triangular(0.1, 0.85, 1.0)), 2),
-        "capacity": _capacity(lots, empty, bool(crossings)),
-        "right_bias": round(float(lots.uniform()), 2),
-        "flights": int(lots.integers(200, 601)),
-        "no_fly": _obstacles(lots, empty),
-        "exit": "destination" if lots.random() < 0.12 else "open",
-        "crossings": crossings,
-    }
-    return vary(empty, **keys | dict(fixed))
-
-
-def _capacity(lots: np.random.Generator, empty: Scenario, crossed: bool) -> Any:
-    chances = (0.15, 0.25, 0.35, 0.15, 0.1) if crossed else (0.55, 0.22, 0.13, 0.06, 0.04)
-    capacity = min(2 + int(lots.choice(5, p=chances)), empty.zone_size)
-    form = lots.random()
-    if form < 0.06:
-        return np.linspace(capacity, empty.zone_size, empty.levels).round().astype(int).tolist()
-    if form < 0.12:
-        chain = [[0.7, 0.3, 0.0], [0.2, 0.6, 0.2], [0.0, 0.3, 0.7]]
-        by_wind = [capacity + 2, capacity + 1, capacity]
-        return {"by_wind": by_wind, "transitions": chain, "period": int(lots.integers(20, 100))}
-    return capacity
-
-
-def _obstacles(lots: np.random.Generator, empty: Scenario) -> list[list[int]]:
-    """None, one to three blocks near the nominal stream, or a city's worth of small ones."""
-    side, levels = empty.side_streams, empty.levels
-    closed = np.zeros((levels + 1, 2 * side + 1), bool)
-    kind = lots.choice(("open", "sparse", "city"), p=(0.35, 0.4, 0.25))
-    if kind == "sparse":
-        blocks = [lots.integers(max(side - 3, 0), side + 3) for _ in range(lots.integers(1, 4))]
-    else:
-        count = round(closed.size * lots.uniform(0.02, 0.12)) if kind == "city" else 0
-        blocks = list(lots.integers(0, 2 * side + 1, count))
-    for column in blocks:
-        row, height, width = lots.integers(1, levels + 1), *lots.integers(1, 3, 2)
-        closed[row : row + height, column : column + width] = True
-    if lots.random() < 0.5:
-        closed = closed[:, ::-1]
-    return (np.argwhere(closed)[:, ::-1] + np.array([-side, 1])).tolist()
-
-
-def _crossing(lots: np.random.Generator, empty: Scenario) -> dict[str, Any]:
-    reach, headings = empty.look_ahead, get_args(Heading)
-    return {
-        "rate": round(float(lots.uniform(0.05, 0.3)), 2),
-        "level": int(lots.integers(2, empty.levels + 2)),
-        "heading": str(lots.choice(headings[:2] if lots.random() < 0.75 else headings[2:])),
-        "offset": int(lots.integers(1, reach + 1) * lots.choice((-1, 1))),
-        "stream": int(np.clip(lots.integers(-2, 3), -empty.side_streams, empty.side_streams)),
-        "shift": int(lots.integers(-reach, reach + 1)),
-    }
+def _is_overloaded(scenario: Scenario) -> bool:
+    narrow = any(any(overloads(route)) for route in scenario.each_route)
+    return narrow or (bool(scenario.routes) and any(overcrossed(scenario)))
