@@ -32,7 +32,10 @@ def plan(
         typer.Option(help="Of the volumes, in metres; by default the survey's, or 10."),
     ] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="TIME", help="As 2027-03-01T08:00:00Z; by default now.")
+        str | None,
+        typer.Option(
+            metavar="TIME", help="As 2027-03-01T08:00:00Z; by default the survey's, or now."
+        ),
     ] = None,
     minutes: Annotated[
         float | None, typer.Option(help="How long the volumes last; by default, the episode.")

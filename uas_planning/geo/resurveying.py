@@ -1,40 +1,62 @@
-"""Bringing a scenario's closed zones up to date with its grid, its layer and its buildings."""
+"""Bringing a scenario's closed zones up to date with its grid, its layer and its maps."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+import shapely
 
 from uas_env.errors import InputError
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.overload import changed_since_survey
 from uas_env.scenarios.scenario import Scenario
 from uas_planning.blame import naming
+from uas_planning.geo.areas import Area
 from uas_planning.geo.buildings import Buildings
 from uas_planning.geo.closing import Skyline
-from uas_planning.geo.frames import destination_of
+from uas_planning.geo.frames import Frame, destination_of
 from uas_planning.geo.legs import Leg, LonLat, lay_legs, require_sound, route_length
+from uas_planning.geo.obstacles import area_round
 from uas_planning.geo.surveying import Findings, require_near_data, survey_legs
+from uas_planning.geozones import Closure
 
 _ZONE_SIZE = {"cell_metres", "look_ahead"}
 _PLACING = {"source", "bearing", "levels"}
 _SURVEYED = ("levels", "no_fly", "place", "segments")
 _IMPORTED_LENGTH = re.compile(r"(\d[\d,]*) m at an altitude of")
+_BESIDE_METRES = 300
+"""For the map, and for the corners that buffering cuts."""
 _AGAIN = "import the route again"
 
 
+def area_of(scenario: Scenario) -> Area:
+    """All that its grids and strips can touch, as they lie or laid afresh, and a little more."""
+    assert scenario.survey is not None
+    zone, points = scenario.zone_size * scenario.cell_metres, []
+    for route in scenario.each_route:
+        points += _points_of(route)
+        for leg in _as_laid(route):
+            points += Frame.of(leg.place).to_degrees([(0, 0), (0, leg.levels * zone)]).tolist()
+    widest = max(leg.side_streams for route in scenario.each_route for leg in route.legs)
+    reach = (widest + 3) * zone + scenario.survey.margin + _BESIDE_METRES
+    frame = Frame(points[0])
+    return area_round(shapely.multipoints(frame.to_metres(points)).convex_hull.buffer(reach), frame)
+
+
 def survey_again(
-    scenario: Scenario, buildings: Buildings, path: Path
+    scenario: Scenario, buildings: Buildings, closures: Sequence[Closure], path: Path
 ) -> tuple[Scenario, list[str]]:
-    """The scenario with every zone closed that buildings reach, and notes on what that changed.
+    """The scenario with every zone closed that the maps close, and notes on what that changed.
 
     Zones that the user closed stay closed. Those of an earlier survey open only if it is stale.
     """
     if not scenario.routes:
-        return _survey_route(scenario, buildings, path)
+        return _survey_route(scenario, buildings, closures, path)
     tables, notes = [], []
     for table, route in zip(scenario.routes, scenario.each_route, strict=True):
         with naming(f"route {route.name!r}"):
-            fresh, found = _survey_route(route, buildings, path)
+            fresh, found = _survey_route(route, buildings, closures, path)
         changed = {key: value for key, value in fresh if value != getattr(route, key)}
         tables.append(dict(table) | {key: changed[key] for key in _SURVEYED if key in changed})
         notes += [f"route {route.name!r}: {note}" for note in found]
@@ -42,7 +64,7 @@ def survey_again(
 
 
 def _survey_route(
-    scenario: Scenario, buildings: Buildings, path: Path
+    scenario: Scenario, buildings: Buildings, closures: Sequence[Closure], path: Path
 ) -> tuple[Scenario, list[str]]:
     before = scenario.legs
     changed = sorted({key for leg in before for key in changed_since_survey(leg)})
@@ -50,7 +72,7 @@ def _survey_route(
     legs = _legs_of(scenario, set(changed))
     if any(leg.place.surveyed is None for leg in _as_laid(scenario)):
         _require_unchanged(scenario, buildings)
-    findings = survey_legs(legs, buildings, scenario)
+    findings = survey_legs(legs, buildings, scenario, closures)
     tables = [_merged(leg, found) for leg, found in zip(before, findings, strict=True)]
     segments = [dict(old) | new for old, new in zip(scenario.segments, tables[1:], strict=True)]
     fresh = vary(scenario, **tables[0], segments=segments)
@@ -60,7 +82,8 @@ def _survey_route(
             f"surveyed again, as {' and '.join(changed)} changed: {fresh.total_levels} levels and "
             f"{now} no-fly zones, where there were {scenario.total_levels} and {was}"
         ]
-    closed = f"closed {now - was} more zones, where buildings reach the layer"
+    causes = "buildings or geozones" if closures else "buildings"
+    closed = f"closed {now - was} more zones, where {causes} reach the layer"
     return fresh, [closed] if now > was else []
 
 

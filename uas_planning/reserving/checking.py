@@ -1,36 +1,61 @@
 """Putting each route's volumes to the independent check, and refusing those that fail it."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from uas_env import InputError
 from uas_planning.blame import naming, which
 from uas_planning.geo.frames import destination_of, source_of
+from uas_planning.geozones import Closure
 from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
+from uas_planning.reserving.f3548 import as_rfc3339
+from uas_planning.reserving.request import Period
 from uas_planning.reserving.site import Site
 from uas_planning.reserving.volumes import Area, Outlines, as_geojson
 
 
-class Checked(NamedTuple):
-    """A route that passed, with the indices of the buildings and volumes that leave a doubt."""
+@dataclass
+class Checked:
+    """A route that passed, with the indices of the buildings and volumes that leave a doubt.
+
+    `granted` and `not_in_force` are the geozones that it enters for those reasons.
+    """
 
     source: tuple[float, float]
     destination: tuple[float, float]
     volumes: int
-    unknown_heights: set[int]
-    assumed_heights: set[int]
-    beyond_data: list[int]
+    unknown_heights: set[int] = field(default_factory=set)
+    assumed_heights: set[int] = field(default_factory=set)
+    beyond_data: list[int] = field(default_factory=list)
+    granted: set[str] = field(default_factory=set)
+    not_in_force: set[str] = field(default_factory=set)
 
 
-def check_routes(site: Site, outlines: list[Outlines]) -> list[Checked]:
+def check_routes(site: Site, outlines: list[Outlines], period: Period) -> list[Checked]:
     """Volumes are numbered on through the routes, as they are exported."""
     buildings, checked, first = _buildings(site), [], 0
-    for each in outlines:
-        with naming(site.scenario.name), naming(which(each.route, site.scenario)):
-            checked.append(_check(site, each, buildings, first))
-        first += len(each.volumes)
+    closed, granted = (
+        site.airspace.restricted(any_height=True, granted=each) if site.airspace else []
+        for each in (False, True)
+    )
+    for route, _, areas in outlines:
+        with naming(site.scenario.name), naming(which(route, site.scenario)):
+            volumes = Volumes(as_geojson(areas, route.survey)["features"])
+            found = Checked(source_of(route), destination_of(route), len(areas))
+            if not volumes.join(found.source, found.destination):
+                raise InputError(
+                    "the reservation would not be one piece from the source to the destination; "
+                    "import the route again"
+                )
+            if site.buildings:
+                _check_buildings(site, volumes, areas, buildings, found)
+            _check_geozones(closed, volumes, areas, period, found)
+        found.granted = {closure.zone.label for _, closure in _entries(volumes, granted)}
+        found.beyond_data = [first + index for index in found.beyond_data]
+        checked.append(found)
+        first += len(areas)
     return checked
 
 
@@ -42,29 +67,45 @@ def _buildings(site: Site) -> Obstacles:
     return Obstacles(list(map(Obstacle, site.buildings.polygons, tops.tolist())))
 
 
-def _check(site: Site, outlines: Outlines, buildings: Obstacles, first: int) -> Checked:
-    route, survey = outlines.route, outlines.route.survey
-    volumes = Volumes(as_geojson(outlines.volumes, survey)["features"])
-    ends = source_of(route), destination_of(route)
-    if not volumes.join(*ends):
-        raise InputError(
-            "the reservation would not be one piece from the source to the destination; "
-            "import the route again"
-        )
-    checked = Checked(*ends, len(outlines.volumes), set(), set(), [])
-    if not (site.buildings and survey):
-        return checked
-    for volume, index in volumes.contacts(buildings, survey.margin):
-        height, assumed = site.buildings.heights[index], site.buildings.assumed[index]
-        if height + survey.margin >= survey.floor:
-            longitude, latitude = site.buildings.polygons[index][0][0][0]
+def _check_buildings(
+    site: Site, volumes: Volumes, areas: list[Area], obstacles: Obstacles, found: Checked
+) -> None:
+    buildings, survey = site.buildings, site.scenario.survey
+    assert buildings is not None
+    assert survey is not None
+    for volume, index in volumes.contacts(obstacles, survey.margin):
+        if (height := buildings.heights[index]) + survey.margin >= survey.floor:
+            longitude, latitude = buildings.polygons[index][0][0][0]
             raise InputError(
                 f"a building {height:g} m high, at {longitude:.5f},{latitude:.5f}, touches the "
-                f"reservation on {_part(outlines.volumes[volume])}; nothing was written. "
+                f"reservation on {_part(areas[volume])}; nothing was written. "
                 "Add its zones to no_fly, or fly higher"
             )
-        (checked.assumed_heights if assumed else checked.unknown_heights).add(index)
-    return checked._replace(beyond_data=[first + each for each in volumes.beyond(buildings)])
+        (found.assumed_heights if buildings.assumed[index] else found.unknown_heights).add(index)
+    unread = volumes.outside(*buildings.area) if buildings.area else []
+    found.beyond_data = sorted({*volumes.beyond(obstacles), *unread})
+
+
+def _check_geozones(
+    closed: list[Closure], volumes: Volumes, areas: list[Area], period: Period, found: Checked
+) -> None:
+    start, end = period
+    for volume, closure in _entries(volumes, closed):
+        zone = closure.zone
+        if not any(each.meets(start.timestamp(), end.timestamp()) for each in zone.periods):
+            found.not_in_force.add(zone.label)
+            continue
+        grant = ", or name it in survey.granted" if zone.grantable else ""
+        raise InputError(
+            f"geozone {zone.label} touches the reservation on {_part(areas[volume])}, and is in "
+            f"force between {as_rfc3339(start)} and {as_rfc3339(end)}; nothing was written. Pass "
+            f"`start` and `minutes` to survey for those times, add its zones to no_fly{grant}"
+        )
+
+
+def _entries(volumes: Volumes, closures: list[Closure]) -> list[tuple[int, Closure]]:
+    airspaces = [Obstacle(each.polygons, each.top, each.bottom) for each in closures]
+    return [(volume, closures[index]) for volume, index in volumes.entries(airspaces)]
 
 
 def _part(area: Area) -> str:

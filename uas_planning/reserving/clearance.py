@@ -5,7 +5,7 @@ knows no grid, and has its own projection.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +62,7 @@ class Volumes:
 
     def __init__(self, features: Sequence[Mapping[str, Any]]) -> None:
         outlines = [shapely.geometry.shape(feature["geometry"]) for feature in features]
+        self._outlines = shapely.make_valid(outlines)
         self._up = _in_space(shapely.get_coordinates(outlines)).mean(axis=0)
         self._up /= np.linalg.norm(self._up)
         self._axes = _axes_at(self._up)
@@ -102,6 +103,27 @@ class Volumes:
         shapes = shapely.make_valid([shapely.Polygon(rings[0], rings[1:]) for rings in parts])
         return float(shapely.distance(shapes, self._shapes[volume]).min())
 
+    def entries(self, airspaces: Sequence[Obstacle]) -> list[Contact]:
+        """Where a volume touches airspace whose edges are straight in degrees, as its own are.
+
+        That needs no projection, so it holds for airspace of any size.
+        """
+        tree, found = shapely.STRtree(self._outlines), set()
+        for index, each in enumerate(airspaces):
+            parts = shapely.make_valid([shapely.Polygon(r[0], r[1:]) for r in each.polygons])
+            found |= {
+                Contact(volume, index)
+                for volume in tree.query(_round_the_earth(parts), "intersects")[1].tolist()
+                if each.top >= self._floors[volume] and each.bottom <= self._ceilings[volume]
+            }
+        return sorted(found)
+
+    def outside(self, west: float, south: float, east: float, north: float) -> list[int]:
+        """The volumes that reach outside a box of degrees."""
+        box = shapely.box(west, south, east + 360 * (east < west), north)
+        boxes = shapely.union_all(_round_the_earth([box]))
+        return np.flatnonzero(~shapely.covers(boxes, self._outlines)).tolist()
+
     def beyond(self, obstacles: Obstacles) -> list[int]:
         """The volumes that reach outside the obstacles' convex hull."""
         hull = shapely.multipoints(obstacles.rim @ self._axes).convex_hull
@@ -114,6 +136,12 @@ class Volumes:
         inner = whole.buffer(-2 * seam, join_style="mitre")
         held = shapely.covers(whole, shapely.points(self._flat(places)))
         return bool(shapely.get_num_geometries(inner) == 1 and held.all())
+
+
+def _round_the_earth(shapes: ArrayLike) -> NDArray[np.object_]:
+    """With copies a turn to each side, as a longitude may run on past 180."""
+    turns = (partial(np.add, (turn, 0)) for turn in (-360, 0, 360))
+    return np.concatenate([shapely.transform(shapes, turn) for turn in turns])
 
 
 def _axes_at(up: Points) -> Points:

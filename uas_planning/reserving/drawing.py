@@ -60,9 +60,7 @@ class Drawing:
     def draw(self, axes: Axes, window: Points, trial: int, document: Row) -> None:
         axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
         axes.tick_params(labelsize=8)
-        for label, outlines, style in self.backdrop:
-            axes.add_collection(PathCollection(outlines, **style), autolim=False)
-            self.legend[label] = Patch(label=label, **style)
+        self._draw_backdrop(axes)
         self._draw_closed(axes, window)
         self._draw_traffic(axes, window, trial)
         self._draw_reserved(axes, window, trial)
@@ -71,6 +69,17 @@ class Drawing:
         self._number_meetings(axes, document["meetings"])
         if trial == 0 and self.zone * self.sheet.pixels_a_metre >= _BADGE_PIXELS:
             self._mark_crowding(axes, document["crowded_zones"])
+
+    def _draw_backdrop(self, axes: Axes) -> None:
+        box = {"boxstyle": "round,pad=0.15", "fc": "#FFFFFFD0", "lw": 0}
+        for label, outlines, style, names in self.backdrop:
+            axes.add_collection(PathCollection(outlines, **style), autolim=False)
+            self.legend[label] = Patch(label=label, **style)
+            for name, (x, y) in names[:_MOST_BADGES]:
+                text = ground.literal(" ".join(name.split())[:24])
+                axes.text(
+                    x, y, text, size=7, c=style["ec"], ha="center", bbox=box, clip_on=True, zorder=5
+                )
 
     def _draw_closed(self, axes: Axes, window: Points) -> None:
         """In a sky, one route's dead end may be another's way, so those are left out."""

@@ -6,38 +6,44 @@ from typing import TYPE_CHECKING
 
 from uas_env import Scenario, ScenarioWarning
 from uas_planning.blame import which
+from uas_planning.reserving.f3548 import as_rfc3339
+from uas_planning.reserving.request import Period
 from uas_planning.reserving.reservation import Row
 from uas_planning.reserving.site import Site
 
 if TYPE_CHECKING:
+    from uas_planning.reserving.airspace import Airspace
     from uas_planning.reserving.checking import Checked
     from uas_planning.reserving.volumes import Outlines
 
+_MOST_NAMED = 5
+
 
 def inspect(
-    site: Site, levels: list[list[Row]], outlines: list["Outlines"]
+    site: Site, levels: list[list[Row]], outlines: list["Outlines"], period: Period
 ) -> tuple[Row, list[Row]]:
     """The `safety` of a plan, and in a sky that of each route.
 
     Raises:
-        InputError: if a route's reservation is in pieces, or touches a building.
+        InputError: if a route's reservation is in pieces, or touches a building or a geozone.
     """
     scenario, routes = site.scenario, site.scenario.each_route
     checked = []
     if outlines:
         from uas_planning.reserving.checking import check_routes
 
-        checked = check_routes(site, outlines)
+        checked = check_routes(site, outlines, period)
     notes = [list(_notes(site, route, rows)) for route, rows in zip(routes, levels, strict=True)]
     named = [
         f"{which(route, scenario)}: {note}" if scenario.routes else note
         for route, own in zip(routes, notes, strict=True)
         for note in own
     ]
-    safety = _account(site, checked, site.notes + named)
+    on_geozones = site.airspace.notes(*period) if site.airspace else []
+    safety = _account(site, checked, period, site.notes + on_geozones + named)
     if routes[0].place and safety["verdict"] == "unchecked":
         warnings.warn(f"{scenario.name}: {safety['summary']}", ScenarioWarning, stacklevel=3)
-    own = (_account(site, checked[at : at + 1], each) for at, each in enumerate(notes))
+    own = (_account(site, checked[at : at + 1], period, each) for at, each in enumerate(notes))
     return safety, list(own) if scenario.routes else []
 
 
@@ -56,11 +62,13 @@ def _notes(site: Site, route: Scenario, levels: list[Row]) -> Iterator[str]:
         yield f"{unknown} reserved zones are not known to be clear"
 
 
-def _account(site: Site, checked: Sequence["Checked"], notes: list[str]) -> Row:
+def _account(site: Site, checked: Sequence["Checked"], period: Period, notes: list[str]) -> Row:
     """Of one route, or of several together."""
+    survey = site.scenario.survey
+    unseen = " or geozones" if survey and survey.geozones and not site.airspace else ""
     safety: Row = {
         "verdict": "unchecked",
-        "summary": f"nothing was checked against buildings: {site.lacking}",
+        "summary": f"nothing was checked against buildings{unseen}: {site.lacking}",
         "notes": notes,
     }
     if len(checked) == 1:
@@ -70,7 +78,33 @@ def _account(site: Site, checked: Sequence["Checked"], notes: list[str]) -> Row:
     if site.buildings:
         safety |= _on_buildings(site, checked)
         safety |= _verdict(safety)
+    if site.airspace:
+        safety["geozones"] = found = _on_geozones(site.airspace, checked, period)
+        safety["summary"] += _words_on_geozones(found)
     return safety
+
+
+def _on_geozones(airspace: "Airspace", checked: Sequence["Checked"], period: Period) -> Row:
+    return {
+        "files": list(airspace.survey.geozones or ()),
+        "count": len(airspace.zones),
+        "start": as_rfc3339(period.start),
+        "end": as_rfc3339(period.end),
+        "granted": sorted({label for each in checked for label in each.granted}),
+        "not_in_force": sorted({label for each in checked for label in each.not_in_force}),
+    }
+
+
+def _words_on_geozones(found: Row) -> str:
+    words = (
+        f". Of {found['count']:,} geozones, none closes the reservation from {found['start']} to "
+        f"{found['end']}"
+    )
+    for key, kind in (("granted", "granted"), ("not_in_force", "not in force then")):
+        if labels := found[key]:
+            more = f" and {len(labels) - _MOST_NAMED} more" if labels[_MOST_NAMED:] else ""
+            words += f". It enters {', '.join(labels[:_MOST_NAMED])}{more}, {kind}"
+    return words
 
 
 def _on_buildings(site: Site, checked: Sequence["Checked"]) -> Row:

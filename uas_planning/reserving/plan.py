@@ -57,10 +57,11 @@ def plan(
         max_width: in metres. M and η are then searched for the safest setting that fits.
         seeds: how many to plan on, from `seed`. As many again, after those, check the plan.
         out: a folder for the plan, its map and its exports.
-        ground: metres from the WGS84 ellipsoid up to the ground. `volumes.json` needs it.
+        ground: metres from the WGS84 ellipsoid up to the ground. `volumes.json` needs it, or
+            the survey's `ground_wgs84`.
         thickness: of the volumes, in metres, about the route's altitude. By default it is the
             survey's, or else 10.
-        start: of the volumes, with a time zone; by default now.
+        start: of the volumes, with a time zone; by default the survey's, or else now.
         minutes: for which they last; by default as long as the longest episode.
         on_progress: called with the steps done and the steps in all, up to the last file.
 
@@ -69,12 +70,14 @@ def plan(
         reservation was checked against.
 
     Raises:
-        InputError: also if no reservation can be shown to keep clear of the known buildings.
+        InputError: also if no reservation can be shown to keep clear of the known buildings
+            and of the geozones that are in force.
     """
     loaded = request.with_thickness(vary(scenario, **overrides or {}), thickness)
     request.check_request(loaded, share, max_width)
-    request.check_times(start, minutes)
+    request.check_times(request.start_of(loaded, start), minutes)
     layer = request.layer_of(loaded, ground, timed=(start, minutes) != (None, None))
+    loaded = request.for_volumes(loaded, ground, start, minutes)
     folder, pool = None if out is None else Path(out), Workers(workers)
     numbers = seed_range(seed, seeds)
     fresh_numbers = seed_range(numbers.stop, seeds)
@@ -97,10 +100,9 @@ def plan(
     progress.step()
 
     slots = max(result.slots for result in (*trials[0].planned, *trials[0].fresh))
-    now = request.now()
-    period = Period.of(start or now, minutes, slots * loaded.slot_seconds)
+    period = Period.of(request.start_of(loaded, start), minutes, slots * loaded.slot_seconds)
     outlines = _outlines(loaded, levels, for_f3548=layer is not None)
-    safety, by_route = inspect(site, levels, outlines)
+    safety, by_route = inspect(site, levels, outlines, period)
     policies = [summary_of(trial, trials[0]) for trial in trials]
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -112,7 +114,7 @@ def plan(
         "fresh_seeds": list(fresh_numbers),
         **{key: policies[0][key] for key in ("width_metres", "held", "measures")},
         "safety": safety,
-        "f3548": _filing(outlines, period, now) if layer else None,
+        "f3548": _filing(outlines, period) if layer else None,
         "routes": [
             row | {"safety": own} for row, own in zip(policies[0]["routes"], by_route, strict=True)
         ],
@@ -190,11 +192,11 @@ def _outlines(scenario: Scenario, levels: list[list[Row]], for_f3548: bool) -> l
     return [outlines_of(route, rows, for_f3548) for route, rows in routes]
 
 
-def _filing(outlines: list["Outlines"], period: Period, now: datetime) -> Row | None:
+def _filing(outlines: list["Outlines"], period: Period) -> Row | None:
     vertices = [
         (each.route.name, [len(area.corners) for area in each.volumes]) for each in outlines
     ]
-    return f3548.account_of(vertices, *period, now) if outlines else None
+    return f3548.account_of(vertices, *period, request.now()) if outlines else None
 
 
 def _export(

@@ -65,10 +65,36 @@ def check_times(start: datetime | None, minutes: float | None) -> None:
         raise InputError(f"`minutes` must be above 0 and at most {_LONGEST_MINUTES:,}")
 
 
+def for_volumes(
+    scenario: Scenario, ground: float | None, start: datetime | None, minutes: float | None
+) -> Scenario:
+    """Geozones must be surveyed for the volumes' own ground and times, where the survey has others.
+
+    A survey with no times holds at any, and one with no ground holds on any.
+    """
+    if not ((survey := scenario.survey) and survey.geozones):
+        return scenario
+    keys: dict[str, object] = {}
+    if ground is not None and survey.ground_wgs84 not in (None, ground):
+        keys["survey.ground_wgs84"] = ground
+    (first, last), begins = survey.window, start_of(scenario, start)
+    ends = Period.of(begins, minutes, 1).end
+    if (start or minutes) and ((first and begins < first) or (last and ends > last)):
+        unless_given = last if last and last >= ends else None
+        keys |= {"survey.start": begins, "survey.end": ends if minutes else unless_given}
+    return vary(scenario, **keys)
+
+
+def start_of(scenario: Scenario, start: datetime | None) -> datetime:
+    return start or (scenario.survey and scenario.survey.window[0]) or now()
+
+
 def layer_of(scenario: Scenario, ground: float | None, timed: bool) -> tuple[float, float] | None:
     """The volumes' floor and ceiling above the ellipsoid, if they are asked for."""
+    if ground is None and scenario.survey and origin_of(scenario):
+        ground = scenario.survey.ground_wgs84
     if ground is None:
-        if timed:
+        if timed and not (scenario.survey and scenario.survey.geozones):
             raise InputError("volumes need `ground`: its metres above the WGS84 ellipsoid")
         return None
     if not (origin_of(scenario) and scenario.survey):

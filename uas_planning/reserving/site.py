@@ -1,6 +1,6 @@
-"""The ground that a plan is made on: a scenario whose survey is up to date, and its buildings."""
+"""The ground that a plan is made on: a scenario whose survey is up to date, and its maps."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from uas_planning.blame import naming, which
 
 if TYPE_CHECKING:
     from uas_planning.geo.buildings import Buildings
+    from uas_planning.reserving.airspace import Airspace
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Site:
     buildings: "Buildings | None" = None
     lacking: str = ""
     notes: list[str] = field(default_factory=list)
+    airspace: "Airspace | None" = None
 
 
 def origin_of(scenario: Scenario) -> tuple[float, float] | None:
@@ -48,7 +50,8 @@ def site_of(scenario: Scenario, folder: Path) -> Site:
         return Site(scenario, lacking="the scenario has no place on the Earth")
     with naming(scenario.name):
         lacking = _why_no_buildings(scenario, folder)
-        site = Site(scenario, lacking=lacking) if lacking else _surveyed(scenario, folder)
+        site = Site(scenario, lacking=lacking, airspace=_airspace(scenario, folder))
+        site = site if lacking else _surveyed(site, folder)
         for route in site.scenario.each_route:
             with naming(which(route, scenario)):
                 if lacking:
@@ -65,15 +68,25 @@ def _why_no_buildings(scenario: Scenario, folder: Path) -> str:
     return _why_no_geometry()
 
 
-def _surveyed(scenario: Scenario, folder: Path) -> Site:
-    from uas_planning.geo.buildings import read_buildings
-    from uas_planning.geo.resurveying import survey_again
+def _airspace(scenario: Scenario, folder: Path) -> "Airspace | None":
+    if not (scenario.survey and scenario.survey.geozones and has_geometry()):
+        return None
+    from uas_planning.reserving.airspace import Airspace
 
-    assert scenario.survey is not None
-    path = folder / str(scenario.survey.buildings)
-    buildings = read_buildings(path, scenario.survey)
-    fresh, notes = survey_again(scenario, buildings, path)
-    return Site(fresh, buildings, notes=notes + buildings.doubts)
+    return Airspace.read(scenario, folder)
+
+
+def _surveyed(site: Site, folder: Path) -> Site:
+    from uas_planning.geo.buildings import read_buildings
+    from uas_planning.geo.resurveying import area_of, survey_again
+
+    scenario, survey = site.scenario, site.scenario.survey
+    assert survey is not None
+    path = folder / str(survey.buildings)
+    buildings = read_buildings(path, survey, area_of(scenario))
+    closures = site.airspace.as_surveyed() if site.airspace else []
+    fresh, notes = survey_again(scenario, buildings, closures, path)
+    return replace(site, scenario=fresh, buildings=buildings, notes=notes + buildings.doubts)
 
 
 def _require_fresh(route: Scenario, lacking: str) -> None:
@@ -81,7 +94,9 @@ def _require_fresh(route: Scenario, lacking: str) -> None:
         if not (leg.survey and leg.place and leg.place.surveyed):
             continue
         changed = changed_since_survey(leg)
-        if leg.survey.floor >= leg.place.surveyed.floor:  # No lower roof comes into play.
+        # No lower roof may come into play, and no higher geozone.
+        is_higher = leg.survey.geozones and leg.survey.ceiling > leg.place.surveyed.ceiling
+        if leg.survey.floor >= leg.place.surveyed.floor and not is_higher:
             changed = [key for key in changed if key not in ("altitude", "thickness")]
         if set(leg.place.surveyed.no_fly) - set(leg.no_fly):
             changed.append("no_fly")
