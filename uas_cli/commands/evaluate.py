@@ -1,8 +1,3 @@
-import signal
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import product
 from typing import Annotated, Any
 
@@ -10,6 +5,7 @@ import typer
 
 from uas_cli import options
 from uas_cli.parts import MOST_LEVELS, print_routes
+from uas_cli.stopping import resumable
 from uas_cli.terminal import print_json, print_notes, print_table, progress
 
 _DEFAULT_POLICIES = ("rules", "learned", "cautious")
@@ -45,24 +41,20 @@ def evaluate(
     """
     import training
 
-    with _tidy_on_termination(), progress("Flying") as update:
-        try:
-            document = training.evaluate(
-                [*(scenarios or ()), *training.random_scenarios(random)],
-                policies or _DEFAULT_POLICIES,
-                seeds=seeds,
-                seed=seed,
-                overrides=options.settings_from(settings),
-                sweep=options.sweep_from(sweep),
-                out=out,
-                overwrite=overwrite,
-                workers=workers,
-                ray=ray,
-                on_progress=update,
-            )
-        except KeyboardInterrupt as stop:
-            print("Stopped." + (" Run the same command to go on." if out else ""), file=sys.stderr)
-            raise typer.Exit(143 if isinstance(stop, _Terminated) else 130) from None
+    with resumable(out), progress("Flying") as update:
+        document = training.evaluate(
+            [*(scenarios or ()), *training.random_scenarios(random)],
+            policies or _DEFAULT_POLICIES,
+            seeds=seeds,
+            seed=seed,
+            overrides=options.settings_from(settings),
+            sweep=options.sweep_from(sweep),
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            ray=ray,
+            on_progress=update,
+        )
     if as_json:
         print_json(document)
         return
@@ -70,27 +62,6 @@ def evaluate(
         _show(part, len(document["seeds"]))
     if out:
         print(f"Wrote {out / 'report.html'}, with its JSON and CSV")
-
-
-class _Terminated(KeyboardInterrupt):
-    pass
-
-
-@contextmanager
-def _tidy_on_termination() -> Iterator[None]:
-    """A scheduler's SIGTERM stops the command as Ctrl-C does, so that it clears up after itself."""
-
-    def stop(*_: object) -> None:
-        raise _Terminated
-
-    if threading.current_thread() is not threading.main_thread():
-        yield  # Only the main thread may handle signals.
-        return
-    before = signal.signal(signal.SIGTERM, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _show(part: dict[str, Any], seeds: int) -> None:
