@@ -1,0 +1,1 @@
+"""What no policy can beat. docs/estimator.md gives the argument."""

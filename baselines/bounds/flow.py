@@ -1,0 +1,110 @@
+"""The linear programme: the cheapest flow of one flight over a grid's heading graph."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env import Scenario
+
+_NODE, _EDGE = 0, 1
+"""A UAS comes onto a zone's row at its node, or from the side at its innermost cell."""
+_INFEASIBLE = 2
+
+
+class _Move(NamedTuple):
+    """From a place in one zone to a place in another. Zones are (level - 1, stream)."""
+
+    start: tuple[int, int, int]
+    end: tuple[int, int, int]
+    cost: float
+
+
+class UnsolvedError(Exception):
+    """The solver gave neither an optimum nor a proof that there is none."""
+
+
+def least_detour_cost(leg: Scenario) -> float:
+    """No more than any flight over the grid costs, even with nobody about."""
+    return int(leg.grid.detour[0, leg.side_streams]) * (leg.look_ahead + 1) * leg.costs.lateral
+
+
+class Flow:
+    """The programme for a grid, to be solved for any room in its zones."""
+
+    def __init__(self, leg: Scenario) -> None:
+        from scipy.sparse import coo_array  # SciPy is slow to import.
+
+        moves = list(_moves(leg))
+        starts, ends, costs = (np.array(each) for each in zip(*moves, strict=True))
+        shape, centre = (leg.levels + 1, 2 * leg.side_streams + 1, 2), [0, leg.side_streams, 0]
+        starts, ends = (np.ravel_multi_index((each + centre).T, shape) for each in (starts, ends))
+        places, by_level = math.prod(shape), 2 * shape[1]
+        leaves, reaches = (
+            coo_array(
+                (np.ones(len(moves)), (each, range(len(moves)))), (places, len(moves))
+            ).tocsr()
+            for each in (starts, ends)
+        )
+        self._balance = (leaves - reaches)[:-by_level]
+        self._supply = np.zeros(places - by_level)
+        self._supply[2 * leg.side_streams] = 1
+        self._entries = reaches[by_level::2]
+        self._costs = costs + self._entries[-shape[1] :].T @ _cost_on_exit_row(leg)
+        self._crowding = leg.costs.crowding
+
+    def cheapest(self, room: NDArray[np.float64]) -> float:
+        """The least cost of a flight, which is infinite if there is no room.
+
+        Args:
+            room: for each zone from level 2 on, the share of flights that can enter it within M.
+        """
+        from scipy.optimize import linprog
+        from scipy.sparse import csr_array, eye_array, hstack
+
+        zones = room.size
+        most_excess = np.full(zones, np.inf if self._crowding else 0)
+        most = np.concatenate([np.full(len(self._costs), np.inf), most_excess])
+        solved = linprog(
+            np.concatenate([self._costs, np.full(zones, self._crowding)]),
+            A_ub=hstack([self._entries, -eye_array(zones)]),
+            b_ub=np.minimum(room.ravel(), 1),
+            A_eq=hstack([self._balance, csr_array((len(self._supply), zones))]),
+            b_eq=self._supply,
+            bounds=np.column_stack([np.zeros_like(most), most]),
+            method="highs",
+        )
+        if solved.status == _INFEASIBLE:
+            return math.inf
+        if not solved.success:
+            raise UnsolvedError(solved.message)
+        return max(float(solved.fun), 0.0)
+
+
+def _cost_on_exit_row(leg: Scenario) -> NDArray[np.float64]:
+    cells = np.abs(np.arange(-leg.side_streams, leg.side_streams + 1)) * leg.zone_size
+    return cells * float(leg.costs.lateral * (leg.exit == "destination"))
+
+
+def _moves(leg: Scenario) -> Iterator[_Move]:
+    """The graph mask's moves, with those along a row joined up from one zone to the next."""
+    costs, reach, size = leg.costs, leg.look_ahead, leg.zone_size
+    is_open = {(row, at - leg.side_streams) for row, at in np.argwhere(leg.grid.open)}
+    # From the edge, each cell that is left to the node is flown either along the row or diagonally.
+    edge_to_node = reach * min(costs.lateral, costs.diagonal)
+    for row, stream in sorted(zone for zone in is_open if zone[0] < leg.levels):
+        node, edge, side = (row, stream, _NODE), (row, stream, _EDGE), int(np.sign(stream))
+        if (row + 1, stream) in is_open:
+            ahead, offset = (row + 1, stream, _NODE), costs.offset * abs(stream)
+            yield _Move(node, ahead, offset)
+            yield _Move(edge, ahead, offset + edge_to_node)
+        inner = stream - side
+        if side and {(row, inner), (row + 1, inner)} <= is_open:
+            descent = size * costs.diagonal + costs.offset * abs(inner)
+            yield _Move(node, (row + 1, inner, _NODE), descent)
+        for outer in [stream + side] if side else [-1, 1]:
+            if (row, outer) in is_open:
+                yield _Move(node, (row, outer, _EDGE), (reach + 1) * costs.lateral)
+                yield _Move(edge, (row, outer, _EDGE), size * costs.lateral)
