@@ -85,7 +85,7 @@ class Course:
     def __init__(
         self, points: list[LonLat], zone: float, ends: tuple[LonLat, LonLat] | None = None
     ) -> None:
-        self.points, self._zone, self._ends = points, zone, ends
+        self.points, self.zone, self._ends = points, zone, ends
         self._lines = [EARTH.inv(*start, *end) for start, end in pairwise(points)]
         turns = [(onward[0] - back[1]) % 360 - 180 for back, onward in pairwise(self._lines)]
         self._turns = [None, *turns, None]
@@ -95,8 +95,8 @@ class Course:
         for index, width in enumerate(widths):
             leg = self.leg(index, width)
             legs.append(replace(leg, link_metres=left_over + leg.link_metres))
-            left_over = self._lines[index][2] - leg.link_metres - leg.levels * self._zone
-        refuse_overlaps(legs, self._zone, widths)
+            left_over = self._lines[index][2] - leg.link_metres - leg.levels * self.zone
+        refuse_overlaps(legs, self.zone, widths)
         return legs
 
     def fits(self, widths: Sequence[int]) -> bool:
@@ -107,7 +107,7 @@ class Course:
 
     def leg(self, index: int, side_streams: int) -> Leg:
         """One grid by itself. Its `link_metres` count only from its own waypoint."""
-        (bearing, _, length), zone = self._lines[index], self._zone
+        (bearing, _, length), zone = self._lines[index], self.zone
         before, after = (self._setback(at, side_streams) for at in (index, index + 1))
         is_last = index == len(self._lines) - 1
         ends_on_point = bool(is_last and index and self._ends)
@@ -130,7 +130,7 @@ class Course:
         """Both grids stop short of a waypoint, so that their corners stay on their own sides."""
         if (turn := self._turns[point]) is None:
             return 0
-        return ((side_streams + 0.5) * math.tan(math.radians(abs(turn) / 2)) + 0.5) * self._zone
+        return ((side_streams + 0.5) * math.tan(math.radians(abs(turn) / 2)) + 0.5) * self.zone
 
     def _require_levels(self, index: int, levels: int) -> None:
         length, alone = self._lines[index][2], len(self._lines) == 1
@@ -141,7 +141,7 @@ class Course:
                 "are a longitude and a latitude swapped?"
             )
         if levels < 1 and alone:
-            raise InputError(f"{what} is {length:.0f} m long, under one level of {self._zone:g} m")
+            raise InputError(f"{what} is {length:.0f} m long, under one level of {self.zone:g} m")
         if levels < 1:
             problem = "is too short for its grid not to overlap the next at the turn"
             raise NoRoomError(f"{what} {problem}", index)

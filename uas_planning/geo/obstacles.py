@@ -39,8 +39,8 @@ class Obstacles:
     ) -> None:
         self._buildings, self._frame = buildings, frame
         area = area_round(near.convex_hull.buffer(2 * survey.margin + 1), frame)
-        too_low = buildings.heights + survey.margin < survey.floor
-        self._chosen = np.flatnonzero(meets(area, *_boxes_in_degrees(buildings)) & ~too_low)
+        high_enough, low, high = _boxes_in_degrees(buildings, survey.floor, survey.margin)
+        self._chosen = high_enough[meets(area, low, high)]
         parts = {each: _part_in(area, each, frame) for each in closures}
         self._closures = [each for each, part in parts.items() if not part.is_empty]
         self._airspace = np.array([parts[each] for each in self._closures], object)
@@ -108,7 +108,7 @@ def area_round(shape: shapely.Geometry, frame: Frame) -> Area:
 
 def surveyed_ground(buildings: Buildings, frame: Frame) -> shapely.Geometry:
     """`Buildings.surveyed`, worked out once for all frames."""
-    return shapely.transform(_surveyed_in_degrees(buildings), frame.to_metres).convex_hull
+    return shapely.transform(_surveyed_in_degrees(buildings), frame.to_metres)
 
 
 def _is_plain(polygons: Sequence[Sequence[Points]]) -> bool:
@@ -131,12 +131,15 @@ def _in_degrees(closure: Closure) -> shapely.Geometry:
 
 
 @lru_cache(maxsize=1)
-def _boxes_in_degrees(buildings: Buildings) -> tuple[Points, Points]:
-    """Each so much too large that it holds the building's box at any bearing."""
-    low, high = (each.reduceat(buildings.corners, buildings.starts) for each in _EXTREMES)
+def _boxes_in_degrees(
+    buildings: Buildings, floor: float, margin: float
+) -> tuple[Indices, Points, Points]:
+    """The buildings that may reach a floor, and boxes that hold theirs at any bearing."""
+    chosen = np.flatnonzero(~(buildings.heights + margin < floor))
+    low, high = (each.reduceat(buildings.corners, buildings.starts)[chosen] for each in _EXTREMES)
     scale = np.column_stack([np.cos(np.radians(low[:, 1])), np.ones(len(low))])
     spare = np.hypot(*((high - low) * scale).T)[:, None] / scale
-    return low - spare, high + spare
+    return chosen, low - spare, high + spare
 
 
 @lru_cache(maxsize=1)
