@@ -1,0 +1,1 @@
+"""Finding waypoints where the straight line is blocked. Importing it needs the `geo` extra."""

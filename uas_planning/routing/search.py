@@ -1,0 +1,180 @@
+"""The search for a way: the shortest, and then roomier or surer ones that are little longer."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+from uas_env.scenarios.route import MAX_SEGMENTS
+from uas_planning.geo.frames import Points
+from uas_planning.geo.legs import Course, LonLat, NoRoomError, route_length
+from uas_planning.geo.surveying import Surveyor
+from uas_planning.routing.lanes import Lanes
+from uas_planning.routing.roadmap import length_of
+from uas_planning.routing.space import Chart, Space, pieces_with
+from uas_planning.routing.waypoints import EFFORTS, Effort, Stretch
+from uas_planning.routing.widths import Way, widened
+
+DETOUR = 1.15
+"""How much longer than the shortest a better way may be."""
+
+_SHORT_ENOUGH = 1.1
+"""A lane within this of the straight line is not worth a wider search."""
+_TRIES = 150
+_MOST_AVOIDED = 3_000
+_BETTER_WAYS_REACH = 1_000
+
+
+class Search:
+    """For one route in one layer.
+
+    Attributes:
+        free: the free space of the widest window that was searched.
+        winding: a lane that was found, but in which no grids could be laid.
+    """
+
+    def __init__(self, points: list[LonLat], surveyor: Surveyor) -> None:
+        self._points, self._surveyor = points, surveyor
+        self.chart = Chart(points, surveyor)
+        self.window = self.free = shapely.Polygon()
+        self.winding: list[Points] | None = None
+        self._reach = max(6 * self.chart.zone, self.chart.line.length / 16)
+
+    def best(self, needed: int) -> Way | None:
+        """`needed` is the number of streams that the demand would fill."""
+        if (course := self.shortest()) is None:
+            return None
+        best = widened(course, self._surveyor, needed)
+        longest, best_streams = DETOUR * best.metres, 1
+        if best.streams < needed or best.crosses_unknown_heights:
+            self._open(min(self._reach_for(longest), _BETTER_WAYS_REACH))
+        for streams, avoids_unknown in ((needed, False), (-(-needed // 2), False), (0, True)):
+            if best.streams < streams or (avoids_unknown and best.crosses_unknown_heights):
+                streams = streams or best_streams
+                way = self._way_for(streams, avoids_unknown, longest, needed)
+                if way and self._merit(way, needed) > self._merit(best, needed):
+                    best, best_streams = way, streams
+        return best
+
+    def _merit(self, way: Way, needed: int) -> tuple[int, ...]:
+        keeps_source = not self._moves_source(way.course)
+        return keeps_source, min(way.streams, needed), not way.crosses_unknown_heights
+
+    def _way_for(
+        self, streams: int, avoids_unknown: bool, longest: float, needed: int
+    ) -> Way | None:
+        """One that passes no gap narrower than `streams`, and has segments long enough for them."""
+        free = self._without_gaps_under(streams) if streams > 1 else self.free
+        if avoids_unknown:
+            unknown = self.chart.within(self.window, self.chart.clearance, unknown=True)
+            if len(unknown) > _MOST_AVOIDED:
+                return None
+            free -= shapely.union_all(self.chart.barred(unknown))
+        for space, lanes in self._lanes_in(free):
+            if sum(map(length_of, lanes)) <= longest:
+                course = self._course_along(space, lanes, [EFFORTS[0]._replace(streams=streams)])
+                if course and route_length(course.points) <= longest:
+                    return widened(course, self._surveyor, needed)
+        return None
+
+    def shortest(self, any_will_do: bool = False) -> Course | None:
+        """In ever wider windows about the straight line."""
+        chart, reach = self.chart, self._reach
+        while True:
+            self._open(reach)
+            is_widest = self._reach >= chart.reach or self.window.area >= chart.ground.area - 1
+            reach = 3 * self._reach
+            for space, lanes in self._lanes_in(self.free):
+                metres = sum(map(length_of, lanes))
+                short = metres <= _SHORT_ENOUGH * chart.line.length
+                if not (
+                    is_widest or any_will_do or short or self._reach_for(metres) <= self._reach
+                ):
+                    reach = 1.1 * self._reach_for(metres)
+                elif course := self._course_along(space, lanes, EFFORTS):
+                    return course
+                else:
+                    self.winding, is_widest = lanes, is_widest or self.winding is not None
+            if is_widest or self._is_enclosed():
+                return None
+
+    def _open(self, reach: float) -> None:
+        if self.window.is_empty or reach > self._reach:
+            self._reach, self.window = reach, self.chart.window(reach)
+            self.free = self.chart.free(self.window)
+
+    def _reach_for(self, metres: float) -> float:
+        """How far from the straight line a way of this length can get."""
+        return math.sqrt(max(metres**2 - self.chart.line.length**2, 0)) / 2
+
+    def _is_enclosed(self) -> bool:
+        """Whether a stop is cut off from the others, and a wider window would not change that."""
+        if any(pieces_with(self.free, self.chart.ports)):
+            return False
+        inner = self.chart.line.buffer(0.99 * self._reach)
+        return any(
+            all(inner.covers(piece) for piece in pieces_with(self.free, [ports]))
+            for ports in self.chart.ports
+        )
+
+    def _without_gaps_under(self, streams: int) -> shapely.Geometry:
+        """The free space less its narrow parts, except for those by which a stop is reached."""
+        side = (streams - 0.5) * self.chart.zone / 2
+        wide = self.free.simplify(1).buffer(-side, quad_segs=3).buffer(side + 5, quad_segs=3)
+        return self.free & (wide | shapely.multipoints(self.chart.stops).buffer(2 * side))
+
+    def _lanes_in(self, free: shapely.Geometry) -> Iterator[tuple[Space, list[Points]]]:
+        """Each piece that holds all the stops, with the lane from each stop to the next."""
+        for space in map(Space, pieces_with(free, self.chart.ports)):
+            inside = [ports[space.holds(ports)] for ports in self.chart.ports]
+            if all(map(len, inside)):
+                mesh = Lanes(space, self.chart.zone)
+                lanes = [mesh.between(start[0], end[0]) for start, end in pairwise(inside)]
+                if not any(lane is None for lane in lanes):
+                    yield space, lanes  # type: ignore[misc]
+
+    def _course_along(
+        self, space: Space, lanes: list[Points], efforts: Sequence[Effort]
+    ) -> Course | None:
+        """A course that moves the source, where that may be needless, is worth one more effort."""
+        found, source_is_free = None, space.holds(self.chart.stops[:1])[0]
+        for effort in efforts:
+            stretches = [Stretch(self.chart, space, *each, effort) for each in enumerate(lanes)]
+            before, found = found, self._first_that_fits(stretches) or found
+            if before or (found and not (source_is_free and self._moves_source(found))):
+                break
+        return found
+
+    def _moves_source(self, course: Course) -> bool:
+        return course.points[0] != self._points[0]
+
+    def _first_that_fits(self, stretches: list[Stretch]) -> Course | None:
+        """The room that a grid needs depends on the turns at both its ends, so each is tried."""
+        for _ in range(_TRIES):
+            lines = [line for each in stretches if (line := each.best()) is not None]
+            segments = [(at, pair) for at, line in enumerate(lines) for pair in pairwise(line)]
+            if len(lines) < len(stretches) or len(segments) > MAX_SEGMENTS + 1:
+                return None
+            course = self._course_through(np.vstack([lines[0][0], *(b for _, (_, b) in segments)]))
+            if (unfit := self._first_unfit(course)) is None:
+                return course
+            stretches[segments[unfit][0]].rule_out(*segments[unfit][1])
+        return None
+
+    def _course_through(self, nodes: Points) -> Course:
+        given = dict(zip(map(tuple, self.chart.stops.tolist()), self._points, strict=True))
+        degrees = self.chart.frame.to_degrees(nodes).round(8).tolist()
+        points = [
+            given.get(tuple(node), (longitude, latitude))
+            for node, (longitude, latitude) in zip(nodes.tolist(), degrees, strict=True)
+        ]
+        return Course(points, self.chart.zone, (self._points[0], self._points[-1]))
+
+    def _first_unfit(self, course: Course) -> int | None:
+        widths = [0] * (len(course.points) - 1)
+        try:
+            return self._surveyor.first_blocked(course.legs(widths), widths)
+        except NoRoomError as error:
+            return error.segments[-1]
