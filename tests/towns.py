@@ -2,6 +2,9 @@
 
 import json
 
+import numpy as np
+import shapely
+
 EAST, NORTH = 111_319.49, 110_574.28
 
 
@@ -27,6 +30,16 @@ def building(*box, **properties):
         "properties": properties,
         "geometry": {"type": "Polygon", "coordinates": [ring(*box)]},
     }
+
+
+def shaped(shape, **properties):
+    """A building with the outline of a shapely polygon in metres."""
+    degrees = shapely.transform(shape, lambda metres: metres / (EAST, NORTH) + (100, 0))
+    return {"type": "Feature", "properties": properties, "geometry": degrees.__geo_interface__}
+
+
+def in_metres(degrees):
+    return (np.array(degrees) - (100, 0)) * (EAST, NORTH)
 
 
 def town(*features):

@@ -120,6 +120,29 @@ def test_import_closes_the_same_zones_from_a_geopackage_whatever_it_is_called(cl
     assert set(vary("route.toml").no_fly) == {(1, 3), (2, 3)}
 
 
+def test_import_asks_for_the_flag_that_settles_a_layer_or_a_system(cli):
+    write("a.gpkg", SHEDS, {"height": [3] * 4}, layer="sheds")
+    write("a.gpkg", layer="towers")
+    write("a.shp", crs=UTM)
+    Path("a.prj").unlink()
+    words = NORTHWARD.replace(" town.geojson", "") + " --overwrite"
+    for name, flag, value in (("a.gpkg", "--layer", "towers"), ("a.shp", "--crs", UTM)):
+        assert flag in cli(words, name).err
+        assert cli(words, name, flag, value).code == 0
+        route = vary("route.toml")
+        assert (getattr(route.survey, flag[2:]), set(route.no_fly)) == (value, {(1, 3), (2, 3)})
+
+
+def test_import_reads_only_the_ground_that_a_search_could_cover(cli, monkeypatch):
+    monkeypatch.setattr(layers, "SAMPLE", 5)
+    rim = [(x, y, x + 5, y + 5) for x in (-20_000, 20_000) for y in (-20_000, 20_000)]
+    row = [(x, 0, x + 5, 5) for x in (1_900, *range(4_000, 10_000, 500))]
+    write("a.gpkg", [BOXES[0], *rim, *row], {"height": [90] + [3] * 17})
+    report = cli(NORTHWARD.replace(" town.geojson", ""), "--json", "a.gpkg").json
+    assert (report["buildings"], report["no_fly_zones"]) == (6, 2)
+    assert report["segments"][0]["zones_beyond_data"] == []
+
+
 @pytest.mark.parametrize(("before", "after"), [("", "\r\n"), ("\x1e", "\n"), ("", "\n\n")])
 def test_geojson_lines(before, after):
     features = json.loads(town(building(*BOXES[0], height=90.5)))["features"]

@@ -21,7 +21,7 @@ TOWER = (40, 100, 90, 120)
 def imported(cli, tmp_path):
     def call(text, *more, encoding="utf-8"):
         (tmp_path / "town.geojson").write_text(text, encoding=encoding)
-        return cli(NORTHWARD, "--json", *more)
+        return cli(NORTHWARD, "--straight", "--json", *more)
 
     return call
 
