@@ -1,5 +1,6 @@
 """The manual's code runs, and its tables name what the code has."""
 
+import json
 import re
 import shlex
 import shutil
@@ -55,6 +56,10 @@ def test_the_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_path):
             outcome = cli("", *words)
             assert outcome.code == 0, outcome.err
     assert (tmp_path / "plan/volumes.json").exists()
+    planned = uas_env.load_scenario(tmp_path / "plan/scenario.toml")
+    assert [bool(each.segments) for each in planned.each_route] == [True, False]
+    assert [each.expected_flights for each in planned.each_route] == [300, 165]
+    assert json.loads((tmp_path / "plan/plan.json").read_text())["safety"]["verdict"] == "clear"
     assert (tmp_path / "city.geojson").read_text() == (
         folder_of("city") / "city.geojson"
     ).read_text()
