@@ -14,8 +14,8 @@ from uas_env.scenarios.route import Place
 from uas_planning.geo.frames import EARTH, Frame
 
 LonLat = tuple[float, float]
-Widths = int | Sequence[int]
-"""The side streams of every grid, or of each."""
+Widths = Sequence[int]
+"""The side streams of each grid."""
 
 _TOUCHING = 0.5
 """Metres by which rounding may make two grids seem to overlap."""
@@ -46,10 +46,9 @@ def route_length(points: Sequence[LonLat]) -> float:
     return float(EARTH.line_length(longitudes, latitudes))
 
 
-def lay_legs(points: list[LonLat], zone: float, side_streams: Widths) -> list[Leg]:
+def lay_legs(points: list[LonLat], zone: float, widths: Widths) -> list[Leg]:
     """`zone` is the edge of a zone, in metres."""
     course = Course(points, zone)
-    widths = _each(side_streams, len(points) - 1)
     try:
         return course.legs(widths)
     except NoRoomError as error:
@@ -59,15 +58,9 @@ def lay_legs(points: list[LonLat], zone: float, side_streams: Widths) -> list[Le
         raise NoWayError(f"{error}; move the waypoints{advice}") from None
 
 
-def require_sound(legs: list[Leg], zone: float, side_streams: Widths) -> None:
-    """Refuse grids, laid earlier or by hand, that overlap or miss the destination.
-
-    Where one width is given for all, a grid that was surveyed narrower is taken to be so still.
-    """
-    if isinstance(widest := side_streams, int):
-        records = [leg.place.surveyed for leg in legs]
-        side_streams = [min(each.side_streams, widest) if each else widest for each in records]
-    refuse_overlaps(legs, zone, _each(side_streams, len(legs)))
+def require_sound(legs: list[Leg], zone: float, widths: Widths) -> None:
+    """Refuse grids, laid earlier or by hand, that overlap or miss the destination."""
+    _refuse_overlaps(legs, zone, widths)
     last = legs[-1]
     if last.place.destination:
         gap = Frame.of(last.place).to_metres(last.place.destination) - (0, last.levels * zone)
@@ -90,16 +83,16 @@ class Course:
         turns = [(onward[0] - back[1]) % 360 - 180 for back, onward in pairwise(self._lines)]
         self._turns = [None, *turns, None]
 
-    def legs(self, widths: Sequence[int]) -> list[Leg]:
+    def legs(self, widths: Widths) -> list[Leg]:
         legs, left_over = [], 0.0
         for index, width in enumerate(widths):
             leg = self.leg(index, width)
             legs.append(replace(leg, link_metres=left_over + leg.link_metres))
             left_over = self._lines[index][2] - leg.link_metres - leg.levels * self.zone
-        refuse_overlaps(legs, self.zone, widths)
+        _refuse_overlaps(legs, self.zone, widths)
         return legs
 
-    def fits(self, widths: Sequence[int]) -> bool:
+    def fits(self, widths: Widths) -> bool:
         try:
             return bool(self.legs(widths))
         except NoRoomError:
@@ -147,11 +140,7 @@ class Course:
             raise NoRoomError(f"{what} {problem}", index)
 
 
-def _each(side_streams: Widths, count: int) -> Sequence[int]:
-    return [side_streams] * count if isinstance(side_streams, int) else side_streams
-
-
-def refuse_overlaps(legs: list[Leg], zone: float, widths: Sequence[int]) -> None:
+def _refuse_overlaps(legs: list[Leg], zone: float, widths: Widths) -> None:
     common, outlines = Frame.of(legs[0].place), []
     for leg, width in zip(legs, widths, strict=True):
         half_width = (width + 0.5) * zone

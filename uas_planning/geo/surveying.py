@@ -17,7 +17,7 @@ from uas_env.scenarios.scenario import Scenario
 from uas_planning.geo.buildings import Buildings
 from uas_planning.geo.closing import Skyline, Zones
 from uas_planning.geo.frames import EARTH, approach_outline, link_outline
-from uas_planning.geo.legs import Leg, LonLat, NoWayError, refuse_overlaps, route_length
+from uas_planning.geo.legs import Leg, LonLat, NoWayError, route_length
 from uas_planning.geozones import Closure
 
 _FAR_METRES = 20_000
@@ -127,14 +127,9 @@ class Surveyor:
 def survey_legs(
     legs: list[Leg], buildings: Buildings, base: Scenario, closures: Sequence[Closure] = ()
 ) -> list[Findings]:
-    """Refuses a route with no way through.
-
-    `base` gives the survey and the grids' shape: each one's own width, if it has as many segments.
-    """
+    """Refuses a route with no way through. `base` gives the survey and each grid's shape."""
     widths = [each.side_streams for each in base.legs]
-    widths = widths if len(widths) == len(legs) else [base.side_streams] * len(legs)
     surveyor = Surveyor(buildings, closures, base)
-    refuse_overlaps(legs, surveyor.zone, widths)
     surveyor.require_way(legs, widths)
     return list(map(surveyor.findings, legs, widths))
 
