@@ -10,6 +10,8 @@ import shapely
 
 from tests.towns import NORTHWARD, building, point, ring, town
 from uas_env.scenarios.loading import vary
+from uas_env.scenarios.overload import changed_since_survey
+from uas_env.scenarios.route import Survey
 from uas_planning.geo import buildings, resurveying
 from uas_planning.geo.closing import Skyline
 from uas_planning.reserving import map as maps
@@ -119,6 +121,27 @@ def test_the_volumes_ground_replaces_the_surveys(plan):
     zones = [zone(upper=100, reference="WGS84")]
     assert plan(zones, ground_wgs84=30).json["scenario"]["no_fly"] == []
     assert plan(zones, "--ground", 20, ground_wgs84=30).json["scenario"]["no_fly"] == [[0, 5]]
+
+
+def test_its_messages_name_the_keys_that_plan_takes(plan):
+    zones = [zone(reference="AMSL", limitedApplicability=MORNING)]
+    notes = " ".join(plan(zones, "--start", "2027-03-01T12:00:00Z").json["safety"]["notes"])
+    assert "set survey.ground_amsl" in notes
+    assert "counts as no survey.start was given" in notes
+    assert "survey.granted: no geozone is called 'Z9'" in plan(zones, granted=["Z9"]).err
+
+
+def test_a_change_of_any_key_of_the_survey_but_its_file_of_buildings_is_seen(plan):
+    others = {
+        **dict.fromkeys(("altitude", "thickness", "margin", "storey_metres", "missing_height"), 7),
+        **dict.fromkeys(("layer", "crs", "height_property", "storey_property", "buildings"), "x"),
+        **dict.fromkeys(("start", "end"), "2027-03-01T08:00:00Z"),
+        **dict.fromkeys(("geozones", "granted"), ("x",)),
+        **{"height_unit": "ft", "ground_amsl": 0, "ground_wgs84": 0},
+    }
+    for key in Survey.model_fields:
+        route = vary("route.toml", **{f"survey.{key}": others[key]})
+        assert changed_since_survey(route) == ([] if key == "buildings" else [key])
 
 
 def test_it_names_the_granted_zones_that_it_enters(plan):

@@ -1,6 +1,7 @@
 """The geozones near a plan, as its survey, its check and its map each need them."""
 
 import math
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -10,8 +11,10 @@ from uas_env.scenarios.route import Survey
 from uas_planning.geo.areas import Area
 from uas_planning.geo.resurveying import area_of
 from uas_planning.geozones import Closure, Geozone, closed_airspace, read_geozones
+from uas_planning.geozones.times import Window
 
 _ANY_TIME = (None, None)
+_IMPORT_ARGUMENT = re.compile(r"`(granted|ground_amsl|ground_wgs84|start)`")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +35,32 @@ class Airspace:
 
     def as_surveyed(self) -> list[Closure]:
         """Those that close zones of the grids."""
-        return closed_airspace(self.zones, self.survey, area=self.area).closures
+        return self._closures(self.survey, self.survey.window)
 
     def notes(self, start: datetime, end: datetime) -> list[str]:
-        return closed_airspace(self.zones, self.survey, (start, end), self.area).notes
+        """On what was assumed, for the survey's times and for those of the volumes."""
+        found = (
+            closed_airspace(self.zones, self.survey, window, self.area)
+            for window in (None, (start, end))
+        )
+        return list(dict.fromkeys(_with_keys(note) for each in found for note in each.notes))
 
     def restricted(self, *, any_height: bool, granted: bool) -> list[Closure]:
         """Those that close airspace at some time; with `granted`, those that would but for that."""
         survey = self.survey.model_copy(update={"thickness": math.inf} if any_height else {})
-        closed = closed_airspace(self.zones, survey, _ANY_TIME, self.area).closures
+        closed = self._closures(survey, _ANY_TIME)
         if not granted:
             return closed
         survey, others = survey.model_copy(update={"granted": None}), {c.zone for c in closed}
-        every = closed_airspace(self.zones, survey, _ANY_TIME, self.area).closures
-        return [each for each in every if each.zone not in others]
+        return [each for each in self._closures(survey, _ANY_TIME) if each.zone not in others]
+
+    def _closures(self, survey: Survey, window: Window) -> list[Closure]:
+        try:
+            return closed_airspace(self.zones, survey, window, self.area).closures
+        except InputError as error:
+            raise InputError(_with_keys(str(error))) from None
+
+
+def _with_keys(message: str) -> str:
+    """What `import` takes as arguments, `plan` takes as keys of the scenario."""
+    return _IMPORT_ARGUMENT.sub(r"survey.\1", message).replace("pass survey.", "set survey.")
