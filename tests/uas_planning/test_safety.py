@@ -1,4 +1,4 @@
-"""A reservation is one piece, from source to destination, and touches no building."""
+"""A reservation is one piece, from source to destination, and touches no building or geozone."""
 
 import ast
 import json
@@ -8,6 +8,7 @@ import tomllib
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -111,6 +112,65 @@ def random_case(lots):
     return buildings, points, {key: lots.choice(choices[key]) for key in changed}
 
 
+class RandomZone(NamedTuple):
+    """Heights are above the ground, which lies at 20 m. It is in force for one hour, or always."""
+
+    shape: shapely.Polygon
+    lower: float
+    upper: float
+    reference: str
+    kind: str
+    hour: int | None
+
+    def as_feature(self, identifier):
+        lift = 20 * (self.reference == "WGS84")
+        layer = {"lower": self.lower + lift, "upper": self.upper + lift, "uom": "m"}
+        layer |= dict.fromkeys(("lowerReference", "upperReference"), self.reference)
+        kind = "PROHIBITED" if self.kind == "prohibited" else "REQ_AUTHORIZATION"
+        properties = {"identifier": identifier, "type": kind}
+        if self.hour:
+            hour = {"startDateTime": at_hour(self.hour), "endDateTime": at_hour(self.hour + 1)}
+            properties["limitedApplicability"] = [hour]
+        corners = [point(*each) for each in self.shape.exterior.coords]
+        geometry = {"type": "Polygon", "coordinates": [corners], "layer": layer}
+        return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+    def why_open(self, floor, ceiling, hours):
+        """To volumes that begin at 08:30."""
+        if self.kind == "granted":
+            return "granted"
+        if self.hour and not 7.5 <= self.hour <= 8.5 + hours:
+            return "not in force"
+        return "at another height" if self.upper < floor or self.lower > ceiling else None
+
+
+def at_hour(hour, minute=0):
+    return f"2027-03-01T{hour:02}:{minute:02}:00Z"
+
+
+def random_geozones(lots, points):
+    """Triangles near the route, written to a file, and the keys of a survey that names them."""
+    line, zones = shapely.LineString(points), []
+    for _ in range(3):
+        middle = line.interpolate(lots.uniform(0.25, 0.75), normalized=True).coords[0]
+        shape = shapely.Polygon([[lots.gauss(each, 25) for each in middle] for _ in range(3)])
+        heights = lots.choice(((0, 120), (0, lots.uniform(60, 85)), (lots.uniform(75, 100), 150)))
+        kind = lots.choice(("prohibited", "prohibited", "not granted", "granted"))
+        reference, hour = lots.choice(("AGL", "WGS84")), lots.choice((None, None, 6, 8, 10))
+        zones.append(RandomZone(shape, *heights, reference, kind, hour))
+    features = [each.as_feature(f"Z{at}") for at, each in enumerate(zones)]
+    Path("zones.json").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    keys = {
+        "geozones": ["zones.json"],
+        "granted": [f"Z{at}" for at, each in enumerate(zones) if each.kind == "granted"],
+        # The survey's ground and times need not be those of the volumes.
+        "ground_wgs84": lots.choice((20, 70, -30)),
+        "start": at_hour(hour := lots.choice((4, 8, 12))),
+        "end": at_hour(hour + 1),
+    }
+    return zones, [f"--set=survey.{key}={json.dumps(value)}" for key, value in keys.items()]
+
+
 def test_on_random_towns_a_plan_is_refused_or_is_one_safe_piece(cli, plan):
     outcomes = Counter()
     for seed in range(60):
@@ -125,10 +185,14 @@ def test_on_random_towns_a_plan_is_refused_or_is_one_safe_piece(cli, plan):
         if cli(words, *route, flag("to", *points[-1])).code:
             continue
         settings = [f"--set={key}={value}" for key, value in changes.items()]
+        zones, keys = random_geozones(random.Random(-seed), points) if seed % 2 == 0 else ([], [])
+        settings += keys
         if lots.random() < 0.5:  # Then `plan` sees only the file.
             Path("route.toml").write_text(cli("scenarios route.toml", *settings).out)
             settings = []
         thickness, share = lots.choice((2, 10, 10, 35)), lots.choice((0.01, 0.3, 0.6, 0.99, 1))
+        hours = 0.25 if seed % 3 else 2
+        settings += ["--start", at_hour(8, 30), "--minutes", 60 * hours]
         outcome = plan(*settings, "--thickness", thickness, "--share", share, "--ground", 20)
         if outcome.code:
             assert outcome.code == 2
@@ -148,12 +212,26 @@ def test_on_random_towns_a_plan_is_refused_or_is_one_safe_piece(cli, plan):
             for shape, height in buildings:
                 assert height + margin < floor or shape.distance(outlines[-1]) > margin, seed
         whole = shapely.union_all(shapely.buffer(outlines, 0.01)).buffer(-1)
+        for zone in zones:
+            why_open = zone.why_open(floor, floor + thickness, hours)
+            entered = any(shapely.intersects(outlines, zone.shape))
+            assert why_open or not entered, seed
+            outcomes[why_open] += entered
+            outcomes["avoided"] += not entered and zone.shape.intersects(shapely.LineString(points))
         assert whole.geom_type == "Polygon", seed
         assert shapely.dwithin(whole, shapely.points([points[0], points[-1]]), 1).all(), seed
         assert all(can_be_flown(outcome.json, n) for n in range(1, len(points))), seed
         assert outcome.json["safety"]["verdict"] == "clear"
     assert outcomes["planned"] >= 25, outcomes
-    for kind in ("cell_metres", "look_ahead", "survey.altitude", "exit", "2 segments"):
+    on_geozones = "avoided", "granted", "not in force", "at another height"
+    for kind in (
+        "cell_metres",
+        "look_ahead",
+        "survey.altitude",
+        "exit",
+        "2 segments",
+        *on_geozones,
+    ):
         assert outcomes[kind] >= 2, outcomes
 
 
