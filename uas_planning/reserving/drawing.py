@@ -76,9 +76,17 @@ class Drawing:
             axes.add_collection(PathCollection(outlines, **style), autolim=False)
             self.legend[label] = Patch(label=label, **style)
             for name, (x, y) in names[:_MOST_BADGES]:
-                text = ground.literal(" ".join(name.split())[:24])
-                axes.text(
-                    x, y, text, size=7, c=style["ec"], ha="center", bbox=box, clip_on=True, zorder=5
+                axes.annotate(
+                    ground.literal(" ".join(name.split())[:24]),
+                    (x, y),
+                    (0, 10),  # A route often ends in the middle of a zone.
+                    textcoords="offset points",
+                    size=7,
+                    c=style["ec"],
+                    ha="center",
+                    bbox=box,
+                    zorder=5,
+                    in_layout=False,
                 )
 
     def _draw_closed(self, axes: Axes, window: Points) -> None:
