@@ -4,6 +4,7 @@ python benchmarks/planning.py [KILOMETRES [SIDE_STREAMS]]
 """
 
 import json
+import os
 import random
 import sys
 import tempfile
@@ -39,20 +40,24 @@ def write_town(path: Path, length: float, half_width: float) -> None:
 def main(kilometres: float = 54, side_streams: float = 50) -> None:
     with tempfile.TemporaryDirectory() as folder:
 
-        def run(words: str) -> tuple[float, float]:
-            return process([*COMMAND, *words.split()], folder)
+        def run(words: str) -> tuple[float, float, float]:
+            """Its seconds on the clock, its seconds of CPU, and its peak memory."""
+            before = sum(os.times()[2:4])
+            seconds, memory = process([*COMMAND, *words.split()], folder)
+            return seconds, sum(os.times()[2:4]) - before, memory
 
         write_town(Path(folder) / "town.geojson", 1000 * kilometres, 55 * side_streams)
         ends = f"--from=0,0 --to=0,{1000 * kilometres / METRES_A_DEGREE}"
         run(f"import town.geojson {ends} --set side_streams={side_streams:g} --output route.toml")
         run("run")  # Neither plan should pay for compiling the simulator.
         times = {"plan": run(PLAN), "plan --out": run(f"{PLAN} --out plan")}
+    clock, cpu, _ = times["plan"]
     print_table(
         f"{kilometres:g} km, {2 * side_streams + 1:g} streams wide, among {BUILDINGS:,} buildings",
-        ("work", "seconds", "× plan", "peak MB"),
+        ("work", "seconds", "× plan", "CPU seconds", "× plan", "peak MB"),
         (
-            (label, seconds, f"{seconds / times['plan'][0]:.2f}", round(memory))
-            for label, (seconds, memory) in times.items()
+            (label, seconds, f"{seconds / clock:.2f}", busy, f"{busy / cpu:.2f}", round(memory))
+            for label, (seconds, busy, memory) in times.items()
         ),
     )
 
