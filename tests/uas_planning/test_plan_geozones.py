@@ -9,10 +9,11 @@ import pytest
 import shapely
 
 from tests.towns import NORTHWARD, building, point, ring, town
+from tests.uas_planning.test_building_formats import SHEDS, write
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.overload import changed_since_survey
 from uas_env.scenarios.route import Survey
-from uas_planning.geo import buildings, resurveying
+from uas_planning.geo import buildings, layers, resurveying
 from uas_planning.geo.closing import Skyline
 from uas_planning.reserving import map as maps
 from uas_planning.reserving.clearance import Obstacle, Volumes
@@ -183,6 +184,18 @@ def test_the_area_that_is_read_holds_every_grid_and_the_margin(plan):
     reach = 40.5 * 55 + 500
     wanted = shapely.box(*point(-reach, -527.5), *point(reach, 1_077.5))
     assert shapely.box(*resurveying.area_of(route)).contains(wanted)
+
+
+def test_a_large_file_is_read_only_round_the_grid_as_it_is_planned(plan, cli, monkeypatch):
+    monkeypatch.setattr(layers, "SAMPLE", 3)
+    # One tower stands in stream 30, and the other far beyond the destination.
+    towers = [(1_640, 210, 1_660, 230), (0, 2_500, 20, 2_520)]
+    write("town.gpkg", [*towers, *SHEDS], {"height": [99, 99, 3, 3, 3, 3]})
+    words = "plan route.toml --set survey.buildings=town.gpkg --set flights=20 --seeds 1 --json"
+    for width, count, no_fly in ((5, 4, []), (30, 5, [[30, 5]])):
+        document = cli(words, "--workers=1", f"--set=side_streams={width}").json
+        assert (document["safety"]["verdict"], document["safety"]["buildings"]) == ("clear", count)
+        assert document["scenario"]["no_fly"] == no_fly
 
 
 def test_a_volume_outside_the_area_that_was_read_is_never_called_clear(plan, cli, monkeypatch):
