@@ -189,7 +189,7 @@ def test_the_area_that_is_read_holds_every_grid_and_the_margin(plan):
 def test_a_large_file_is_read_only_round_the_grid_as_it_is_planned(plan, cli, monkeypatch):
     monkeypatch.setattr(layers, "SAMPLE", 3)
     # One tower stands in stream 30, and the other far beyond the destination.
-    towers = [(1_640, 210, 1_660, 230), (0, 2_500, 20, 2_520)]
+    towers = [(1_640, 210, 1_660, 230), (0, 2_900, 20, 2_920)]
     write("town.gpkg", [*towers, *SHEDS], {"height": [99, 99, 3, 3, 3, 3]})
     words = "plan route.toml --set survey.buildings=town.gpkg --set flights=20 --seeds 1 --json"
     for width, count, no_fly in ((5, 4, []), (30, 5, [[30, 5]])):

@@ -182,11 +182,12 @@ def test_on_random_towns_a_plan_is_refused_or_is_one_safe_piece(cli, plan):
         Path("town.geojson").write_text(town(*features))
         route = [flag("from", 0, 0), *(flag("via", *each) for each in points[1:-1])]
         words = "import town.geojson --output route.toml --overwrite --set side_streams=4"
+        zones, keys = random_geozones(random.Random(-seed), points) if seed % 2 == 0 else ([], [])
+        if seed % 4 == 0:  # The other geozones come to light only after the import.
+            route += ["--geozones=zones.json", "--ground-wgs84=70", "--end", at_hour(7, 30)]
         if cli(words, *route, flag("to", *points[-1])).code:
             continue
-        settings = [f"--set={key}={value}" for key, value in changes.items()]
-        zones, keys = random_geozones(random.Random(-seed), points) if seed % 2 == 0 else ([], [])
-        settings += keys
+        settings = [f"--set={key}={value}" for key, value in changes.items()] + keys
         if lots.random() < 0.5:  # Then `plan` sees only the file.
             Path("route.toml").write_text(cli("scenarios route.toml", *settings).out)
             settings = []
@@ -220,7 +221,8 @@ def test_on_random_towns_a_plan_is_refused_or_is_one_safe_piece(cli, plan):
             outcomes["avoided"] += not entered and zone.shape.intersects(shapely.LineString(points))
         assert whole.geom_type == "Polygon", seed
         assert shapely.dwithin(whole, shapely.points([points[0], points[-1]]), 1).all(), seed
-        assert all(can_be_flown(outcome.json, n) for n in range(1, len(points))), seed
+        segments = {row["segment"] for row in outcome.json["levels"]}
+        assert all(can_be_flown(outcome.json, each) for each in segments), seed
         assert outcome.json["safety"]["verdict"] == "clear"
     assert outcomes["planned"] >= 25, outcomes
     on_geozones = "avoided", "granted", "not in force", "at another height"
