@@ -64,10 +64,10 @@ class Stretch:
         near_start, near_end = (
             np.hypot(*(self._nodes - each).T) < self._zone / 4 for each in (start, end)
         )
-        alike = near_start[self._pairs[:, 0]] & near_end[self._pairs[:, 1]]
+        alike = np.flatnonzero(near_start[self._pairs[:, 0]])
+        alike = alike[near_end[self._pairs[alike, 1]]]
         longest = np.hypot(*(end - start)) + self._zone / 20
-        alike[alike] = lengths_of(self._nodes, self._pairs[alike]) <= longest
-        self._pairs, self._costs = self._pairs[~alike], self._costs[~alike]
+        self._costs[alike[lengths_of(self._nodes, self._pairs[alike]) <= longest]] = np.inf
 
     def _candidates(self, space: Space, lane: Points, effort: Effort) -> Points:
         """Corners of the space, points in line with its walls, and a lattice for the rest."""
