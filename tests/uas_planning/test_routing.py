@@ -344,6 +344,7 @@ def lane_town(lots):
     return [tower for tower in towers if not tower.intersects(clear)], lane, margin
 
 
+@pytest.mark.slow
 def test_on_random_towns_a_lane_is_always_found_and_is_safe_and_short(routed):
     found = 0
     for seed in range(20):
