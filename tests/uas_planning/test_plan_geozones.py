@@ -130,6 +130,8 @@ def test_its_messages_name_the_keys_that_plan_takes(plan):
     assert "set survey.ground_amsl" in notes
     assert "counts as no survey.start was given" in notes
     assert "survey.granted: no geozone is called 'Z9'" in plan(zones, granted=["Z9"]).err
+    on_source = zone((-10, -10, 10, 10), type="REQ_AUTHORIZATION")
+    assert "open with 'Z1' in survey.granted" in plan([on_source]).err
 
 
 def test_a_change_of_any_key_of_the_survey_but_its_file_of_buildings_is_seen(plan):

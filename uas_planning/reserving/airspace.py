@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -55,12 +57,19 @@ class Airspace:
         return [each for each in self._closures(survey, _ANY_TIME) if each.zone not in others]
 
     def _closures(self, survey: Survey, window: Window) -> list[Closure]:
-        try:
+        with refusing_by_keys():
             return closed_airspace(self.zones, survey, window, self.area).closures
-        except InputError as error:
-            raise InputError(_with_keys(str(error))) from None
+
+
+@contextmanager
+def refusing_by_keys() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(_with_keys(str(error))) from None
 
 
 def _with_keys(message: str) -> str:
     """What `import` takes as arguments, `plan` takes as keys of the scenario."""
+    message = re.sub(r"`granted=([^`]+)`", r"\1 in `granted`", message)
     return _IMPORT_ARGUMENT.sub(r"survey.\1", message).replace("pass survey.", "set survey.")

@@ -97,8 +97,8 @@ def _on_geozones(airspace: "Airspace", checked: Sequence["Checked"], period: Per
 
 def _words_on_geozones(found: Row) -> str:
     words = (
-        f". Of {found['count']:,} geozones, none closes the reservation from {found['start']} to "
-        f"{found['end']}"
+        f". No geozone, of {found['count']:,} read, closes the reservation from {found['start']} "
+        f"to {found['end']}"
     )
     for key, kind in (("granted", "granted"), ("not_in_force", "not in force then")):
         if labels := found[key]:

@@ -79,13 +79,15 @@ def _airspace(scenario: Scenario, folder: Path) -> "Airspace | None":
 def _surveyed(site: Site, folder: Path) -> Site:
     from uas_planning.geo.buildings import read_buildings
     from uas_planning.geo.resurveying import area_of, survey_again
+    from uas_planning.reserving.airspace import refusing_by_keys
 
     scenario, survey = site.scenario, site.scenario.survey
     assert survey is not None
     path = folder / str(survey.buildings)
     buildings = read_buildings(path, survey, area_of(scenario))
     closures = site.airspace.as_surveyed() if site.airspace else []
-    fresh, notes = survey_again(scenario, buildings, closures, path)
+    with refusing_by_keys():
+        fresh, notes = survey_again(scenario, buildings, closures, path)
     return replace(site, scenario=fresh, buildings=buildings, notes=notes + buildings.doubts)
 
 
