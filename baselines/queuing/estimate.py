@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.bounds.cost import CostBound, cost_bound
 from baselines.queuing.other_routes import NOTE, passages_of_others
 from baselines.queuing.steady import Passages, Steady, as_steady
 from uas_env import InputError, Scenario, __version__, placed_grids
@@ -68,6 +70,15 @@ class Estimate:
         return narrowest_band(self._flight_time.sum(axis=0), share)
 
     @property
+    def cost_bound(self) -> float | None:
+        """The least mean cost of a flight. `baselines.cost_bound` says what it covers."""
+        return self._bound.cost
+
+    @cached_property
+    def _bound(self) -> CostBound:
+        return cost_bound(self.scenario)
+
+    @property
     def _whole_levels(self) -> NDArray[np.float64]:
         return self.in_service[:0] if self.method == "exact" else self.in_service
 
@@ -84,6 +95,9 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `uas-env estimate` prints and saves."""
+        return self._document(self._bound)
+
+    def _document(self, bound: CostBound) -> dict[str, Any]:
         zones = zone_rows({name: getattr(self, name) for name in ZONE_MEASURES})
         return {
             "format_version": FORMAT_VERSION,
@@ -95,8 +109,12 @@ class Estimate:
             "band": listed_band(self.band()),
             "flow": self.flow,
             "least_streams": least_streams(self.scenario),
+            **bound.to_dict(),
             "zones": by_route(self.scenario, zones),
-            "routes": [{"name": name, **each.to_dict()} for name, each in self.routes.items()],
+            "routes": [
+                {"name": name, **each._document(bound.routes[name])}
+                for name, each in self.routes.items()
+            ],
         }
 
 

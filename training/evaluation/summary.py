@@ -28,28 +28,39 @@ def summarise(variant: Variant, entrants: list[Entrant], records: list[Records])
     notes = [f"The estimate approximates: {note}." for note in predicted["approximations"]]
     notes += notes_on_routes(variant.scenario)
     notes += [note for entrant in entrants for note in _doubts(entrant)]
+    is_priced = variant.scenario.costs.crowding > 0
+    notes += [note for policy in policies for note in _notes(policy, policies[0], is_priced)]
+    theory = _theory(predicted)
+    if predicted["cost_bound"] is not None and not is_priced:
+        theory["cost_bound_notes"] += _not_covered(policies)
     return {
         "name": variant.label,
         "swept": variant.swept,
         "scenario": variant.scenario.to_dict(),
         "verdict": [_verdict(policy) for policy in policies[1:]],
-        "notes": notes + [note for policy in policies for note in _notes(policy, policies[0])],
-        **_theory(predicted),
+        "notes": notes,
+        **theory,
         "policies": policies,
     }
 
 
 def _theory(predicted: Document) -> Document:
-    """The estimate and the bound. Both are by level, so a sky has them for each route."""
+    """The estimate and the bounds. What is by level, a sky has only for each route."""
+    bound = {key: value for key, value in predicted.items() if key.startswith("cost_bound")}
     if predicted["routes"]:
-        return {
+        return bound | {
             "estimate": {key: predicted[key] for key in ("method", "approximations")},
             "routes": [{"name": each["name"]} | _theory(each) for each in predicted["routes"]],
         }
-    return {
+    return bound | {
         "estimate": {key: predicted[key] for key in ("method", "spread", "band", "approximations")},
         "least_streams": predicted["least_streams"],
     }
+
+
+def _not_covered(policies: list[Document]) -> list[str]:
+    names = [each["policy"] for each in policies if each["measures"]["crowded_entries"]["mean"]]
+    return [f"it does not cover {', '.join(names)}, which made such entries"] if names else []
 
 
 def _summarise_policy(
@@ -140,13 +151,13 @@ def _doubts(entrant: Entrant) -> Iterator[str]:
         )
 
 
-def _notes(policy: Document, reference: Document) -> Iterator[str]:
+def _notes(policy: Document, reference: Document, is_priced: bool) -> Iterator[str]:
     name, measures = policy["policy"], policy["measures"]
     if policy["mask"] != reference["mask"]:
         most = max(measures["most_in_service"]["by_seed"])
         yield (
             f"{name} flies under the {policy['mask']} mask, with up to {most:.0f} UAS in service "
-            "towards a zone. Cost does not price that crowding."
+            f"towards a zone.{'' if is_priced else ' Cost does not price that crowding.'}"
         )
     if measures["unfinished"]["mean"]:
         yield f"max_slots cut flights of {name} short, and the means per flight leave them out."
@@ -202,6 +213,8 @@ def _entries(part: Document) -> Iterator[tuple[str, str, int | None, Document]]:
             yield from _edges(policy["policy"], policy)
     if has_levels:
         yield from _entries_of_theory(part)
+    if part.get("cost_bound") is not None:  # An evaluation that the release stored has none.
+        yield "(bound)", "cost", None, {"mean": part["cost_bound"]}
 
 
 def _entries_of_theory(part: Document) -> Iterator[tuple[str, str, int | None, Document]]:

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uas_cli import options
+from uas_cli.cost_bound import print_cost_bound
 from uas_cli.parts import MOST_LEVELS, print_first, print_routes
 from uas_cli.terminal import print_json, print_notes, print_table, shown
 
@@ -48,6 +49,7 @@ def estimate(
     else:
         _show_levels(title, predicted)
     print_notes(predicted.approximations, "approximation")
+    print_cost_bound(document)
     if out:
         print(f"Wrote {out}")
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from uas_cli import options
+from uas_cli.cost_bound import print_cost_bound
 from uas_cli.parts import MOST_LEVELS, print_routes
 from uas_cli.stopping import resumable
 from uas_cli.terminal import print_json, print_notes, print_table, progress
@@ -88,6 +89,7 @@ def _show(part: dict[str, Any], seeds: int) -> None:
         columns = ("measure", *(each["policy"] for each in rivals))
         print_table("Paired differences from the rules", columns, rows)
     print_notes(part["verdict"], "verdict")
+    print_cost_bound(part)
     print_notes(part["notes"])
     print()
 
