@@ -6,6 +6,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -85,7 +86,7 @@ def variants_of(
     ]
     for _, scenario in found:
         require_flyable(scenario)
-    labels = _distinct(
+    labels = distinct(
         " ".join([scenario.name, *(f"{key}={value}" for key, value in point.items())])
         for point, scenario in found
     )
@@ -110,8 +111,19 @@ def entrants_of(
         entrants.remove(reference)
     flown = list(scenarios)
     entrants = [reference, *(_tried(entrant, flown) for entrant in entrants)]
-    labels = _distinct(entrant.label for entrant in entrants)
+    labels = distinct(entrant.label for entrant in entrants)
     return [replace(each, label=label) for each, label in zip(entrants, labels, strict=True)]
+
+
+def entrant_that_may_fail(source: PolicySource, scenarios: Iterable[Scenario]) -> Entrant:
+    """A policy that loads, tried on the first of the scenarios on which it gets under way."""
+    entrant = _entrant(source)
+    with global_lots_seeded(0), maker_of(entrant.source) as make:
+        make(0)
+    for scenario in scenarios:
+        with suppress(InputError):
+            return _tried(entrant, [scenario])
+    return entrant
 
 
 def _entrant(source: PolicySource) -> Entrant:
@@ -125,7 +137,8 @@ def _entrant(source: PolicySource) -> Entrant:
         return _entrant_of_object(source, name_of(source))
     label, policy = os.fspath(source), load_policy(source)
     if source in policy_names():
-        content = SHIPPED_WEIGHTS.read_bytes() if source == "learned" else label.encode()
+        weights = SHIPPED_WEIGHTS.with_stem(label)
+        content = weights.read_bytes() if weights.exists() else label.encode()
         return Entrant(label, source, hashlib.sha256(content).hexdigest())
     # The weights themselves travel, as a worker on another machine does not have the file.
     return Entrant(label, policy, hashlib.sha256(Path(source).read_bytes()).hexdigest())
@@ -156,7 +169,7 @@ def _trial(scenario: Scenario, source: PolicySource) -> str:
     return hashlib.sha256(b"".join(now.positions.tobytes() for now in snapshots)).hexdigest()
 
 
-def _distinct(names: Iterable[str]) -> list[str]:
+def distinct(names: Iterable[str]) -> list[str]:
     seen: Counter[str] = Counter()
     labels: dict[str, None] = {}
     for name in names:
