@@ -1,0 +1,157 @@
+"""How version 1 of the benchmark's suite was drawn: python benchmarks/draw_suite.py FILE
+
+The suite is the data in training/benchmarking/suite-1.json. Generators and the bound may have
+changed since, so this may now draw another, and it replaces no file. Of all policies, it flies
+only the rules.
+"""
+
+import itertools
+import json
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import fmean, stdev
+from typing import Any, NamedTuple
+
+from baselines import cost_bound
+from training.benchmarking.raw import Flown
+from training.learning.random_scenarios import Purpose, scenario_stream
+from uas_env import Scenario, fly_rules
+from uas_env.files import refuse_overwrite, write_text
+from uas_env.scenarios.crossed import overcrossed
+from uas_env.scenarios.loading import vary
+from uas_env.scenarios.overload import narrowest_place, overloads
+from uas_env.scenarios.parts import Schedule, Wind
+
+VERSION = 1
+SEEDS = 5
+DEPLOYING_SLOTS = 600
+FIRST_STREAM = 7_100_001
+"""Far from the seeds that a user would give to `random_scenarios`."""
+FIRST_SEED = 7_200_000
+
+
+def is_sound(route: Scenario) -> bool:
+    return not any(overloads(route)) and not isinstance(route.capacity, Wind)
+
+
+def open_grid(route: Scenario) -> Scenario | None:
+    return route if is_sound(route) and not route.no_fly and not route.crossings else None
+
+
+def city(route: Scenario) -> Scenario | None:
+    return route if is_sound(route) and len(route.no_fly) >= 8 and not route.crossings else None
+
+
+def crossing(route: Scenario) -> Scenario | None:
+    return route if is_sound(route) and route.crossings else None
+
+
+def sky(drawn: Scenario) -> Scenario | None:
+    sound = all(is_sound(route) and route.pilot == "agents" for route in drawn.each_route)
+    return drawn if sound and not drawn.broadcast_loss and not any(overcrossed(drawn)) else None
+
+
+def fleet(drawn: Scenario) -> Scenario | None:
+    return sky(drawn) and vary(drawn, **{f"routes.{len(drawn.routes) - 1}.pilot": "unmitigated"})
+
+
+def lost_broadcasts(drawn: Scenario) -> Scenario | None:
+    return sky(drawn) and vary(drawn, broadcast_loss=0.4)
+
+
+def wind(route: Scenario) -> Scenario | None:
+    if not (is_sound(route) and isinstance(route.capacity, int) and route.capacity >= 3):
+        return None
+    chain = {"transitions": [[0.6, 0.4], [0.4, 0.6]], "period": 30}
+    return vary(route, capacity={"by_wind": [route.capacity, route.capacity // 2], **chain})
+
+
+def surge(route: Scenario) -> Scenario | None:
+    demand = {"rates": [0.2, 1.0, 0.2], "period": 100}
+    return vary(route, arrival_rate=demand) if is_sound(route) else None
+
+
+def overload(route: Scenario) -> Scenario | None:
+    too_narrow = route.peak_rate > 1.1 * narrowest_place(route).carried
+    return route if too_narrow and not isinstance(route.capacity, Wind) else None
+
+
+class Kind(NamedTuple):
+    name: str
+    track: str
+    size: int
+    skies: bool
+    shaped: Callable[[Scenario], Scenario | None]
+
+
+KINDS = (
+    Kind("open", "open grids", 20, False, open_grid),
+    Kind("city", "cities", 20, False, city),
+    Kind("crossing", "crossings", 20, False, crossing),
+    Kind("sky", "skies", 20, True, sky),
+    Kind("fleet", "failures", 4, True, fleet),
+    Kind("lost", "failures", 4, True, lost_broadcasts),
+    Kind("wind", "failures", 4, False, wind),
+    Kind("surge", "failures", 4, False, surge),
+    Kind("overload", "failures", 4, False, overload),
+)
+
+
+def sized(scenario: Scenario) -> Scenario:
+    """Every route deploys for about as long, so that all take about as long to fly."""
+
+    def flights(route: Scenario) -> int:
+        demand = route.arrival_rate
+        return round(
+            DEPLOYING_SLOTS * (fmean(demand.rates) if isinstance(demand, Schedule) else demand)
+        )
+
+    if not scenario.routes:
+        return vary(scenario, flights=flights(scenario))
+    routes = enumerate(scenario.each_route)
+    return vary(scenario, **{f"routes.{at}.flights": flights(route) for at, route in routes})
+
+
+def are_close(rules: list[float], bound: float) -> bool:
+    """Then a score would be mostly noise, or would magnify a saving that is worth nothing."""
+    error = stdev(rules) / len(rules) ** 0.5
+    return fmean(rules) - bound < max(0.2, 0.1 * fmean(rules), 4 * error)
+
+
+def tasks_of(kind: Kind, stream: int, seeds: Iterator[int]) -> Iterator[dict[str, Any]]:
+    drawn = scenario_stream(Purpose.TEST, stream, {}, skies=kind.skies)
+    kept, close, steady = 0, 0, []
+    for shaped in filter(None, map(kind.shaped, drawn)):
+        scenario = vary(sized(shaped), name=f"{kind.name}-{kept + 1:02}", **{"costs.crowding": 1})
+        results = [fly_rules(scenario, seed) for seed in itertools.islice(seeds, SEEDS)]
+        rules, bound = Flown.of(results).cost, cost_bound(scenario).cost
+        if are_close(rules, bound):
+            close += 1
+            continue
+        steady += [each.steady * each.measured_slots / each.slots for each in results]
+        yield {
+            "track": kind.track,
+            "seeds": [each.seed for each in results],
+            "rules": rules,
+            "bound": round(bound, 5),
+            "scenario": scenario.to_dict(),
+        }
+        if (kept := kept + 1) == kind.size:
+            break
+    print(f"{kind.name}: {close} left out as close; steady in {fmean(steady):.0%} of slots")
+
+
+def main(file: Path) -> None:
+    refuse_overwrite([file])
+    seeds = itertools.count(FIRST_SEED)
+    lines = ",\n".join(
+        json.dumps(task, separators=(",", ":"))
+        for stream, kind in enumerate(KINDS, FIRST_STREAM)
+        for task in tasks_of(kind, stream, seeds)
+    )
+    write_text(file, f'{{"version":{VERSION},"tasks":[\n{lines}\n]}}\n')
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,141 @@
+"""Raw results: what each policy measured in each episode, and the file that stores them."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from training.benchmarking.suite import Suite
+from training.evaluation.measures import MEASURES
+from uas_env import InputError, Result
+from uas_env.files import read_text
+
+FORMAT_VERSION = 1
+RAW_FILE = "benchmark.json"
+BASELINES = Path(__file__).with_name("results")
+BESIDE_THE_SCORE = ("conflicts", "delay", "band_width", "crowded_entries")
+KEPT = ("cost", *BESIDE_THE_SCORE)
+"""The keys of `MEASURES` that are kept of each episode."""
+
+_MAX_FILE_BYTES = 64 * 2**20
+_MORE_DIGITS = 3
+
+Mask = Literal["rules", "graph"]
+_BySeed = list[Annotated[float, Field(ge=0, le=1e12)]]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
+
+
+class Flown(_Record):
+    """One policy on one scenario: the mask that it flew under, and its measures on each seed."""
+
+    mask: Mask
+    cost: _BySeed
+    conflicts: _BySeed
+    delay: _BySeed
+    band_width: _BySeed
+    crowded_entries: _BySeed
+
+    @classmethod
+    def of(cls, results: Sequence[Result]) -> "Flown":
+        kept = {name: (MEASURES[name].of, MEASURES[name].digits + _MORE_DIGITS) for name in KEPT}
+        measures = {
+            name: [round(float(measure(each)), digits) for each in results]
+            for name, (measure, digits) in kept.items()
+        }
+        return cls(mask=results[0].scenario.mask, **measures)
+
+
+class Run(_Record):
+    """One policy, such as one training seed of a method, on the whole suite.
+
+    Attributes:
+        digest: a hash of its weights or code, where that can be known.
+        version: that of uas-env, when it was flown.
+        failed: the cause, for each scenario that is not in `flown`.
+    """
+
+    policy: str
+    digest: str | None
+    version: str
+    flown: dict[str, Flown]
+    failed: dict[str, str]
+
+
+Methods = dict[str, list[Run]]
+
+
+class _Stored(_Record):
+    format_version: int
+    suite_version: int
+    suite_digest: str
+    methods: dict[str, Annotated[list[Run], Field(min_length=1)]] = Field(min_length=1)
+
+
+def raw_text(methods: Methods, suite: Suite) -> str:
+    stored = _Stored(
+        format_version=FORMAT_VERSION,
+        suite_version=suite.version,
+        suite_digest=suite.digest,
+        methods=methods,
+    )
+    return json.dumps(stored.model_dump(), separators=(",", ":"), allow_nan=False) + "\n"
+
+
+def read_raw(path: Path, suite: Suite) -> Methods:
+    """The methods in a file of raw results, or in the one that a folder holds."""
+    path = path / RAW_FILE if path.is_dir() else path
+    stored = _parsed(path)
+    if stored.suite_version != suite.version:
+        raise InputError(
+            f"{path}: its results are from version {stored.suite_version} of the suite, "
+            f"and cannot be mixed with those of version {suite.version}; fly its policies again"
+        )
+    if stored.suite_digest != suite.digest:
+        raise InputError(
+            f"{path}: its results are from another suite than this version {suite.version}, "
+            "as the hashes differ; fly its policies again"
+        )
+    for name, runs in stored.methods.items():
+        for run in runs:
+            _require_whole(run, suite, f"{path}: {name}")
+    return stored.methods
+
+
+def shipped_baselines(suite: Suite) -> Methods:
+    files = sorted(BASELINES.glob("*.json"), key=lambda file: file.stem)
+    return {name: runs for file in files for name, runs in read_raw(file, suite).items()}
+
+
+def _parsed(path: Path) -> _Stored:
+    text, damaged = read_text(path, _MAX_FILE_BYTES), f"{path}: not a whole {RAW_FILE} of uas-env"
+    try:
+        document = json.loads(text)
+        version, _ = document["format_version"], document["suite_version"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(damaged) from None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version!r}, and this uas-env reads {FORMAT_VERSION}"
+        )
+    try:
+        return _Stored.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{damaged}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def _require_whole(run: Run, suite: Suite, where: str) -> None:
+    """A score without some scenarios or seeds would be another score."""
+    if unknown := sorted({*run.flown, *run.failed} - {task.name for task in suite.tasks}):
+        raise InputError(f"{where}: {unknown[0]} is not a scenario of the suite")
+    for task in suite.tasks:
+        flown = run.flown.get(task.name)
+        if (flown is None) != (task.name in run.failed):
+            raise InputError(f"{where}: {task.name} must be listed once, as flown or as failed")
+        if flown and any(len(getattr(flown, name)) != len(task.seeds) for name in KEPT):
+            raise InputError(f"{where}: {task.name} needs a value for each of its seeds")
