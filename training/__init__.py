@@ -2,13 +2,25 @@
 
 from typing import TYPE_CHECKING
 
+from training.benchmarking.run import benchmark
+from training.benchmarking.scoring import Benchmark
 from training.episodes import run
 from training.evaluation.evaluate import evaluate
 from training.learning.random_scenarios import random_scenarios, random_skies
 from training.learning.train import train
 from training.paper.reproduce import reproduce
 
-__all__ = ["evaluate", "plan", "random_scenarios", "random_skies", "reproduce", "run", "train"]
+__all__ = [
+    "Benchmark",
+    "benchmark",
+    "evaluate",
+    "plan",
+    "random_scenarios",
+    "random_skies",
+    "reproduce",
+    "run",
+    "train",
+]
 
 if TYPE_CHECKING:
     from uas_planning import plan

@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 from uas_cli.commands import (
+    benchmark,
     demand,
     estimate,
     evaluate,
@@ -40,6 +41,7 @@ app.command("run", cls=_Command)(run.run)
 app.command("scenarios", cls=_Command)(scenarios.scenarios)
 app.command("estimate", cls=_Command)(estimate.estimate)
 app.command("evaluate", cls=_Command)(evaluate.evaluate)
+app.command("benchmark", cls=_Command)(benchmark.benchmark)
 app.command("train", cls=_Command)(train.train)
 app.command("reproduce", cls=_Command)(reproduce.reproduce)
 app.command("import", cls=_Command)(import_.import_)

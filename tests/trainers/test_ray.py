@@ -76,3 +76,29 @@ def test_an_address_with_no_cluster_is_refused(cli):
         )
     assert code == 2
     assert "cannot reach a Ray cluster" in err
+
+
+FAILS_BUT_FOR_ONE = """
+import baselines
+
+class Mine(baselines.Policy):
+    required_blocks = ("neighbours",)
+
+    def adapt(self, scenario):
+        assert scenario.name == "sky-01"
+        return super().adapt(scenario)
+
+    def __call__(self, observations, action_masks):
+        return baselines.load_policy("give-way")(observations, action_masks)
+"""
+
+
+def test_benchmark_gives_the_local_scores_and_failures(cluster, tmp_path):
+    address, environment = cluster
+    (tmp_path / "mine.py").write_text(FAILS_BUT_FOR_ONE)
+    command = "benchmark --policy mine=mine:Mine"
+    locally = uas_env(f"{command} --workers 1", environment, tmp_path)
+    assert uas_env(f"{command} --ray {address}", environment, tmp_path) == locally
+    mine = locally["methods"]["mine"]
+    assert mine["scores"]["sky-01"] == locally["baselines"]["give-way"]["scores"]["sky-01"]
+    assert len(mine["failures"]) == 99

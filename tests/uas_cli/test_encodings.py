@@ -25,6 +25,7 @@ USES = {
     "scenarios": [],
     "estimate": ["rush-hour", *NAMED],
     "evaluate": ["rush-hour", "--seeds=2", "--workers=1", *NAMED],
+    "benchmark": ["--results", ROOT / "tests/released/benchmark-1", "--out=λ"],
     "train": ["crossing", "--budget=1k", "--out=λ", "--set=flights=20"],
     "import": [
         folder_of("city") / "city.geojson",

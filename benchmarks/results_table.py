@@ -1,0 +1,75 @@
+"""Rebuild the results in docs/benchmark.md: python benchmarks/results_table.py [RESULTS...]
+
+Each argument is a folder that `uas-env benchmark --out` wrote. Its methods are first kept as
+baselines, in place of any of the same name.
+"""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from training.benchmarking.raw import BASELINES, raw_text, read_raw, shipped_baselines
+from training.benchmarking.scoring import OVERALL, scored
+from training.benchmarking.suite import load_suite
+from training.benchmarking.tables import COLUMNS, cells, chance, masks_of
+from uas_env.files import write_text
+
+PAGE = Path(__file__).parents[1] / "docs" / "benchmark.md"
+_GENERATED = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.S)
+
+
+def keep(folder: Path) -> None:
+    for name, runs in read_raw(folder, load_suite()).items():
+        if not re.fullmatch(r"[\w-]+", name):
+            sys.exit(f"{folder}: '{name}' cannot name a baseline; fly it as --policy NAME=POLICY")
+        # Where a run's weights lay means nothing to other people.
+        named = [
+            run.model_copy(update={"policy": name if len(runs) == 1 else f"{name}, run {number}"})
+            for number, run in enumerate(runs, 1)
+        ]
+        write_text(BASELINES / f"{name}.json", raw_text({name: named}, load_suite()))
+
+
+def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [columns, ["---"] * len(columns), *rows]
+    return f"{title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def tables() -> str:
+    suite = load_suite()
+    found = scored({}, shipped_baselines(suite), suite).baselines
+    methods = dict(sorted(found.items(), key=lambda each: each[1].overall.score))
+    overall = table(
+        "Over the whole suite:",
+        ("method", "runs", "mask", "score (95% interval)", *COLUMNS),
+        (
+            (f"`{name}`", str(len(m.policies)), masks_of(m), str(m.overall), *cells(m.overall))
+            for name, m in methods.items()
+        ),
+    )
+    by_track = table(
+        "The score on each track:",
+        ("method", *suite.tracks),
+        (
+            (f"`{name}`", *(str(each) for track, each in m.tracks.items() if track != OVERALL))
+            for name, m in methods.items()
+        ),
+    )
+    chances = table(
+        "The chance that the method of a row improves on that of a column:",
+        ("method", *(f"`{name}`" for name in methods)),
+        ((f"`{name}`", *(chance(m, rival) for rival in methods)) for name, m in methods.items()),
+    )
+    return "\n".join(("", overall, by_track, chances, ""))
+
+
+def rebuilt(page: str) -> str:
+    before, after = _GENERATED.split(page)
+    return before + tables() + after
+
+
+if __name__ == "__main__":
+    for argument in sys.argv[1:]:
+        keep(Path(argument))
+    write_text(PAGE, rebuilt(PAGE.read_text(encoding="utf-8")))

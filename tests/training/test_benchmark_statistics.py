@@ -1,0 +1,129 @@
+"""The benchmark's figures, against values worked out by hand or by SciPy."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from training.benchmarking import statistics
+from training.benchmarking.raw import Flown, Run
+from training.benchmarking.scoring import scored
+from training.benchmarking.suite import Suite, Task
+from uas_env import Scenario
+
+# The rules cost 3 on average and the bound is 1, so a cost of c scores (3 - c) / 2.
+SUITE = Suite(
+    1,
+    "four",
+    tuple(
+        Task(track, Scenario(name=name), (0, 1), (2.5, 3.5), 1.0)
+        for track, name in (("near", "a"), ("near", "b"), ("far", "c"), ("far", "d"))
+    ),
+)
+
+
+def run(*means):
+    """Its cost follows the rules' from seed to seed. None is a failure."""
+    flown = {
+        name: Flown(
+            mask="rules",
+            cost=[mean - 0.5, mean + 0.5],
+            conflicts=[10 * mean, 30 * mean],
+            delay=[4.0, 6.0],
+            band_width=[3.0, 4.0],
+            crowded_entries=[0.0, 2.0],
+        )
+        for name, mean in zip("abcd", means, strict=True)
+        if mean is not None
+    }
+    failed = {name: "it raised" for name in "abcd" if name not in flown}
+    return Run(policy="p", digest=None, version="", flown=flown, failed=failed)
+
+
+def method(*runs):
+    baselines = {"rules": [run(3, 3, 3, 3)], "other": [run(2, 2, 2, 2), run(4, 4, 1, 1)]}
+    return scored({"mine": list(runs)}, baselines, SUITE).methods["mine"]
+
+
+def test_every_figure_of_one_run():
+    mine = method(run(1, 2, 3, 4.5))
+    assert mine.scores == {"a": (1,), "b": (0.5,), "c": (0,), "d": (-0.75,)}
+    overall = mine.overall
+    assert (overall.score, overall.mean, overall.failed) == (0.25, 0.1875, 0)
+    assert (overall.cheaper, overall.worst_ratio) == (0.5, 1.5)
+    assert (overall.conflicts, overall.delay) == (20 * 10.5 / 4, 5)
+    assert (overall.band_width, overall.crowded_entries) == (3.5, 1)
+    assert overall.improves_on == {"rules": 2.5 / 4, "other": (2 + 1.5) / 8}
+    near, far = mine.tracks["near"], mine.tracks["far"]
+    assert (near.score, near.cheaper, near.worst_ratio, near.conflicts) == (0.75, 1, 2 / 3, 30)
+    assert (far.score, far.improves_on) == (-0.375, {"rules": 0.25, "other": 0})
+
+
+def test_runs_are_pooled_before_the_quarters_are_trimmed():
+    mine = method(run(1, 1, 1, 2), run(3, 3, 4, 5))
+    assert mine.overall.score == (0 + 0 + 0.5 + 1) / 4
+    assert (mine.overall.cheaper, mine.overall.worst_ratio) == (0.5, 5 / 3)
+
+
+def test_a_failure_scores_the_least_and_is_left_out_of_nothing():
+    mine = method(run(1, 1, 1, None))
+    assert (mine.overall.mean, mine.overall.cheaper, mine.overall.failed) == (0.5, 0.75, 1)
+    assert (mine.tracks["far"].score, mine.tracks["far"].improves_on["rules"]) == (0, 0.5)
+    assert (mine.overall.worst_ratio, mine.overall.conflicts, mine.overall.delay) == (None,) * 3
+    assert mine.tracks["near"].conflicts == 20
+
+
+def test_failing_never_raises_a_figure():
+    lots = np.random.default_rng(0)
+    for _ in range(10):
+        costs = lots.choice([1.0, 2.0, 4.0, 6.0, 900.0], 4).tolist()
+        flown = method(run(*costs))
+        costs[lots.integers(4)] = None
+        for track, after in method(run(*costs)).tracks.items():
+            before = flown.tracks[track]
+            for figure in ("score", "low", "high", "mean", "cheaper"):
+                assert getattr(after, figure) <= getattr(before, figure)
+            assert after.improves_on["other"] <= before.improves_on["other"]
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 7, 20, 61])
+def test_the_interquartile_mean_is_scipys(count):
+    values = np.random.default_rng(count).exponential(size=(3, count))
+    expected = stats.trim_mean(values, 0.25, axis=1)
+    assert statistics.interquartile_mean(values) == pytest.approx(expected)
+
+
+def test_the_chance_of_improving_is_mann_and_whitneys():
+    lots = np.random.default_rng(1)
+    own, other = lots.integers(5, size=(3, 9)), lots.integers(5, size=(4, 9))
+    expected = stats.mannwhitneyu(other, own).statistic.mean() / 12
+    assert statistics.chance_of_improving(own, other) == pytest.approx(expected)
+
+
+def test_the_rules_have_no_interval_as_seeds_are_paired():
+    overall = method(run(3, 3, 3, 3)).overall
+    assert (overall.low, overall.score, overall.high) == (0, 0, 0)
+
+
+def test_a_run_is_resampled_whole():
+    """Two runs that differ everywhere are two samples, however many the scenarios."""
+    rules, bound = np.full((40, 5), 2.0), np.ones(40)
+    costs = np.stack([rules - 0.2, rules - 0.6])
+    interval = statistics.interval_of(statistics.resampled_scores(costs, rules, bound))
+    assert interval == pytest.approx((0.2, 0.6))
+
+
+def test_resamples_vary_as_much_as_the_mean_of_the_seeds_does():
+    costs = np.array([[[1.0, 1.2, 1.3, 1.7, 1.8]]])
+    resampled = statistics.resampled_scores(costs, np.full((1, 5), 2.0), np.ones(1))
+    assert resampled.std() == pytest.approx(stats.sem(costs.ravel()), rel=0.04)
+
+
+def test_one_policys_interval_holds_the_true_score_about_19_times_in_20():
+    lots, truth = np.random.default_rng(2), np.linspace(0, 0.8, 20)
+    held = 0
+    for _ in range(200):
+        rules = 2 + lots.normal(0, 0.1, (20, 5))
+        costs = rules - truth[:, None] + lots.normal(0, 0.1, (1, 20, 5))
+        low, high = statistics.interval_of(statistics.resampled_scores(costs, rules, np.ones(20)))
+        held += low <= 0.4 <= high
+    assert 180 <= held <= 198

@@ -1,0 +1,82 @@
+"""The suite is frozen, and the results that come with it are true of today's code."""
+
+import runpy
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import baselines
+import training
+from tests.manual import ROOT, text_of
+from training.benchmarking.raw import Flown, shipped_baselines
+from training.benchmarking.suite import load_suite
+from uas_env import Scenario, fly_rules
+
+SUITE = load_suite()
+BASELINES = shipped_baselines(SUITE)
+
+
+def test_the_suite_never_changes():
+    """Published scores rest on it. Another suite needs another version, and a file of its own."""
+    assert SUITE.version == 1
+    assert SUITE.digest == "ffcffd269b1bd2fdd7356b7973c1ef0da3d1ff7be15c2779fc21cbfb6bbedb1b"
+
+
+def test_it_follows_the_protocol():
+    tracks = ("open grids", "cities", "crossings", "skies", "failures")
+    assert Counter(task.track for task in SUITE.tasks) == dict.fromkeys(tracks, 20)
+    assert len({task.name for task in SUITE.tasks}) == 100
+    assert len({seed for task in SUITE.tasks for seed in task.seeds}) == 500
+    for task in SUITE.tasks:
+        assert (task.scenario.costs.crowding, task.scenario.look_ahead) == (
+            1,
+            Scenario().look_ahead,
+        )
+        assert np.mean(task.rules) - task.bound >= max(0.2, 0.1 * np.mean(task.rules))
+
+
+def test_the_rules_still_cost_what_it_records():
+    (shipped,) = BASELINES["rules"]
+    for task in SUITE.tasks:
+        results = [fly_rules(task.scenario, seed) for seed in task.seeds]
+        assert [each.cost for each in results] == pytest.approx(task.rules, abs=1e-5), task.name
+        assert Flown.of(results) == shipped.flown[task.name]
+        assert shipped.flown[task.name].cost == list(task.rules)
+
+
+@pytest.mark.parametrize("name", sorted(BASELINES.keys() & baselines.policy_names()))
+def test_a_baseline_still_costs_what_is_shipped(name):
+    (shipped,) = BASELINES[name]
+    for task in (SUITE.tasks[SUITE.tracks[track][0]] for track in ("crossings", "skies")):
+        cost = training.run(task.scenario, name, task.seeds[0]).cost
+        # Another processor may round a network's near tie the other way.
+        slack = 0.1 if name.startswith("learned") else 1e-5
+        assert cost == pytest.approx(shipped.flown[task.name].cost[0], rel=slack, abs=1e-5)
+
+
+def test_no_baseline_is_below_a_bound_by_more_than_luck():
+    for name, runs in BASELINES.items():
+        for task in SUITE.tasks:
+            for cost in (run.flown[task.name].cost for run in runs if task.name in run.flown):
+                assert np.mean(cost) + 4 * np.std(cost, ddof=1) / 5**0.5 >= task.bound, name
+
+
+def test_the_table_of_results_is_up_to_date():
+    page = text_of("docs/benchmark.md")
+    rebuilt = runpy.run_path(str(ROOT / "benchmarks/results_table.py"))["rebuilt"]
+    assert page == rebuilt(page), "run python benchmarks/results_table.py"
+
+
+def test_released_raw_results_keep_their_score():
+    """The sample flew the rules, but raised an error in every sky."""
+    sample = training.benchmark(results=ROOT / "tests/released/benchmark-1").methods["sample"]
+    assert len(sample.failures) == 28
+    assert {track: each.score for track, each in sample.tracks.items()} == {
+        "open grids": 0,
+        "cities": 0,
+        "crossings": 0,
+        "skies": -1,
+        "failures": -3 / 10,
+        "overall": -3 / 50,
+    }

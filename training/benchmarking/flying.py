@@ -1,0 +1,109 @@
+"""Flying policies on the suite, where a failure is a result and stops nothing."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from training.benchmarking.raw import Flown, Mask, Run
+from training.benchmarking.suite import Suite
+from training.evaluation.entrants import Entrant
+from training.evaluation.unfinished import Unfinished
+from training.workers import OnProgress, Workers
+from uas_env import InputError, Result, Scenario, __version__
+from uas_env.files import write_text
+from uas_env.simulator.compiling import SOURCE_DIGEST
+
+_A_POLICY_MAY_SET = ("mask", "blocks", "format_version")
+
+
+class Interrupted(Unfinished):
+    """The finished scenarios of a benchmark, with a note of whose they are."""
+
+    def __init__(self, out: Path | None) -> None:
+        self._folder = out and out / ".unfinished-benchmark"
+
+    def claim(self, entrants: Sequence[Entrant], suite: Suite, mask: Mask, overwrite: bool) -> None:
+        """Refuse to go on with what was begun with something else."""
+        if self._folder is None:
+            return
+        note = self._folder / "begun-with.json"
+        now = {
+            "the suite": suite.digest,
+            "uas-env": [__version__, SOURCE_DIGEST],
+            "`mask`": mask,
+            "a policy": [[each.digest, each.trial] for each in entrants],
+        }
+        try:
+            then = json.loads(note.read_bytes())
+            changed = [what for what in now if then[what] != now[what]]
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            changed = []  # Each scenario's file is named by all that it depends on, in any case.
+        if changed and not overwrite:
+            raise InputError(
+                f"{self._folder.parent} holds an interrupted benchmark, and {changed[0]} has "
+                "changed since; choose another `out`, or pass `overwrite=True`"
+            )
+        write_text(note, json.dumps(now))
+
+
+def fly_suite(
+    entrants: Sequence[Entrant],
+    suite: Suite,
+    mask: Mask,
+    pool: Workers,
+    kept: Interrupted,
+    on_progress: OnProgress | None,
+) -> list[Run]:
+    scenarios = [task.scenario.model_copy(update={"mask": mask}) for task in suite.tasks]
+    jobs = [
+        (entrant, scenario, task.seeds)
+        for entrant in entrants
+        for scenario, task in zip(scenarios, suite.tasks, strict=True)
+    ]
+    keys = [(entrant, scenario, seeds[0]) for entrant, scenario, seeds in jobs]
+    outcomes: dict[int, Flown | str] = {
+        at: Flown(**record) for at, key in enumerate(keys) if (record := kept.get(*key))
+    }
+    missing = [at for at in range(len(jobs)) if at not in outcomes]
+    for place, outcome in pool.as_done(_fly, [jobs[at] for at in missing]) if missing else ():
+        outcomes[missing[place]] = outcome
+        # A failure is tried again, as its cause may be what interrupted the work.
+        if isinstance(outcome, Flown):
+            kept.put(*keys[missing[place]], outcome.model_dump())
+        if on_progress is not None:
+            on_progress(len(outcomes), len(jobs))
+    in_order = (outcomes[at] for at in range(len(jobs)))
+    return [_run(each, {task.name: next(in_order) for task in suite.tasks}) for each in entrants]
+
+
+def _run(entrant: Entrant, outcomes: dict[str, Flown | str]) -> Run:
+    return Run(
+        policy=entrant.label,
+        digest=entrant.digest,
+        version=__version__,
+        flown={name: each for name, each in outcomes.items() if isinstance(each, Flown)},
+        failed={name: each for name, each in outcomes.items() if isinstance(each, str)},
+    )
+
+
+def _fly(entrant: Entrant, scenario: Scenario, seeds: Sequence[int]) -> Flown | str:
+    """The measures on every seed, or the cause of the first failure."""
+    results = []
+    for seed in seeds:
+        try:
+            results.append(entrant.fly(scenario, seed))
+            _require_fair(results[-1], scenario)
+        except InputError as error:
+            return f"seed {seed}: {error}"
+    return Flown.of(results)
+
+
+def _require_fair(result: Result, scenario: Scenario) -> None:
+    if result.unfinished:
+        raise InputError(f"it left {result.unfinished:,} flights unfinished")
+    for key, value in result.scenario:
+        if key not in _A_POLICY_MAY_SET and value != getattr(scenario, key):
+            raise InputError(f"its adapt changed {key}; only mask and blocks are a policy's to set")
+    if result.masked_actions:
+        mask = result.scenario.mask
+        raise InputError(f"it chose {result.masked_actions:,} actions that the {mask} mask forbids")

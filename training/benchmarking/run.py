@@ -1,0 +1,120 @@
+"""The benchmark, from policies to files."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import get_args
+
+from baselines.policies.loading import PolicySource
+from training.benchmarking.flying import Interrupted, fly_suite
+from training.benchmarking.marl_eval import for_marl_eval
+from training.benchmarking.raw import RAW_FILE, Mask, raw_text, read_raw, shipped_baselines
+from training.benchmarking.scoring import Benchmark, scored, tidy_rows
+from training.benchmarking.suite import Suite, load_suite
+from training.evaluation.entrants import Entrant, distinct, entrant_that_may_fail
+from training.workers import OnProgress, Workers
+from uas_env import InputError
+from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
+
+FILES = (RAW_FILE, "benchmark.csv", "marl_eval.json")
+
+Policies = PolicySource | Sequence[PolicySource]
+File = str | os.PathLike[str]
+
+
+def benchmark(
+    policies: Policies | Mapping[str, Policies] = (),
+    *,
+    results: File | Sequence[File] = (),
+    mask: Mask = "rules",
+    out: File | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray: str | None = None,
+    on_progress: OnProgress | None = None,
+) -> Benchmark:
+    """Score policies on the frozen suite, as `uas-env benchmark` does.
+
+    Args:
+        policies: what `load_policy` takes: one, or a list in which each is a method of its own.
+            In a dict, a method's name leads to a policy, or to a list with one for each
+            training seed.
+        results: earlier `benchmark.json` files, or their folders, whose methods are scored
+            beside these without being flown again.
+        mask: "rules" or "graph", for the policies that have no `required_mask`.
+        out: a folder for the raw results, the CSV and marl-eval's JSON. If the work is
+            interrupted, the same call goes on from the scenarios that were finished.
+        overwrite: replace an earlier result, or an interrupted one of other policies.
+        workers: processes; by default one a core. The results do not depend on it.
+        ray: the address of a Ray cluster to work on.
+        on_progress: called with the scenarios flown, and those to fly in all.
+
+    Raises:
+        InputError: if a policy cannot be loaded, or results are from another suite. A policy that
+            fails in flight raises nothing: it gets the lowest score on that scenario.
+    """
+    folder, pool, suite = None if out is None else Path(out), Workers(workers, ray), load_suite()
+    if mask not in get_args(Mask):
+        raise InputError(f"`mask` must be 'rules' or 'graph', not {mask!r}")
+    if folder:
+        refuse_overwrite([folder / name for name in FILES], overwrite)
+    baselines = shipped_baselines(suite)
+    files = [results] if isinstance(results, str | os.PathLike) else results
+    earlier = [each for file in files for each in read_raw(Path(file), suite).items()]
+    entered = _entered(policies, suite)
+    _require_names([*entered, *(name for name, _ in earlier)])
+
+    entrants, kept = [each for runs in entered.values() for each in runs], Interrupted(folder)
+    kept.claim(entrants, suite, mask, overwrite)
+    flown = iter(fly_suite(entrants, suite, mask, pool, kept, on_progress))
+    methods = {name: [next(flown) for _ in runs] for name, runs in entered.items()} | dict(earlier)
+    report = scored(methods, baselines, suite)
+    if folder:
+        with whole_set(folder) as draft:
+            write_text(draft / FILES[0], raw_text(methods, suite))
+            write_csv(draft / FILES[1], tidy_rows(report))
+            write_json(draft / FILES[2], for_marl_eval(report))
+        kept.clear()
+    return report
+
+
+def _entered(policies: Policies | Mapping[str, Policies], suite: Suite) -> dict[str, list[Entrant]]:
+    trials = [suite.tasks[tasks[0]].scenario for tasks in suite.tracks.values()]
+
+    def entrants(sources: Policies) -> list[Entrant]:
+        several = isinstance(sources, Iterable) and not (
+            isinstance(sources, str) or callable(sources) or hasattr(sources, "predict")
+        )
+        return [entrant_that_may_fail(each, trials) for each in (sources if several else [sources])]  # type: ignore[arg-type, union-attr]
+
+    if not isinstance(policies, Mapping):
+        each = entrants(policies)
+        names = distinct(entrant.label for entrant in each)
+        return {name: [entrant] for name, entrant in zip(names, each, strict=True)}
+    methods = {str(name): entrants(sources) for name, sources in policies.items()}
+    for name, runs in methods.items():
+        _require_runs(name, runs)
+    return methods
+
+
+def _require_runs(method: str, runs: Sequence[Entrant]) -> None:
+    if not runs:
+        raise InputError(f"method '{method}' has no policy")
+    seen: dict[str, str] = {}
+    for run in runs:
+        if run.digest in seen:  # Copies would pass for training seeds that agree.
+            raise InputError(
+                f"method '{method}': {seen[run.digest]} and {run.label} are the same policy; "
+                "give each training seed once"
+            )
+        if run.digest:
+            seen[run.digest] = run.label
+
+
+def _require_names(names: Sequence[str]) -> None:
+    if not names:
+        raise InputError("give a `policy` to fly, or earlier `results` to score")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"two methods are named '{name}'; each needs a name of its own")

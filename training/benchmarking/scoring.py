@@ -1,0 +1,192 @@
+"""What the benchmark reports of each method, worked out from raw results alone."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from training.benchmarking import statistics
+from training.benchmarking.raw import BESIDE_THE_SCORE, FORMAT_VERSION, Methods, Run
+from training.benchmarking.statistics import Array
+from training.benchmarking.suite import Suite
+
+if TYPE_CHECKING:
+    import pandas
+
+OVERALL = "overall"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackScore:
+    """A method on one track, or on all. Each run on each scenario counts once.
+
+    After a failure, `worst_ratio` and the four measures are None: they would leave it out.
+
+    Attributes:
+        score: the interquartile mean of the scores, with its 95% interval from `low` to `high`.
+        mean: their plain mean, which every failure lowers.
+        cheaper: the share with a lower cost than the rules.
+        worst_ratio: the highest ratio of a cost to the rules'.
+        failed: how many failed.
+        conflicts: for each 1,000 flights, as a mean over scenarios, like the next three.
+        delay: in slots.
+        band_width: the spread: how many streams hold 99% of the flight time.
+        crowded_entries: entries past M, for each 1,000 flights.
+        improves_on: the chance of a lower cost than each baseline, and each other method.
+    """
+
+    score: float
+    low: float
+    high: float
+    mean: float
+    cheaper: float
+    worst_ratio: float | None
+    failed: int
+    conflicts: float | None
+    delay: float | None
+    band_width: float | None
+    crowded_entries: float | None
+    improves_on: Mapping[str, float]
+
+    def __str__(self) -> str:
+        return f"{self.score:z.3f} ({self.low:z.3f} to {self.high:z.3f})"
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A scenario on which a policy failed, and the cause."""
+
+    policy: str
+    scenario: str
+    cause: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodScore:
+    """One method.
+
+    Attributes:
+        policies: the name of each run, such as one for each training seed.
+        masks: those that it flew under.
+        tracks: its figures by track, and last under "overall".
+        scores: by scenario, the score of each run.
+    """
+
+    policies: tuple[str, ...]
+    masks: tuple[str, ...]
+    tracks: Mapping[str, TrackScore] = field(repr=False)
+    scores: Mapping[str, tuple[float, ...]] = field(repr=False)
+    failures: tuple[Failure, ...] = field(repr=False)
+
+    @property
+    def overall(self) -> TrackScore:
+        return self.tracks[OVERALL]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Benchmark:
+    """The scores of some methods, and of the shipped baselines, each by name."""
+
+    suite_version: int
+    suite_digest: str
+    methods: Mapping[str, MethodScore]
+    baselines: Mapping[str, MethodScore]
+
+    def __repr__(self) -> str:
+        parts = [
+            f"{name} {each.overall}" + (f", {len(each.failures)} failed" if each.failures else "")
+            for name, each in self.methods.items()
+        ]
+        return f"<Benchmark, suite {self.suite_version}: {'; '.join(parts)}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `uas-env benchmark --json` prints."""
+        return {"format_version": FORMAT_VERSION, **asdict(self)}
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The rows of `benchmark.csv`: one for each method and track."""
+        import pandas  # It is slow to import.
+
+        return pandas.DataFrame(tidy_rows(self))
+
+
+def tidy_rows(benchmark: Benchmark) -> list[dict[str, Any]]:
+    rivals = {**benchmark.baselines, **benchmark.methods}
+    return [
+        {
+            "suite_version": benchmark.suite_version,
+            "method": name,
+            "runs": len(method.policies),
+            "mask": " and ".join(method.masks),
+            "track": track,
+            **{key: value for key, value in vars(figures).items() if key != "improves_on"},
+            **{f"improves_on_{rival}": figures.improves_on.get(rival) for rival in rivals},
+        }
+        for name, method in benchmark.methods.items()
+        for track, figures in method.tracks.items()
+    ]
+
+
+def scored(methods: Methods, baselines: Methods, suite: Suite) -> Benchmark:
+    def each_of(group: Methods, rivals: Methods) -> dict[str, MethodScore]:
+        costs = {name: _measure(runs, "cost", suite).mean(axis=2) for name, runs in rivals.items()}
+        return {
+            name: _method(runs, {k: v for k, v in costs.items() if rivals[k] is not runs}, suite)
+            for name, runs in group.items()
+        }
+
+    return Benchmark(
+        suite_version=suite.version,
+        suite_digest=suite.digest,
+        methods=each_of(methods, methods | baselines),
+        baselines=each_of(baselines, baselines),
+    )
+
+
+def _measure(runs: Sequence[Run], name: str, suite: Suite) -> Array:
+    """As `[run, scenario, seed]`, and infinite where a run failed."""
+    failed = [math.inf] * len(suite.tasks[0].seeds)
+    outcomes = [[run.flown.get(task.name) for task in suite.tasks] for run in runs]
+    return np.array([[getattr(each, name) if each else failed for each in row] for row in outcomes])
+
+
+def _method(runs: Sequence[Run], rivals: Mapping[str, Array], suite: Suite) -> MethodScore:
+    rules = np.array([task.rules for task in suite.tasks])
+    bound = np.array([task.bound for task in suite.tasks])
+    costs = _measure(runs, "cost", suite)
+    cost, reference = costs.mean(axis=2), rules.mean(axis=1)
+    scores = statistics.scores(cost, reference, bound)
+    resampled = statistics.resampled_scores(costs, rules, bound)
+    beside = {name: _measure(runs, name, suite) for name in BESIDE_THE_SCORE}
+
+    def on(tasks: list[int]) -> TrackScore:
+        low, high = statistics.interval_of(resampled[..., tasks])
+        return TrackScore(
+            score=float(statistics.interquartile_mean(scores[:, tasks].ravel())),
+            low=low,
+            high=high,
+            mean=float(scores[:, tasks].mean()),
+            cheaper=float((cost < reference)[:, tasks].mean()),
+            worst_ratio=_known((cost / reference)[:, tasks].max()),
+            failed=int(np.isinf(cost[:, tasks]).sum()),
+            **{name: _known(values[:, tasks].mean()) for name, values in beside.items()},
+            improves_on={
+                name: statistics.chance_of_improving(cost[:, tasks], other[:, tasks])
+                for name, other in rivals.items()
+            },
+        )
+
+    tracks = suite.tracks | {OVERALL: list(range(len(suite.tasks)))}
+    return MethodScore(
+        policies=tuple(run.policy for run in runs),
+        masks=tuple(sorted({each.mask for run in runs for each in run.flown.values()})),
+        tracks={track: on(tasks) for track, tasks in tracks.items()},
+        scores={task.name: tuple(scores[:, at].tolist()) for at, task in enumerate(suite.tasks)},
+        failures=tuple(Failure(run.policy, *each) for run in runs for each in run.failed.items()),
+    )
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

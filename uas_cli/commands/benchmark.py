@@ -1,0 +1,109 @@
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from uas_cli import options
+from uas_cli.stopping import resumable
+from uas_cli.terminal import print_json, print_notes, print_table, progress
+
+if TYPE_CHECKING:
+    from training.benchmarking.scoring import Benchmark
+
+_NAMED = re.compile(r"(?P<name>\w[\w.+ -]*)=(?P<policy>.+)")
+_FAILURES_SHOWN = 3
+_KEY = (
+    "A score is 0 at the rules' cost and 1 at the bound. Cheaper is the share of scenarios below\n"
+    "the rules' cost, and worst the highest ratio to it. Conflicts and entries past M are for\n"
+    "1,000 flights, delay is in slots, and spread in streams."
+)
+
+
+def benchmark(
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            metavar="[NAME=]POLICY",
+            help=f"Repeatable: {options.POLICY_HELP} Those of one NAME are its training seeds.",
+        ),
+    ] = None,
+    results: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="Repeatable: an earlier benchmark.json, or its folder."),
+    ] = None,
+    mask: Annotated[
+        str, typer.Option(metavar="rules|graph", help="For policies that ask for neither.")
+    ] = "rules",
+    out: options.Out = None,
+    workers: options.Workers = None,
+    ray: options.Ray = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Score policies on the frozen suite: 0 is the rules, and 1 the bound.
+
+    With --out, an interrupted benchmark goes on when the same command is run again.
+    """
+    import training
+
+    unchecked_mask: Any = mask
+    with resumable(out), progress("Flying") as update:
+        report = training.benchmark(
+            _methods(policies or []),
+            results=results or (),
+            mask=unchecked_mask,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            ray=ray,
+            on_progress=update,
+        )
+    if as_json:
+        print_json(report.to_dict())
+        return
+    _show(report)
+    if out:
+        print(f"Wrote {out / 'benchmark.json'}, with a CSV and marl-eval's JSON")
+
+
+def _methods(words: list[str]) -> dict[str, list[str]]:
+    methods: dict[str, list[str]] = {}
+    for word in words:
+        named = _NAMED.fullmatch(word)
+        # A sweep's folders have such names as seed=1.
+        if named and not Path(word.partition(":")[0]).exists():
+            methods.setdefault(named["name"], []).append(named["policy"])
+        else:
+            methods.setdefault(word, []).append(word)
+    return methods
+
+
+def _show(report: "Benchmark") -> None:
+    from training.benchmarking.tables import COLUMNS, cells, chance, masks_of
+
+    for name, method in report.methods.items():
+        runs = len(method.policies)
+        print_table(
+            f"{name} on suite {report.suite_version}: "
+            f"{runs} run{'s' * (runs > 1)}, mask {masks_of(method)}",
+            ("track", "score (95% interval)", *COLUMNS),
+            ([track, str(each), *cells(each)] for track, each in method.tracks.items()),
+        )
+    rivals = {**(report.methods if len(report.methods) > 1 else {}), **report.baselines}
+    print_table(
+        "The chance of improving on each, overall",
+        ("on", "its score", "its mask", *report.methods),
+        (
+            [name, str(rival.overall), masks_of(rival)]
+            + [chance(method, name) for method in report.methods.values()]
+            for name, rival in sorted(rivals.items(), key=lambda each: each[1].overall.score)
+        ),
+    )
+    print(_KEY)
+    failures = [each for method in report.methods.values() for each in method.failures]
+    notes = [f"{each.policy} on {each.scenario}, {each.cause}" for each in failures]
+    if (more := len(notes) - _FAILURES_SHOWN) > 0:
+        notes[_FAILURES_SHOWN:] = [f"and {more:,} more, which --json lists; each scores -1"]
+    print_notes(notes, "failed")
