@@ -69,7 +69,8 @@ class Batch:
         threads: share the airspaces between up to this many threads, as far as there are cores
             and work enough for them. Results do not depend on it.
         reward: a function from `Terms` to an array of rewards, in place of the scenario's costs.
-        features: a function from `Observed` to an array of features, which follow the others.
+        features: a function from `Observed` to an array of features, which follow the others;
+            or a list of such functions.
         terms: give each step its `terms`, even without a `reward`.
     """
 
@@ -81,7 +82,7 @@ class Batch:
         next_scenario: Callable[[int], ScenarioSource] | None = None,
         threads: int = 1,
         reward: RewardFunction | None = None,
-        features: FeatureFunction | None = None,
+        features: FeatureFunction | Sequence[FeatureFunction] | None = None,
         terms: bool = False,
     ) -> None:
         if isinstance(scenarios, str | os.PathLike | Scenario | Mapping) or not len(scenarios):

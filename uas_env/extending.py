@@ -1,9 +1,9 @@
 """What a user's reward and feature functions are given, and how their answers are checked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -96,6 +96,11 @@ def name_of_function(function: object) -> str:
     return f"{getattr(named, '__module__', None)}:{getattr(named, '__qualname__', None)}"
 
 
+def same_function(name: str, other: str) -> bool:
+    """By names as above. A script's module is `__main__` only while it runs, so that is let be."""
+    return name.rpartition(":")[2] == other.rpartition(":")[2]
+
+
 def _where(function: object) -> str:
     function = getattr(function, "func", function)
     code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
@@ -129,36 +134,40 @@ class Extensions:
     """Applies a user's functions to what an engine hands out. Every face goes through it."""
 
     def __init__(
-        self, reward: RewardFunction | None, features: FeatureFunction | None, terms: bool = False
+        self,
+        reward: RewardFunction | None,
+        features: FeatureFunction | Sequence[FeatureFunction] | None,
+        terms: bool = False,
     ) -> None:
-        for argument, function in (("reward", reward), ("features", features)):
+        listed: list[Any] = list(features) if isinstance(features, list | tuple) else [features]
+        for argument, function in (("reward", reward), *(("features", each) for each in listed)):
             if function is not None and not callable(function):
                 raise InputError(f"`{argument}` must be a function, not {function!r}")
-        self._reward, self._features = reward, features
+        self._reward, self._features = reward, [each for each in listed if each is not None]
         self.wants_terms = terms or reward is not None
-        self._width = None if features else 0
+        self._widths = [0] * len(self._features)
 
     def added_features(self, scenario: Scenario) -> int:
-        """How many the user's function adds. The first time, that takes a call of it."""
-        if self._width is None:
+        """How many the user's functions add. The first time, that takes a call of each."""
+        if not all(self._widths):
             trial = Engine([vary(scenario, max_slots=None)])
             trial.restart([0], EVERYONE)
             if count := int(trial.sky()["asked"]):
                 self.observe(trial, count)
-        return self._width or 0
+        return sum(self._widths)
 
     def observe(
         self, engine: Engine, count: int, groups: Groups = ASKED
     ) -> tuple[Rows, Terms | None]:
         """`Engine.observe`, with the user's rewards and features; and the terms, if wanted."""
         rows = engine.observe(count, groups)
-        if self._features is None and not self.wants_terms:
+        if not self._features and not self.wants_terms:
             return rows, None
         listed, counts = engine.list_rows(count, groups)
         terms = Terms._make([*counts, listed["landed"], rows.rewards]) if self.wants_terms else None
-        if self._features is not None:
-            added = self._added(self._features, engine, rows, listed)
-            rows = rows._replace(observations=np.hstack([rows.observations, added]))
+        if self._features:
+            added = self._added(engine, rows, listed)
+            rows = rows._replace(observations=np.hstack([rows.observations, *added]))
         return rows._replace(rewards=self._rewards(terms) if terms else rows.rewards), terms
 
     def settle(self, engine: Engine, ended: NDArray[np.void]) -> Terms | None:
@@ -181,18 +190,26 @@ class Extensions:
         return rewards
 
     def _added(
-        self, function: FeatureFunction, engine: Engine, rows: Rows, listed: NDArray[np.void]
-    ) -> NDArray[np.float32]:
+        self, engine: Engine, rows: Rows, listed: NDArray[np.void]
+    ) -> list[NDArray[np.float32]]:
         if not len(listed):
-            return np.zeros((0, self.added_features(engine.scenarios[0])), np.float32)
+            return [np.zeros((0, self.added_features(engine.scenarios[0])), np.float32)]
         observations, masks = rows.observations.view(), rows.action_masks.view()
         observations.flags.writeable = masks.flags.writeable = False
-        added = _answer(
-            "feature", function, Observed(observations, masks, engine, listed), np.float32
-        )
-        columns = added[:, None] if added.ndim == 1 else added
-        if columns.ndim != 2 or columns.shape != (len(listed), self._width or columns.shape[1]):
-            wanted = f"({len(listed)}, {self._width or 'features'})"
-            raise _refusal("feature", function, f"shape {added.shape}, not {wanted}: a row a UAS")
-        self._width = columns.shape[1]
-        return columns
+        observed = Observed(observations, masks, engine, listed)
+        added = [
+            _columns(function, observed, width)
+            for function, width in zip(self._features, self._widths, strict=True)
+        ]
+        self._widths = [columns.shape[1] for columns in added]
+        return added
+
+
+def _columns(function: FeatureFunction, observed: Observed, width: int) -> NDArray[np.float32]:
+    """`width` is 0 until the function has been called once."""
+    added, rows = _answer("feature", function, observed, np.float32), len(observed.observations)
+    columns = added[:, None] if added.ndim == 1 else added
+    if columns.ndim != 2 or columns.shape != (rows, width or columns.shape[1]):
+        wanted = f"({rows}, {width or 'features'})"
+        raise _refusal("feature", function, f"shape {added.shape}, not {wanted}: a row a UAS")
+    return columns
