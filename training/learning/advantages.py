@@ -45,12 +45,14 @@ def along_flights(choices: Choices, endings: Endings, gamma: float, gae: float) 
     has_next = np.append(flights[1:] == flights[:-1], False)
     known = has_next & ~np.roll(truncated, -1)
     errors = known * (np.roll(rewards, -1) + gamma * np.roll(values, -1) - values)
-    backwards, running = [], 0.0
-    for error, decay in zip(
-        errors[::-1].tolist(), (known[::-1] * gamma * gae).tolist(), strict=True
-    ):
-        running = error + decay * running
-        backwards.append(running)
+    # A flight's choices are neighbours now, so each pass carries the sums twice as far back.
+    decays, reach = known * gamma * gae, 1
+    while decays.any():
+        errors[:-reach] += decays[:-reach] * errors[reach:]
+        decays[:-reach] *= decays[reach:]
+        reach *= 2
 
-    in_time = np.argsort(order)[:count]
-    return Advantages(np.array(backwards[::-1])[in_time], known[in_time], ~has_next[in_time])
+    in_time = np.empty_like(order)
+    in_time[order] = np.arange(len(order))
+    in_time = in_time[:count]
+    return Advantages(errors[in_time], known[in_time], ~has_next[in_time])
