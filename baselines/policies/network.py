@@ -1,56 +1,116 @@
-"""A trained network that runs in NumPy, and its file: safetensors, which holds no code."""
+"""A trained network that runs in NumPy, and its weights file."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-import safetensors
-import safetensors.numpy
 from numpy.typing import NDArray
+from pydantic import ValidationError
 
 from baselines.policies.policy import Actions, Masks, Observations, Policy
-from uas_env import InputError, Scenario, __version__
+from baselines.policies.tensor_files import pack, unpack
+from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import ACTION_COUNT
-from uas_env.files import read_bytes, whole_file
+from uas_env.extending import name_of_function, same_function
+from uas_env.files import whole_file
+from uas_env.scenarios.fields import Table, Text, Whole, allowing, explain
 from uas_env.scenarios.parts import MAX_LOOK_AHEAD
-from uas_env.simulator.features import OBSERVATION_VERSION, observation_length
+from uas_env.simulator.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_length
 
-FORMAT_VERSION = 1
-MAX_FILE_BYTES = 256 * 2**20
-_HEADER_KEY = "uas_env"
+FORMAT_VERSION = 2
 
-Layer = tuple[NDArray[np.float32], NDArray[np.float32]]
+Values = NDArray[np.float32]
+Layer = tuple[Values, Values]
 """A weight, as (outputs, inputs), and a bias."""
+Activation = Annotated[
+    Literal["tanh", "relu", "elu", "silu"], allowing("'tanh', 'relu', 'elu' or 'silu'")
+]
+_ACTIVATIONS: Mapping[str, Callable[[Any], Values]] = {
+    "tanh": np.tanh,
+    "relu": lambda values: np.maximum(values, 0),
+    "elu": lambda values: np.maximum(values, 0) + np.expm1(np.minimum(values, 0)),
+    "silu": lambda values: values / 2 * (1 + np.tanh(values / 2)),
+}
+_ATTENTION_LAYERS = ("keys", "query")
+
+
+class Design(Table):
+    """What a network takes and how it is built, as the header of its file says."""
+
+    added_in_format_2 = ("blocks", "features", "added_features", "activation", "attention")
+
+    look_ahead: Annotated[int, Whole(1, MAX_LOOK_AHEAD)]
+    blocks: tuple[Literal["neighbours"], ...] = ()
+    features: Text | None = None
+    """The name of the user's function that it needs. Nothing is ever imported by it."""
+    added_features: Annotated[int, Whole(0, 2**20)] = 0
+    activation: Activation = "tanh"
+    attention: Annotated[int, Whole(0, 2048)] = 0
+
+    @property
+    def inputs(self) -> int:
+        return observation_length(self.look_ahead, self.blocks) + self.added_features
+
+    @property
+    def neighbours(self) -> slice:
+        return observation_layout(self.look_ahead, self.blocks)["neighbours"]
 
 
 class NetworkPolicy(Policy):
-    """Layers with tanh between them. It takes the legal action with the highest output.
+    """Layers with an activation between them. It takes the legal action with the highest output.
 
     Attributes:
+        attention: the layers that make each neighbour's key and the UAS's own query, if any.
         training: how it was trained.
     """
 
     def __init__(
-        self, layers: Sequence[Layer], look_ahead: int, training: dict[str, Any], name: str
+        self,
+        layers: Sequence[Layer],
+        design: Design,
+        training: dict[str, Any],
+        name: str,
+        attention: Sequence[Layer] = (),
     ) -> None:
-        self.layers, self.look_ahead = list(layers), look_ahead
+        self.layers, self.attention, self.design = list(layers), list(attention), design
         self.training, self.name = training, name
+        self.look_ahead, self.required_blocks = design.look_ahead, design.blocks
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
-        inputs = self.layers[0][0].shape[1]
-        if observations.shape[1] != inputs:
+        return np.where(action_masks, self.outputs(observations), -np.inf).argmax(axis=1)
+
+    def outputs(self, observations: Observations) -> Values:
+        if observations.shape[1] != self.design.inputs:
             raise InputError(
-                f"{self.name} was trained with look_ahead = {self.look_ahead}, so it takes "
-                f"{inputs} features, not {observations.shape[1]}"
+                f"{self.name} was trained with {self._needs()}, so it takes "
+                f"{self.design.inputs} features, not {observations.shape[1]}"
             )
-        values = observations
+        values, activation = observations, _ACTIVATIONS[self.design.activation]
+        if self.attention:
+            values = np.hstack([values, self._attended(values)])
         for weight, bias in self.layers[:-1]:
-            values = np.tanh(values @ weight.T + bias)
+            values = activation(values @ weight.T + bias)
         weight, bias = self.layers[-1]
-        return np.where(action_masks, values @ weight.T + bias, -np.inf).argmax(axis=1)
+        return values @ weight.T + bias
+
+    def _attended(self, observations: Observations) -> Values:
+        """A weighted mean of the neighbours' keys, in which "nobody" has a score of 0."""
+        (key_weight, key_bias), (query_weight, query_bias) = self.attention
+        seen = observations[:, self.design.neighbours].reshape(-1, NEIGHBOURS_SEEN, PER_NEIGHBOUR)
+        keys = _ACTIVATIONS[self.design.activation](seen @ key_weight.T + key_bias)
+        scores = np.einsum("rnk,rk->rn", keys, observations @ query_weight.T + query_bias)
+        scores = np.where(seen[:, :, 0] > 0, scores / self.design.attention**0.5, -np.inf)
+        total = np.logaddexp.reduce(scores, axis=1, keepdims=True, initial=0)
+        return np.einsum("rn,rnk->rk", np.exp(scores - total), keys)
+
+    def _needs(self) -> str:
+        design = self.design
+        needs = [f"look_ahead = {design.look_ahead}"]
+        needs += [f"blocks = {list(design.blocks)}"] * bool(design.blocks)
+        needs += [f"the features of '{design.features}'"] * bool(design.features)
+        return " and ".join(needs)
 
     def adapt(self, scenario: Scenario) -> Scenario:
         if scenario.look_ahead != self.look_ahead:
@@ -58,69 +118,56 @@ class NetworkPolicy(Policy):
                 f"{self.name} was trained with look_ahead = {self.look_ahead}, "
                 f"but {scenario.name} has look_ahead = {scenario.look_ahead}"
             )
-        return scenario
+        needed, given = self.design.features, self.extra_features
+        if needed and not (given and same_function(needed, name_of_function(given))):
+            raise InputError(
+                f"{self.name} needs the feature function '{needed}'"
+                + (f", not '{name_of_function(given)}'" if given else "")
+                + "; make the policy with baselines.load_policy(weights, features=that_function)"
+            )
+        return super().adapt(scenario)
 
     def save(self, path: Path) -> None:
-        header = {"look_ahead": self.look_ahead, "training": self.training}
+        header = self.design.model_dump(mode="json") | {"training": self.training}
+        named = [*enumerate(self.layers), *zip(_ATTENTION_LAYERS, self.attention, strict=False)]
         tensors = {
-            f"{index}.{part}": np.ascontiguousarray(values)
-            for index, layer in enumerate(self.layers)
+            f"{name}.{part}": np.ascontiguousarray(values)
+            for name, layer in named
             for part, values in zip(("weight", "bias"), layer, strict=True)
         }
         with whole_file(path) as draft:
-            draft.write_bytes(pack(tensors, FORMAT_VERSION, header))
-
-
-def pack(tensors: dict[str, NDArray[Any]], version: int, header: dict[str, Any]) -> bytes:
-    versions = {
-        "format_version": version,
-        "observation_version": OBSERVATION_VERSION,
-        "version": __version__,
-    }
-    return safetensors.numpy.save(tensors, {_HEADER_KEY: json.dumps(versions | header)})
-
-
-def unpack(
-    path: Path, kind: str, version: int, max_bytes: int = MAX_FILE_BYTES
-) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
-    """The tensors and header of a weights or checkpoint file whose versions this release reads."""
-    content = read_bytes(path, max_bytes)
-    if content.startswith(b"PK"):
-        raise InputError(f"{path}: a zip file, whose pickles could run code; expected safetensors")
-    try:
-        tensors = safetensors.numpy.load(content)
-        end = 8 + int.from_bytes(content[:8], "little")
-        header = json.loads(json.loads(content[8:end])["__metadata__"][_HEADER_KEY])
-        found = header["format_version"], header["observation_version"]
-    except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{path}: cut off, damaged, or not a {kind} file of uas-env") from None
-    wanted = version, OBSERVATION_VERSION
-    for name, has, reads in zip(("format", "observation"), found, wanted, strict=True):
-        if has != reads:
-            raise InputError(
-                f"{path}: has {name} version {has}, and this uas-env reads version {reads}"
-            )
-    return tensors, header
+            draft.write_bytes(pack(tensors, self.design.oldest_format, header))
 
 
 def load_network(path: Path, name: str) -> NetworkPolicy:
     tensors, header = unpack(path, "weights", FORMAT_VERSION)
     try:
-        layers = [
-            (tensors[f"{at}.weight"], tensors[f"{at}.bias"]) for at in range(len(tensors) // 2)
-        ]
-        look_ahead = header["look_ahead"]
-        widths = [weight.shape[1] for weight, _ in layers] + [ACTION_COUNT]
-    except (KeyError, IndexError):
+        design = Design(**{key: header[key] for key in Design.model_fields if key in header})
+        extra = _ATTENTION_LAYERS if design.attention else ()
+        layers, attention = (
+            [(tensors[f"{at}.weight"], tensors[f"{at}.bias"]) for at in names]
+            for names in (range(len(tensors) // 2 - len(extra)), extra)
+        )
+        fits = _fits(layers, attention, design)
+    except (KeyError, IndexError, ValidationError) as error:
+        if isinstance(error, ValidationError) and "0.weight" in tensors:
+            raise InputError(f"{path}: damaged: {explain(error)}") from None
         raise InputError(f"{path}: holds no policy; is it a checkpoint, not weights?") from None
-    fits = look_ahead in range(1, MAX_LOOK_AHEAD + 1) and widths[0] == observation_length(
-        look_ahead
-    )
-    if not fits or not all(
-        weight.shape == (outputs, inputs) and bias.shape == (outputs,)
-        for (weight, bias), (inputs, outputs) in zip(layers, pairwise(widths), strict=True)
-    ):
-        raise InputError(f"{path}: its layers do not fit look_ahead = {look_ahead} and 4 actions")
+    if not fits:
+        raise InputError(
+            f"{path}: its layers do not fit look_ahead = {design.look_ahead} and 4 actions"
+        )
     if not all(np.isfinite(values).all() for values in tensors.values()):
         raise InputError(f"{path}: damaged: some weights are not finite numbers")
-    return NetworkPolicy(layers, look_ahead, header.get("training", {}), name)
+    return NetworkPolicy(layers, design, header.get("training", {}), name, attention)
+
+
+def _fits(layers: list[Layer], attention: list[Layer], design: Design) -> bool:
+    inner = [weight.shape[1] for weight, _ in layers[1:]]
+    shapes = list(pairwise([design.inputs + design.attention, *inner, ACTION_COUNT]))
+    if attention:
+        shapes += [(PER_NEIGHBOUR, design.attention), (design.inputs, design.attention)]
+    return bool(layers and (design.blocks or not attention)) and all(
+        weight.shape == (outputs, inputs) and bias.shape == (outputs,)
+        for (weight, bias), (inputs, outputs) in zip(layers + attention, shapes, strict=True)
+    )

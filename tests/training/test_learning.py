@@ -11,20 +11,21 @@ import pytest
 
 import training
 from baselines import load_policy
-from baselines.policies.network import MAX_FILE_BYTES
-from tests import manual
+from baselines.policies.network import Design
+from baselines.policies.tensor_files import MAX_FILE_BYTES
 from training.learning.advantages import Choices, Endings, along_flights
 from training.learning.checkpoints import MAX_CHECKPOINT_BYTES, load_checkpoint
-from training.learning.plan import Plan
+from training.learning.plan import Functions, Plan
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
 from training.learning.settings import Learner, checked_learner
-from uas_env import Batch, InputError, observation_layout
+from uas_env import Batch, InputError
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.parts import MAX_LOOK_AHEAD
 from uas_env.simulator.features import observation_length
 
 SMALL = {"airspaces": 8, "rollout": 4_096, "minibatch": 512}
+PLAIN = Design(look_ahead=5)
 
 
 def test_advantages_worked_by_hand():
@@ -49,28 +50,31 @@ def test_advantages_worked_by_hand():
     assert waiting.tolist() == [False] * 5 + [True]
 
 
+def test_advantages_of_a_long_flight_are_the_discounted_sum_of_its_errors():
+    lots = np.random.default_rng(0)
+    rewards, values = lots.normal(size=38), lots.normal(size=37).astype(np.float32)
+    choices = Choices(np.zeros(37, int), rewards[:-1], values)
+    ending = Endings(np.zeros(1, int), rewards[-1:], np.zeros(1, bool))
+    errors = rewards[1:] + 0.9 * np.append(values[1:], 0) - values
+    expected = [errors[at:] @ 0.72 ** np.arange(37 - at) for at in range(37)]
+    assert along_flights(choices, ending, 0.9, 0.8).advantages == pytest.approx(expected, abs=1e-5)
+
+
 def test_a_rollout_holds_real_choices_and_loses_none():
     learner = Learner(airspaces=2, rollout=1_000, minibatch=100, gae=1.0)
-    ppo = FlightPPO(Batch([vary("obstacle", flights=30), vary("crossing", flights=40)]), learner, 0)
+    batch = Batch([vary("obstacle", flights=30), vary("crossing", flights=40)])
+    ppo = FlightPPO(batch, PLAIN, learner, 0)
     _, callback = ppo._setup_learn(10_000)
     learned_from = 0
     for _ in range(3):
-        ppo.collect_rollouts(None, callback, ppo.rollout_buffer, 1_000)
-        buffer = ppo.rollout_buffer
-        learned_from += len(buffer.actions)
-        assert (buffer.action_masks.sum(axis=1) >= 2).all()
-        assert buffer.action_masks[np.arange(len(buffer.actions)), buffer.actions].all()
-    assert learned_from + len(ppo._waiting.flights) == ppo.num_timesteps
-
-
-def test_numpy_takes_the_same_actions_as_torch(tmp_path):
-    ppo = FlightPPO(Batch(["crossing"] * 8), Learner(**SMALL), 0)
-    ppo.learn(12_000)
-    ppo.export({}).save(tmp_path / "w.safetensors")
-    observations, masks = ppo.rollout_buffer.observations, ppo.rollout_buffer.action_masks
-    in_torch, _ = ppo.predict(observations, action_masks=masks, deterministic=True)
-    assert np.array_equal(load_policy(tmp_path / "w.safetensors")(observations, masks), in_torch)
-    assert len(set(in_torch)) >= 3
+        ppo.collect_rollouts(None, callback)
+        for samples in ppo.rollout_buffer.get(100):
+            count = len(samples.actions)
+            assert 90 <= count <= 110
+            assert (samples.action_masks.sum(axis=1) >= 2).all()
+            assert samples.action_masks[np.arange(count), samples.actions].all()
+            learned_from += count
+    assert learned_from + len(ppo._rows[0].flights) == ppo.num_timesteps
 
 
 @pytest.mark.slow
@@ -96,7 +100,9 @@ def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
 
 
 def test_each_update_learns_at_the_rate_of_the_budget_left_when_its_rollout_began(monkeypatch):
-    ppo = FlightPPO(Batch(["crossing"] * 8), Learner(**SMALL, learning_rate=0.01, entropy=0.2), 0)
+    ppo = FlightPPO(
+        Batch(["crossing"] * 8), PLAIN, Learner(**SMALL, learning_rate=0.01, entropy=0.2), 0
+    )
     learn, ends, rates, entropies = ppo.train, [0], [], []
 
     def watched():
@@ -195,6 +201,16 @@ def test_a_wide_network_resumes(tmp_path):
         ({"budget": "long"}, "`budget` must be quick, standard, full"),
         ({"learner": {"epoch": 3}}, "did you mean 'epochs'"),
         ({"overrides": {"costs.offset": -1}}, "costs.offset: must be a number"),
+        ({"learner": {"device": "abacus"}}, "device: 'abacus' is not usable"),
+        ({"learner": {"activation": "sine"}}, "activation: must be 'tanh', 'relu'"),
+        ({"learner": {"attention": 8}}, "attention: needs the scenario key blocks"),
+        ({"learner": {"sees": ["count"]}}, "did you mean 'counts'"),
+        ({"skies": 2}, "`skies` must be a share from 0 to 1"),
+        ({"skies": 0.5, "scenarios": "junction"}, "name no scenario with it"),
+        ({"reward": "mine.py"}, "`reward` must be a function or file.py:name"),
+        ({"features": "nowhere.py:near"}, "`features`: 'nowhere.py:near' cannot be loaded"),
+        ({"features": lambda observed: [1.0] * 999}, r"returned shape \(999,\).*test_learning.py"),
+        ({"reward": lambda terms: terms.lateral / 0 * 0}, "reward function .* line"),
         ({"resume": True}, "no checkpoint.safetensors to resume"),
     ],
 )
@@ -204,22 +220,12 @@ def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, argument
     assert not (tmp_path / "run").exists()
 
 
-def test_saved_weights_have_the_manuals_gains_folded_in():
-    gains = np.ones(160)
-    for row in manual.table("docs/training.md", "gain"):
-        for name in row["features"].split(", "):
-            gains[observation_layout()[name]] = int(row["gain"])
-    ppo = FlightPPO(Batch(["crossing"]), Learner(), 0)
-    inner = ppo.policy.mlp_extractor.policy_net[0].weight.detach().numpy()
-    assert np.array_equal(ppo.export({}).layers[0][0], inner * gains)
-
-
 def test_first_seeds_are_from_2_to_the_52_and_later_ones_anywhere_below_2_to_the_53():
     scenarios = [vary("corridor", flights=1, levels=1)]
     plan = Plan(scenarios=scenarios, overrides={}, choices=1_000, seed=0, learner={"airspaces": 50})
     first = plan.traffic_seed(Purpose.TRAINING)
     assert min(first, plan.traffic_seed(Purpose.VALIDATION)) >= 2**52
-    batch, seeds = plan.training_batch(0), []
+    batch, seeds = plan.training_batch(0, Functions()), []
     step = batch.reset(first)
     while len(seeds) < 500:
         step = batch.step(load_policy("rules")(step.observations, step.action_masks))

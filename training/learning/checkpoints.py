@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
-from baselines.policies.network import MAX_FILE_BYTES, pack, unpack
+from baselines.policies.tensor_files import MAX_FILE_BYTES, pack, unpack
 from training.learning.plan import Plan
 from uas_env import InputError
 from uas_env.files import whole_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # A checkpoint is six times the weights: an actor and a critic, each with Adam's two moments.
 MAX_CHECKPOINT_BYTES = 6 * MAX_FILE_BYTES
 Tensors = dict[str, NDArray[Any]]
@@ -33,7 +33,7 @@ def save_checkpoint(path: Path, progress: Progress, policy: Any) -> None:
     tensors = {f"policy/{name}": value for name, value in policy.state_dict().items()}
     for index, state in policy.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
-    arrays = {name: np.array(value.numpy()) for name, value in tensors.items()}
+    arrays = {name: np.array(value.cpu().numpy()) for name, value in tensors.items()}
     with whole_file(path) as draft:
         draft.write_bytes(
             pack(arrays, FORMAT_VERSION, {"progress": progress.model_dump(mode="json")})

@@ -2,20 +2,31 @@
 
 from collections.abc import Iterator
 from itertools import cycle, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from baselines import Policy
+from baselines.policies.network import Design
+from training.learning.central_view import CentralView
 from training.learning.random_scenarios import Purpose, scenario_stream
 from training.learning.settings import Learner
-from uas_env import Batch, Scenario, fly_rules
+from uas_env import Batch, InputError, Scenario, fly_rules, observation_layout
+from uas_env.errors import suggestion
+from uas_env.extending import Extensions, FeatureFunction, RewardFunction
 from uas_env.scenarios.loading import vary
 
 _VALIDATION_EPISODES = 8
 _RANDOM_VALIDATION_EPISODES = 32
 _MOST_VALIDATION_FLIGHTS = 2_000
+
+
+class Functions(NamedTuple):
+    """A user's functions. A checkpoint holds no code, so a plan has only their names."""
+
+    reward: RewardFunction | None = None
+    features: FeatureFunction | None = None
 
 
 class Plan(BaseModel):
@@ -28,37 +39,80 @@ class Plan(BaseModel):
     choices: int
     seed: int
     learner: Learner
+    skies: float | None = None
+    reward: str | None = None
+    features: str | None = None
 
     def traffic_seed(self, purpose: Purpose, choices_made: int = 0) -> int:
         """A first seed, from 2**52 up. Later episodes' are hashes of it, anywhere below 2**53."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, choices_made))
         return 2**52 + (int(sequence.generate_state(1, np.uint64)[0]) >> 13)
 
-    def training_batch(self, choices_made: int) -> Batch:
+    def design(self, functions: Functions) -> Design:
+        """The actor that these scenarios, settings and functions call for."""
+        first, learner = next(self._stream(Purpose.VALIDATION)), self.learner
+        if learner.attention and "neighbours" not in first.blocks:
+            raise InputError("`learner`: attention: needs the scenario key blocks = ['neighbours']")
+        layout = observation_layout(first.look_ahead, first.blocks)
+        for name in learner.sees or ():
+            if name not in layout:
+                raise InputError(f"`learner`: sees: unknown {name!r}; {suggestion(name, layout)}")
+        if learner.attention and learner.sees is not None and "neighbours" not in learner.sees:
+            raise InputError("`learner`: attention: needs 'neighbours' among what it `sees`")
+        return Design(
+            look_ahead=first.look_ahead,
+            blocks=first.blocks,
+            features=self.features,
+            added_features=Extensions(*functions).added_features(first),
+            activation=learner.activation,
+            attention=learner.attention,
+        )
+
+    def try_reward(self, functions: Functions) -> None:
+        Batch([next(self._stream(Purpose.VALIDATION))], reward=functions.reward).reset(0)
+
+    def training_batch(self, choices_made: int, functions: Functions) -> Batch:
         """Fresh airspaces, which differ from those of any other point of the run."""
         scenarios = self._stream(Purpose.TRAINING, choices_made)
-        first = list(islice(scenarios, self.learner.airspaces))
-        return Batch(first, next_scenario=lambda _: next(scenarios))
+        central = CentralView() if self.learner.algorithm == "mappo" else None
+        return Batch(
+            list(islice(scenarios, self.learner.airspaces)),
+            next_scenario=lambda _: next(scenarios),
+            reward=functions.reward,
+            features=[each for each in (functions.features, central) if each is not None],
+        )
 
     def _stream(self, purpose: Purpose, choices_made: int = 0) -> Iterator[Scenario]:
         if self.scenarios:
             return cycle(self.scenarios)
-        return scenario_stream(purpose, self.traffic_seed(purpose, choices_made), self.overrides)
+        seed = self.traffic_seed(purpose, choices_made)
+        return scenario_stream(purpose, seed, self.overrides, self.skies or 0)
 
-    def validation(self) -> "Validation":
+    def validation(self, functions: Functions) -> "Validation":
         count = _VALIDATION_EPISODES * len(self.scenarios) or _RANDOM_VALIDATION_EPISODES
-        scenarios = [
-            vary(scenario, flights=min(scenario.flights, _MOST_VALIDATION_FLIGHTS))
-            for scenario in islice(self._stream(Purpose.VALIDATION), count)
-        ]
-        return Validation(scenarios, self.traffic_seed(Purpose.VALIDATION))
+        scenarios = [_shortened(each) for each in islice(self._stream(Purpose.VALIDATION), count)]
+        return Validation(scenarios, self.traffic_seed(Purpose.VALIDATION), functions.features)
+
+
+def _shortened(scenario: Scenario) -> Scenario:
+    """Every route by the same share, so that they still fly together."""
+    share = _MOST_VALIDATION_FLIGHTS / max(route.flights for route in scenario.each_route)
+    if share >= 1:
+        return scenario
+    keys = scenario.to_dict()
+    for table in (keys, *keys.get("routes", ())):
+        if "flights" in table:
+            table["flights"] = max(round(table["flights"] * share), 1)
+    return vary(keys)
 
 
 class Validation:
     """Fixed episodes, apart from training's, by whose mean cost the best policy is picked."""
 
-    def __init__(self, scenarios: list[Scenario], seed: int) -> None:
-        self._batch, self._seed = Batch(scenarios, autoreset=False), seed
+    def __init__(
+        self, scenarios: list[Scenario], seed: int, features: FeatureFunction | None
+    ) -> None:
+        self._batch, self._seed = Batch(scenarios, autoreset=False, features=features), seed
 
     def rules_cost(self) -> float:
         episodes = enumerate(self._batch.scenarios, self._seed)
@@ -67,5 +121,5 @@ class Validation:
     def cost(self, policy: Policy) -> float:
         step = self._batch.reset(self._seed)
         while not self._batch.done:
-            step = self._batch.step(policy(step.observations, step.action_masks))
+            step = self._batch.step(policy.act_on_step(step))
         return float(np.mean([self._batch.result(at).cost for at in range(len(self._batch))]))

@@ -1,119 +1,115 @@
 """sb3-contrib's MaskablePPO, with its rollouts collected flight by flight from a `Batch`."""
 
-import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 import torch
-from gymnasium import spaces
 from numpy.typing import NDArray
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBufferSamples
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
-from baselines.policies.network import NetworkPolicy
+from baselines.policies.network import Design
 from training.learning.advantages import Choices, Endings, along_flights
+from training.learning.hardware import device_of
+from training.learning.networks import Networks
 from training.learning.settings import Learner
-from uas_env import Batch, BatchStep, InputError, Scenario, observation_layout, single_env
+from uas_env import Batch, BatchStep, InputError
+from uas_env.actions import ACTION_COUNT
 
-# These features differ by small steps, such as 1/S for one more UAS, which a network is slow to
-# tell apart. Powers of two fold into the exported weights without rounding.
-_GAINS = {
-    "counts": 4,
-    "others_ahead": 4,
-    "drift_ahead": 4,
-    "capacity": 4,
-    "stream": 2,
-    "detour": 2,
-    "meets_exogenous": 2,
-}
 _IDLE_STEPS_ALLOWED = 20_000
+_PASSED_ON = {
+    *("gamma", "clip_range", "clip_range_vf", "vf_coef", "max_grad_norm"),
+    *("target_kl", "normalize_advantage"),
+}
 
 
-class _Gains(BaseFeaturesExtractor):
-    gains: torch.Tensor
+class _Spaces(gymnasium.Env[Any, Any]):
+    """SB3 sizes its networks by an environment. This one is never stepped."""
 
-    def __init__(self, observation_space: spaces.Box, look_ahead: int) -> None:
-        super().__init__(observation_space, observation_space.shape[0])
-        self.register_buffer("gains", torch.ones(self.features_dim))
-        for name, gain in _GAINS.items():
-            self.gains[observation_layout(look_ahead)[name]] = gain
+    def __init__(self, features: int) -> None:
+        self.observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (features,))
+        self.action_space = gymnasium.spaces.Discrete(ACTION_COUNT)
 
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return observations * self.gains
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        return self.observation_space.sample(), {}
 
 
 class _Rows(NamedTuple):
-    observations: NDArray[np.float32]
     action_masks: NDArray[np.int8]
     actions: NDArray[np.int64]
     log_probs: NDArray[np.float32]
-    values: NDArray[np.float32]
     flights: NDArray[np.int64]
     rewards_before: NDArray[np.float64]
 
-    def where(self, kept: NDArray[np.bool_]) -> "_Rows":
-        return _Rows._make(column[kept] for column in self)
+
+class _Rollout(NamedTuple):
+    """Stands in for SB3's buffer. It learns from the rows `known` of `samples`."""
+
+    samples: MaskableRolloutBufferSamples
+    known: torch.Tensor
+    values: NDArray[np.float32]
+    returns: NDArray[np.float32]
+
+    def get(self, minibatch: int) -> Iterator[MaskableRolloutBufferSamples]:
+        shuffled = self.known[torch.randperm(len(self.known))]
+        # Equal minibatches: a last one of a few rows would make a wild step.
+        for rows in shuffled.tensor_split(max(round(len(shuffled) / minibatch), 1)):
+            yield MaskableRolloutBufferSamples(
+                *(each.index_select(0, rows) for each in self.samples)
+            )
 
 
 class FlightPPO(MaskablePPO):
     """One policy shared by every UAS of a batch. A timestep is one real choice."""
 
-    def __init__(self, batch: Batch, learner: Learner, seed: int) -> None:
-        self._look_ahead = batch.scenarios[0].look_ahead
-        super().__init__(
-            "MlpPolicy",
-            single_env(Scenario(look_ahead=self._look_ahead)),  # It only lends its spaces.
-            learning_rate=LinearSchedule(learner.learning_rate, 0.0, 1.0),
-            n_steps=learner.rollout,
-            n_epochs=learner.epochs,
-            gamma=learner.gamma,
-            gae_lambda=learner.gae,
-            stats_window_size=2_000,
-            policy_kwargs={
-                "net_arch": list(learner.hidden),
-                "features_extractor_class": _Gains,
-                "features_extractor_kwargs": {"look_ahead": self._look_ahead},
-            },
-            seed=seed % 2**32,
-            device="cpu",
-        )
+    policy: Networks
+    rollout_buffer: Any
+
+    def __init__(self, batch: Batch, design: Design, learner: Learner, seed: int) -> None:
         self._batch, self._learner = batch, learner
         self._step = batch.reset(seed)
-        self._waiting: _Rows | None = None
+        super().__init__(
+            Networks,
+            _Spaces(self._step.observations.shape[1]),
+            learning_rate=LinearSchedule(learner.learning_rate, 0.0, 1.0),
+            n_steps=1,  # It sizes a buffer that `_Rollout` replaces.
+            batch_size=learner.minibatch,
+            n_epochs=learner.epochs,
+            gae_lambda=learner.gae,
+            stats_window_size=2_000,
+            policy_kwargs={"design": design, "learner": learner},
+            seed=seed % 2**32,
+            device=device_of(learner),
+            **learner.model_dump(include=_PASSED_ON),
+        )
+        self._lots = np.random.default_rng(seed)
+        self._inputs: list[torch.Tensor] = []
+        self._rows: list[_Rows] = []
+        """Since the last update, after the choices that it held over."""
 
-    def collect_rollouts(
-        self,
-        env: Any,
-        callback: BaseCallback,
-        rollout_buffer: Any,
-        n_rollout_steps: int,
-        use_masking: bool = True,
-    ) -> bool:
-        self.policy.set_training_mode(False)
+    def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
         callback.on_rollout_start()
-        pieces = [] if self._waiting is None else [self._revalued(self._waiting)]
         endings, idle_steps = [], 0
         self._current_progress_remaining = 1 - self.num_timesteps / self._total_timesteps
         self.ent_coef = self._learner.entropy * self._current_progress_remaining
-        goal = min(self.num_timesteps + n_rollout_steps, self._total_timesteps)
+        rollout, began = self._learner.rollout, self.num_timesteps
+        goal = min(began + rollout, self._total_timesteps)
         while True:
-            pieces.append(self._choose(self._step))
             self.num_timesteps += len(self._step.flights)
             idle_steps = 0 if len(self._step.flights) else idle_steps + 1
-            self._step = self._batch.step(pieces[-1].actions)
+            self._step = self._batch.step(self._choose(self._step))
             endings.append(self._step.ended)
-            if not callback.on_step():
-                return False
             if idle_steps > _IDLE_STEPS_ALLOWED:
                 raise InputError("no UAS ever has a choice here, so there is nothing to learn")
-            if self.num_timesteps >= goal:
-                rows = _Rows(*map(np.concatenate, zip(*pieces, strict=True)))
-                if self._fill(rollout_buffer, rows, np.concatenate(endings)):
+            if self.num_timesteps >= goal and self._rows:
+                if self._hand_over(np.concatenate(endings, dtype=endings[0].dtype)):
                     break
-                goal += min(n_rollout_steps, len(rows.flights))
-                if len(rows.flights) > 100 * n_rollout_steps:
+                goal += min(rollout, self.num_timesteps - began)
+                if self.num_timesteps - began > 100 * rollout:
                     raise InputError("max_slots cuts every flight short of a second choice")
         callback.on_rollout_end()
         return True
@@ -124,28 +120,26 @@ class FlightPPO(MaskablePPO):
     def _ids(self, airspaces: NDArray[np.int64], flights: NDArray[np.int64]) -> NDArray[np.int64]:
         return flights * len(self._batch) + airspaces
 
-    @torch.no_grad()
-    def _choose(self, step: BatchStep) -> _Rows:
-        actions, values, log_probs = np.zeros(0, np.int64), *np.zeros((2, 0), np.float32)
-        if len(step.flights):
-            outputs = self.policy(
-                torch.from_numpy(step.observations), action_masks=step.action_masks
-            )
-            actions, values, log_probs = (output.numpy().ravel() for output in outputs)
+    def _choose(self, step: BatchStep) -> NDArray[np.int64]:
+        if not len(step.flights):
+            return np.zeros(0, np.int64)
+        inputs = self.policy.inputs(step.observations)
+        logs = self.policy.log_chances_in_numpy(inputs, step.action_masks)
+        actions = (logs + self._lots.gumbel(size=logs.shape)).argmax(axis=0)
+        chosen = logs[actions, np.arange(len(actions))]
         ids = self._ids(step.airspaces, step.flights)
-        return _Rows(
-            step.observations, step.action_masks, actions, log_probs, values, ids, step.rewards
-        )
+        self._inputs.append(inputs)
+        self._rows.append(_Rows(step.action_masks, actions, chosen, ids, step.rewards))
+        return actions
 
-    @torch.no_grad()
-    def _revalued(self, rows: _Rows) -> _Rows:
-        values = self.policy.predict_values(torch.from_numpy(rows.observations))
-        return rows._replace(values=values.numpy().ravel())
-
-    def _fill(self, buffer: Any, rows: _Rows, ended: NDArray[Any]) -> bool:
-        """Hand SB3's buffer the choices whose outcome is known, if there are enough for a step."""
+    def _hand_over(self, ended: NDArray[Any]) -> bool:
+        """Give SB3 the choices whose outcome is known, if there are enough for a step."""
+        inputs = torch.cat(self._inputs)
+        rows = _Rows(*map(np.concatenate, zip(*self._rows, strict=True)))
+        # The critic runs once a rollout, on large batches, and not at every step.
+        values = self.policy.values_in_numpy(inputs)
         advantages, known, waiting = along_flights(
-            Choices(rows.flights, rows.rewards_before, rows.values),
+            Choices(rows.flights, rows.rewards_before, values),
             Endings(
                 self._ids(ended["airspace"], ended["flight"]), ended["reward"], ended["truncated"]
             ),
@@ -155,32 +149,19 @@ class FlightPPO(MaskablePPO):
         if known.sum() < 2:
             return False
         # Dropping these instead would slight the choices that have a long flight after them.
-        self._waiting = rows.where(waiting)
-        rows = rows.where(known)
-        buffer.observations, buffer.action_masks = rows.observations, rows.action_masks
-        buffer.actions, buffer.log_probs, buffer.values = rows.actions, rows.log_probs, rows.values
-        buffer.advantages = advantages[known].astype(np.float32)
-        buffer.returns = buffer.advantages + rows.values
-        buffer.buffer_size = count = len(rows.flights)
-        buffer.full = buffer.generator_ready = True
-        # Equal minibatches: a last one of a few rows would make a wild step.
-        self.batch_size = math.ceil(count / max(round(count / self._learner.minibatch), 1))
-        if count % self.batch_size == 1:
-            buffer.buffer_size -= 1
-        finished = ended[~ended["truncated"]][["cost", "duration"]].tolist()
+        self._inputs = [inputs[self.policy.tensor(waiting)]]
+        self._rows = [_Rows._make(column[waiting] for column in rows)]
+        gained = advantages.astype(np.float32)
+        returns = gained + values
+        columns: Any = rows.actions, values, rows.log_probs, gained, returns, rows.action_masks
+        samples = MaskableRolloutBufferSamples(inputs, *map(self.policy.tensor, columns))
+        usable = self.policy.tensor(np.flatnonzero(known))
+        self.rollout_buffer = _Rollout(samples, usable, values[known], returns[known])
+        finished = ended[~ended["truncated"]][-self._stats_window_size :]
         self._update_info_buffer(
-            [{"episode": {"r": -cost, "l": slots}} for cost, slots in finished]
+            [
+                {"episode": {"r": -cost, "l": slots}}
+                for cost, slots in finished[["cost", "duration"]].tolist()
+            ]
         )
         return True
-
-    def export(self, training: dict[str, Any], name: str = "learned") -> NetworkPolicy:
-        """The actor as it stands, for NumPy."""
-        modules = [*self.policy.mlp_extractor.policy_net, self.policy.action_net]
-        layers = [
-            (module.weight.detach().numpy().copy(), module.bias.detach().numpy().copy())
-            for module in modules
-            if isinstance(module, torch.nn.Linear)
-        ]
-        gains = self.policy.features_extractor.get_buffer("gains").numpy()
-        layers[0] = (layers[0][0] * gains, layers[0][1])
-        return NetworkPolicy(layers, self._look_ahead, training, name)

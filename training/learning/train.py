@@ -7,12 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from baselines.users.recipe import Recipe, names_an_import
 from training.learning import folder as names
 from training.learning.checkpoints import Progress, load_checkpoint
-from training.learning.plan import Plan
+from training.learning.plan import Functions, Plan
 from training.learning.settings import checked_learner, choices_in
-from uas_env import InputError, load_scenario
-from uas_env.errors import require_extra
+from uas_env import InputError, Scenario, load_scenario
+from uas_env.errors import require_extra, users_code
+from uas_env.extending import FeatureFunction, RewardFunction, name_of_function, same_function
 from uas_env.files import refuse_overwrite
 from uas_env.scenarios.loading import ScenarioSource, listed
 from uas_env.seeds import checked_seed
@@ -29,6 +31,9 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     on_progress: Callable[[dict[str, Any]], None] | None = None,
+    skies: float | None = None,
+    reward: RewardFunction | str | None = None,
+    features: FeatureFunction | str | None = None,
 ) -> dict[str, Any]:
     """Train one policy that every UAS shares, as `uas-env train` does.
 
@@ -38,11 +43,16 @@ def train(
         budget: quick, standard (the default), full, or a number of choices.
         seed: 0 by default.
         overrides: scenario keys to set in every episode, such as `costs.offset`.
-        learner: settings of PPO to change.
+        learner: settings of the networks and of PPO to change.
         resume: go on from the checkpoint in `out`. What else is given must agree with it, but
             for a larger budget, which lengthens the run.
         overwrite: replace an earlier run in `out`.
         on_progress: called after each update, with what this function returns.
+        skies: the share of the random scenarios that are skies; 0 by default.
+        reward: a function from `Terms` to rewards, or its name as "file.py:name" or
+            "module:name". Validation goes by the scenario's cost all the same.
+        features: a function from `Observed` to more features, or its name. The weights say that
+            they need it, and hold none of its code. Resuming needs both functions again.
 
     Returns:
         `weights` (the best, by validation), `best_cost`, `rules_cost`, `choices`, `budget` and
@@ -53,7 +63,9 @@ def train(
 
     folder = Path(out)
     loaded = tuple(load_scenario(each, **overrides or {}) for each in listed(scenarios))
+    functions = Functions(_function("reward", reward), _function("features", features))
     given: dict[str, Any] = {
+        "skies": _checked_share(skies, loaded),
         "scenarios": loaded or None,
         "overrides": dict(overrides) if overrides else None,
         "choices": None if budget is None else choices_in(budget),
@@ -66,8 +78,9 @@ def train(
             raise InputError(f"{folder} has no {names.CHECKPOINT} to resume from")
         progress, tensors = load_checkpoint(folder / names.CHECKPOINT)
         progress.plan = _continued(progress.plan, given, folder)
+        _require_the_same(functions, progress.plan, folder)
     else:
-        progress, tensors = _begun(given, folder, overwrite), None
+        progress, tensors = _begun(given, functions, folder, overwrite), None
 
     def summary(now: Progress) -> dict[str, Any]:
         figures = now.model_dump(include={"best_cost", "rules_cost", "choices", "seconds"})
@@ -77,17 +90,43 @@ def train(
         if on_progress is not None:
             on_progress(summary(now))
 
-    Trainer(folder, progress, report).run(tensors)
+    Trainer(folder, progress, functions, report).run(tensors)
     return summary(progress)
 
 
-def _begun(given: dict[str, Any], folder: Path, overwrite: bool) -> Progress:
+def _function(argument: str, given: Any) -> Any:
+    if names_an_import(given):
+        with users_code(f"`{argument}`: '{given}' cannot be loaded"):
+            recipe = Recipe.named(given)
+            with recipe.modules.afresh():
+                given = recipe.follow()
+    if given is not None and not callable(given):
+        raise InputError(f"`{argument}` must be a function or file.py:name, not {given!r}")
+    return given
+
+
+def _checked_share(skies: float | None, scenarios: tuple[Scenario, ...]) -> float | None:
+    if skies is not None and not (isinstance(skies, int | float) and 0 <= skies <= 1):
+        raise InputError(f"`skies` must be a share from 0 to 1, not {skies!r}")
+    if skies and scenarios:
+        raise InputError("`skies` is a share of the random scenarios, so name no scenario with it")
+    return skies or None
+
+
+def _begun(given: dict[str, Any], functions: Functions, folder: Path, overwrite: bool) -> Progress:
+    from training.learning.hardware import device_of
+
     if (folder / names.CHECKPOINT).exists() and not overwrite:
         raise InputError(f"{folder} holds a run already; pass `resume=True`, or `overwrite=True`")
     refuse_overwrite([folder / name for name in names.FILES], overwrite)
     defaults = {"scenarios": (), "overrides": {}, "choices": choices_in("standard"), "seed": 0}
-    plan = Plan.model_validate(defaults | {"learner": {}} | given)
-    rules_cost = plan.validation().rules_cost()
+    named = {key: name_of_function(each) for key, each in functions._asdict().items() if each}
+    plan = Plan.model_validate(defaults | {"learner": {}} | given | named)
+    # Whatever can be refused is refused before an earlier run is removed.
+    device_of(plan.learner)
+    plan.design(functions)
+    plan.try_reward(functions)
+    rules_cost = plan.validation(functions).rules_cost()
     if math.isnan(rules_cost):
         raise InputError("max_slots ends an episode before any flight finishes, so it has no cost")
     if (folder / names.CHECKPOINT).exists():
@@ -96,6 +135,14 @@ def _begun(given: dict[str, Any], folder: Path, overwrite: bool) -> Progress:
     for name in names.NETWORKS:
         (folder / name).unlink(missing_ok=True)
     return Progress(plan=plan, rules_cost=rules_cost)
+
+
+def _require_the_same(functions: Functions, plan: Plan, folder: Path) -> None:
+    for key, function in functions._asdict().items():
+        needed = getattr(plan, key)
+        if not same_function(needed or "", name_of_function(function) if function else ""):
+            started = f"the function '{needed}'; pass it as" if needed else "no such function; drop"
+            raise InputError(f"{folder} was started with {started} `{key}`")
 
 
 def _continued(plan: Plan, given: dict[str, Any], folder: Path) -> Plan:

@@ -15,10 +15,12 @@ from baselines.policies.network import NetworkPolicy
 from training.learning import folder as names
 from training.learning.checkpoints import Progress, Tensors, restore, save_checkpoint
 from training.learning.curve import save_curve
+from training.learning.plan import Functions
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
 from uas_env.files import whole_file, write_csv
 
+_ALGORITHMS = {"ppo": "MaskablePPO", "mappo": "MAPPO"}
 _VALIDATIONS = 30
 _SECONDS_BETWEEN_CHECKPOINTS = 20
 
@@ -39,11 +41,15 @@ class _Rows(KVWriter):
 
 class Trainer(BaseCallback):
     def __init__(
-        self, folder: Path, progress: Progress, report: Callable[[Progress], None]
+        self,
+        folder: Path,
+        progress: Progress,
+        functions: Functions,
+        report: Callable[[Progress], None],
     ) -> None:
         super().__init__()
         self._folder, self._progress, self._report = names.RunFolder(folder), progress, report
-        self._validation = progress.plan.validation()
+        self._functions, self._validation = functions, progress.plan.validation(functions)
         self._started = time.monotonic() - progress.seconds
         self._saved = time.monotonic()
         self._validated = self._stage(progress.choices)
@@ -56,7 +62,8 @@ class Trainer(BaseCallback):
         plan, choices = self._progress.plan, self._progress.choices
         seed = plan.traffic_seed(Purpose.TRAINING, choices)
         with _threads(plan.learner.threads):
-            self._ppo = FlightPPO(plan.training_batch(choices), plan.learner, seed)
+            batch = plan.training_batch(choices, self._functions)
+            self._ppo = FlightPPO(batch, plan.design(self._functions), plan.learner, seed)
             if tensors is not None:
                 restore(self._ppo.policy, tensors)
             self._ppo.num_timesteps = choices
@@ -105,10 +112,10 @@ class Trainer(BaseCallback):
 
     def _exported(self) -> NetworkPolicy:
         progress = self._progress
-        return self._ppo.export(
+        return self._ppo.policy.export(
             progress.plan.model_dump(mode="json", exclude_none=True)
             | {
-                "algorithm": "MaskablePPO",
+                "algorithm": _ALGORITHMS[progress.plan.learner.algorithm],
                 "choices_made": progress.choices,
                 "validation_cost": None,
                 "rules_cost": progress.rules_cost,

@@ -20,14 +20,23 @@ def train(
     ] = None,
     settings: options.Settings = None,
     learner: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change a setting of PPO.")
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change the network, or PPO.")
+    ] = None,
+    skies: Annotated[
+        float | None, typer.Option(help="The share of the random scenarios that are skies.")
+    ] = None,
+    reward: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="A reward function of your own.")
+    ] = None,
+    features: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="A function that adds features.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the whole run; 0 by default.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Train one policy that every UAS shares, with MaskablePPO."""
+    """Train one policy that every UAS shares, with PPO or MAPPO."""
     import training
 
     with progress("Training") as update:
@@ -47,9 +56,13 @@ def train(
                 resume=resume,
                 overwrite=overwrite,
                 on_progress=show,
+                skies=skies,
+                reward=reward,
+                features=features,
             )
         except KeyboardInterrupt:
-            flags = with_flags(f"`out={str(out)!r}` `resume=True`")
+            again = {"out": str(out), "reward": reward, "features": features, "resume": True}
+            flags = with_flags(" ".join(f"`{key}={each!r}`" for key, each in again.items() if each))
             print(f"Stopped. To go on: uas-env train {flags}", file=sys.stderr)
             raise typer.Exit(130) from None
     if as_json:

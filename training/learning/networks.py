@@ -1,0 +1,155 @@
+"""The actor and the critic in torch, built for speed on one core."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from numpy.typing import NDArray
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from baselines.policies.network import Design, Layer, NetworkPolicy
+from training.learning.hardware import precision_of
+from training.learning.layers import Attention, Linear, activation_of
+from training.learning.settings import Learner
+from uas_env import observation_layout
+from uas_env.simulator.features import PER_NEIGHBOUR
+
+# These features differ by small steps, such as 1/S for one more UAS, which a network is slow to
+# tell apart. Powers of two fold into the exported weights without rounding.
+_GAINS = {
+    **dict.fromkeys(("counts", "others_ahead", "drift_ahead", "capacity"), 4),
+    **dict.fromkeys(("stream", "detour", "meets_exogenous", "meets_older", "meets_unyielding"), 2),
+}
+_NEVER = -1e8
+_ROWS_AT_ONCE = 4096
+# torch compiles a bfloat16 product anew for each shape, so rows come in few sizes.
+_ROWS_ROUNDED_TO = 64
+
+
+class _Gains(BaseFeaturesExtractor):
+    gains: Tensor
+
+    def __init__(self, observation_space: spaces.Box, design: Design) -> None:
+        super().__init__(observation_space, observation_space.shape[0])
+        self.register_buffer("gains", torch.ones(self.features_dim))
+        for name, at in observation_layout(design.look_ahead, design.blocks).items():
+            self.gains[at] = _GAINS.get(name, 1)
+
+
+class _Towers(nn.Module):
+    """All but the last layer of each network, under the names that checkpoints use."""
+
+    def __init__(self, design: Design, learner: Learner, critic_inputs: int) -> None:
+        super().__init__()
+        critic_widths = learner.hidden if learner.critic_hidden is None else learner.critic_hidden
+        self.policy_net, self.latent_dim_pi = _tower(design, design.inputs, learner.hidden)
+        self.value_net, self.latent_dim_vf = _tower(design, critic_inputs, critic_widths)
+
+
+def _tower(design: Design, inputs: int, widths: Sequence[int]) -> tuple[nn.Sequential, int]:
+    modules: list[nn.Module] = [Attention(design, inputs)] if design.attention else []
+    inputs += design.attention
+    for width in widths:
+        modules += [Linear(inputs, width), activation_of(design)]
+        inputs = width
+    return nn.Sequential(*modules), inputs
+
+
+class Networks(MaskableActorCriticPolicy):
+    """The critic takes every column of an observation, and the actor the first `design.inputs`."""
+
+    mlp_extractor: Any
+
+    def __init__(
+        self,
+        observed: spaces.Box,
+        actions: spaces.Discrete,
+        rate: Schedule,
+        design: Design,
+        learner: Learner,
+    ) -> None:
+        self._design, self._learner, self._precision = design, learner, precision_of(learner)
+        super().__init__(
+            observed,
+            actions,
+            rate,
+            features_extractor_class=_Gains,
+            features_extractor_kwargs={"design": design},
+            optimizer_kwargs={"eps": 1e-5, "fused": learner.device == "cpu"},
+        )
+        self.register_buffer("shown", torch.ones(design.inputs), persistent=False)
+        if learner.sees is not None:
+            for name, at in observation_layout(design.look_ahead, design.blocks).items():
+                self.get_buffer("shown")[at] = name in learner.sees
+
+    def _build_mlp_extractor(self) -> None:
+        self.mlp_extractor = _Towers(self._design, self._learner, self.features_dim)
+
+    def inputs(self, observations: NDArray[np.float32]) -> Tensor:
+        """What the methods below take: with the gains, on the device and in the precision."""
+        given = torch.from_numpy(observations).to(self.device)
+        return (given * self.features_extractor.get_buffer("gains")).to(self._precision)
+
+    def log_chances(self, inputs: Tensor, masks: Tensor) -> Tensor:
+        """As (4, rows), since torch is slow along a short last axis."""
+        own = inputs[:, : self._design.inputs]
+        if self._learner.sees is not None:
+            own = own * self.get_buffer("shown").to(own.dtype)
+        outputs = _last_layer(self.action_net, self.mlp_extractor.policy_net(own))
+        return outputs.masked_fill(masks.T == 0, _NEVER).log_softmax(dim=0)
+
+    def values(self, inputs: Tensor) -> Tensor:
+        return _last_layer(self.value_net, self.mlp_extractor.value_net(inputs))[0]
+
+    def evaluate_actions(  # type: ignore[override]
+        self, obs: Tensor, actions: Tensor, action_masks: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        logs = self.log_chances(obs, action_masks)
+        return self.values(obs), logs.gather(0, actions[None])[0], -(logs.exp() * logs).sum(dim=0)
+
+    @torch.no_grad()
+    def log_chances_in_numpy(self, inputs: Tensor, masks: NDArray[np.int8]) -> NDArray[np.float32]:
+        padding = (0, 0, 0, -len(masks) % _ROWS_ROUNDED_TO)
+        padded = (nn.functional.pad(each, padding) for each in (inputs, self.tensor(masks)))
+        return self.log_chances(*padded).cpu().numpy()[:, : len(masks)]
+
+    @torch.no_grad()
+    def values_in_numpy(self, inputs: Tensor) -> NDArray[np.float32]:
+        return torch.cat([self.values(part) for part in inputs.split(_ROWS_AT_ONCE)]).cpu().numpy()
+
+    def tensor(self, array: NDArray[Any]) -> Tensor:
+        return torch.from_numpy(array).to(self.device)
+
+    def export(self, training: dict[str, Any], name: str = "learned") -> NetworkPolicy:
+        """The actor as it stands, for NumPy, with the gains folded in."""
+        design = self._design
+        gains = self.features_extractor.get_buffer("gains")[: design.inputs]
+        factors = (gains * self.get_buffer("shown")).cpu().numpy()
+        modules = [*self.mlp_extractor.policy_net.modules(), self.action_net]
+        layers = [_layer(module) for module in modules if isinstance(module, nn.Linear)]
+        attention = []
+        if design.attention:
+            keys, query, *layers = layers
+            attention = [_scaled(keys, factors[design.neighbours][:PER_NEIGHBOUR])]
+            attention.append(_scaled(query, factors))
+        layers[0] = _scaled(layers[0], np.append(factors, np.ones(design.attention, np.float32)))
+        return NetworkPolicy(layers, design, training, name, attention)
+
+
+def _last_layer(layer: Any, hidden: Tensor) -> Tensor:
+    """In float32: bfloat16 would round a value of 10 to the nearest sixteenth."""
+    return torch.addmm(layer.bias[:, None], layer.weight, hidden.float().T)
+
+
+def _layer(module: nn.Linear) -> Layer:
+    weight, bias = (each.detach().cpu().numpy().copy() for each in (module.weight, module.bias))
+    return weight, bias
+
+
+def _scaled(layer: Layer, factors: NDArray[np.float32]) -> Layer:
+    return layer[0] * factors, layer[1]
