@@ -16,9 +16,9 @@ import uas_planning
 from tests.manual import ROOT, text_of
 from training.evaluation.measures import MEASURES
 from training.learning.settings import Learner
-from uas_env.scenarios import parts, route
+from uas_env.scenarios import parts, route, sky
 from uas_env.scenarios.loading import folder_of
-from uas_env.simulator.features import FEATURES
+from uas_env.simulator.features import BLOCKS, FEATURES
 
 PACKAGES = (uas_env, baselines, training, uas_planning)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,7 +40,7 @@ def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
 
 
 def test_the_scenario_files_in_the_manual_load(tmp_path):
-    for block in blocks("docs/scenarios.md", "toml"):
+    for block in blocks("docs/scenarios.md", "toml") + blocks("docs/skies.md", "toml"):
         (tmp_path / "s.toml").write_text(block, encoding="utf-8")
         assert training.run(tmp_path / "s.toml").flights > 0
 
@@ -73,9 +73,16 @@ def test_the_single_agent_example_trains_with_both_algorithms():
     assert re.findall(r"(\w+): cost \d", printed) == ["MaskablePPO", "PPO"]
 
 
+@pytest.mark.slow
+def test_the_dqn_example_is_short_and_beats_the_rules():
+    assert len(text_of("examples/dqn.py").splitlines()) < 150
+    printed = subprocess.check_output([sys.executable, ROOT / "examples/dqn.py"], text=True)
+    assert float(re.search(r"cost ([\d.]+)% lower", printed)[1]) > 20
+
+
 def test_the_table_of_features_is_the_codes():
-    layout = uas_env.observation_layout()
-    for feature in FEATURES:
+    layout = uas_env.observation_layout(blocks=["neighbours"])
+    for feature in (*FEATURES, *BLOCKS["neighbours"]):
         at = layout[feature.name]
         assert f"| `{feature.name}` | {at.start}:{at.stop} | {feature.meaning} |" in text_of(
             "docs/environments.md"
@@ -98,6 +105,12 @@ def test_the_table_of_features_is_the_codes():
                 route.Survey,
                 route.Segment,
             )
+        ),
+        ("docs/skies.md", sky.Route.model_fields),
+        ("docs/extending.md", uas_env.Terms._fields),
+        *(
+            ("docs/extending.md", each.__annotations__)
+            for each in (uas_env.Traffic, uas_env.Transitions)
         ),
         ("docs/training.md", Learner.model_fields),
         ("docs/evaluation.md", MEASURES),
