@@ -20,6 +20,7 @@ from uas_env.measures.spread import (
     spread_by_level,
     zone_rows,
 )
+from uas_env.measures.zone_table import by_route
 from uas_env.scenarios.scenario import Scenario
 from uas_env.version import __version__
 
@@ -130,6 +131,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The document that `uas-env run` prints and saves."""
         scalars = {name: getattr(self, name) for name in _SCALARS}
+        zones = zone_rows({key: getattr(self, name) for key, name in _ZONE_KEYS.items()})
         return {
             "format_version": self.scenario.format_version,
             "version": __version__,
@@ -144,7 +146,7 @@ class Result:
             "spread": [listed_band(band) for band in self.spread],
             "band": listed_band(self.band()),
             "level_bands": [listed_band(band) for band in self.level_bands()],
-            "zones": zone_rows({key: getattr(self, name) for key, name in _ZONE_KEYS.items()}),
+            "zones": by_route(self.scenario, zones),
             "flight_time": self.flight_time.tolist(),
             "delay_counts": self.delay_counts.tolist(),
             "segments": [segment.to_dict() for segment in self.segments],
