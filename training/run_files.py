@@ -15,11 +15,10 @@ from training.evaluation.entrants import REFERENCE
 from training.evaluation.evaluate import require_agents
 from training.workers import OnProgress
 from uas_env import Batch, BatchStep, Result, Scenario
-from uas_env.files import _inert as inert
-from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
+from uas_env.files import inert, refuse_overwrite, whole_set, write_csv, write_json, write_text
 from uas_env.measures.snapshot import Integers
 from uas_env.measures.spread import ZONE_MEASURES
-from uas_env.measures.zone_table import by_route, own_zones
+from uas_env.measures.zone_table import own_zones
 from uas_env.scenarios.placing import Points, placed_grids
 from uas_env.seeds import checked_seed
 
@@ -80,7 +79,7 @@ def _document(result: Result, policy: str) -> dict[str, Any]:
     for part in (predicted, *predicted["routes"]):
         for repeated in ("format_version", "version", "scenario"):
             del part[repeated]
-    document |= {"policy": policy, "zones": by_route(result.scenario, document["zones"])}
+    document |= {"policy": policy}
     parts = zip((document, *document["routes"]), (result, *result.routes.values()), strict=True)
     for part, own in parts:
         part["delay_p95"] = own.delay_percentile(95) if own.flights else None

@@ -41,7 +41,7 @@ class Obstacles:
         area = area_round(near.convex_hull.buffer(2 * survey.margin + 1), frame)
         high_enough, low, high = _boxes_in_degrees(buildings, survey.floor, survey.margin)
         self._chosen = high_enough[meets(area, low, high)]
-        parts = {each: _part_in(area, each, frame) for each in closures}
+        parts = {each: part_in(area, each, frame) for each in closures}
         self._closures = [each for each, part in parts.items() if not part.is_empty]
         self._airspace = np.array([parts[each] for each in self._closures], object)
         self.tops = np.concatenate(
@@ -115,7 +115,7 @@ def _is_plain(polygons: Sequence[Sequence[Points]]) -> bool:
     return len(polygons) == len(polygons[0]) == 1 and len(polygons[0][0]) >= 4
 
 
-def _part_in(area: Area, closure: Closure, frame: Frame) -> shapely.Geometry:
+def part_in(area: Area, closure: Closure, frame: Frame) -> shapely.Geometry:
     """A geozone may be as large as a country, which no plane shows truly."""
     west, south, east, north = area
     east += 360 * (east < west)

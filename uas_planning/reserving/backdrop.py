@@ -10,8 +10,7 @@ from matplotlib.path import Path as Outline
 from uas_env.scenarios.placing import Points
 from uas_planning.geo.frames import Frame
 from uas_planning.geo.geojson import Polygon
-from uas_planning.geo.obstacles import _part_in as part_in
-from uas_planning.geo.obstacles import area_round
+from uas_planning.geo.obstacles import area_round, part_in
 from uas_planning.reserving.airspace import Airspace
 from uas_planning.reserving.site import Site
 

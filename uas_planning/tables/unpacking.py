@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from uas_env.errors import InputError
-from uas_env.files import _encoding as unicode_encoding
+from uas_env.files import unicode_encoding
 from uas_planning.tables.workbooks import one_of, sheet_as_csv
 
 MAX_TEXT_BYTES = 2**30
