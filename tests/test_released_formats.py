@@ -14,6 +14,17 @@ from baselines import load_policy
 from training.learning.checkpoints import load_checkpoint
 
 FORMAT_1 = Path(__file__).with_name("released") / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
+
+
+def age(observed):
+    """The feature function that the weights and the checkpoint of format 2 name."""
+    return observed.own.ages / 100
+
+
+SAMPLES = pytest.mark.parametrize(
+    ("folder", "features"), [(FORMAT_1, None), (FORMAT_2, age)], ids=["format-1", "format-2"]
+)
 
 
 def is_within(stored, now):
@@ -25,30 +36,36 @@ def is_within(stored, now):
     return stored == now
 
 
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
 @pytest.mark.parametrize("name", ["scenario.toml", "route.toml"])
-def test_scenarios(name):
-    stored = tomllib.loads((FORMAT_1 / name).read_text(encoding="utf-8"))
-    assert is_within(stored, uas_env.load_scenario(FORMAT_1 / name).to_dict())
+def test_scenarios(folder, name):
+    stored = tomllib.loads((folder / name).read_text(encoding="utf-8"))
+    assert is_within(stored, uas_env.load_scenario(folder / name).to_dict())
 
 
-def test_results():
-    stored = json.loads((FORMAT_1 / "result.json").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
+def test_results(folder):
+    stored = json.loads((folder / "result.json").read_text(encoding="utf-8"))
     for beside_the_result in ("version", "policy", "delay_p95", "estimate"):
-        del stored[beside_the_result]
-    assert is_within(stored, uas_env.load_result(FORMAT_1 / "result.json").to_dict())
+        for part in (stored, *stored.get("routes", ())):
+            part.pop(beside_the_result, None)
+    assert is_within(stored, uas_env.load_result(folder / "result.json").to_dict())
 
 
-def test_weights_take_the_actions_that_they_took():
-    stored = json.loads((FORMAT_1 / "result.json").read_text(encoding="utf-8"))
-    flown = training.run(FORMAT_1 / "scenario.toml", FORMAT_1 / "best.safetensors", stored["seed"])
+@SAMPLES
+def test_weights_take_the_actions_that_they_took(folder, features):
+    stored = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    policy = load_policy(folder / "best.safetensors", features=features)
+    flown = training.run(folder / "scenario.toml", policy, stored["seed"])
     assert flown.delay_counts.tolist() == stored["delay_counts"]
-    assert load_policy(FORMAT_1 / "best.safetensors").training["learner"]["hidden"] == [4]
+    assert policy.training["learner"]["hidden"] == [4]
 
 
-def test_checkpoints_resume(tmp_path):
-    shutil.copy(FORMAT_1 / "checkpoint.safetensors", tmp_path)
+@SAMPLES
+def test_checkpoints_resume(folder, features, tmp_path):
+    shutil.copy(folder / "checkpoint.safetensors", tmp_path)
     before, tensors = load_checkpoint(tmp_path / "checkpoint.safetensors")
-    training.train(out=tmp_path, resume=True, budget=before.choices + 1_000)
+    training.train(out=tmp_path, resume=True, budget=before.choices + 1_000, features=features)
     after, later = load_checkpoint(tmp_path / "checkpoint.safetensors")
     assert after.log[: len(before.log)] == before.log
     moved = np.abs(later["policy/action_net.weight"] - tensors["policy/action_net.weight"]).max()
