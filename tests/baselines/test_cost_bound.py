@@ -64,6 +64,18 @@ def test_a_short_episode_has_room_after_its_last_deployment():
     assert bound_of(LANE, flights=10**8).cost == pytest.approx(2 / 3)
 
 
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"levels": 2, "capacity": [3, 1]}, 1 - 102 / 300),  # A level before it adds S slots.
+        ({"segments": [{"levels": 1}]}, 2 - (101 + 102) / 300),  # So does this segment.
+        ({"side_streams": 1, "no_fly": [[0, 2], [1, 2]]}, ROUND + 1 - 304 / 900),  # A stream, L.
+    ],
+)
+def test_room_lasts_longer_where_the_last_flight_can_be_later(keys, expected):
+    assert bound_of(LANE, keys).cost == pytest.approx(expected)
+
+
 def test_random_demand_costs_something_even_if_its_mean_fits():
     # Two requests in two slots cannot both enter: 0.2² are lost for every 0.4 that are made.
     assert bound_of(LANE, arrival_rate=0.2).long_run == pytest.approx(0.1)
@@ -217,7 +229,7 @@ def random_scenario(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(9), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(9, 40))]
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))]
 )
 def test_no_policy_gets_below_it_where_crowding_is_priced(seed):
     scenario = random_scenario(seed)
