@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Container, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,15 @@ class AllTraffic(OneAirspace, ParallelEnv):
 
     def action_space(self, agent: str) -> "spaces.Discrete[Any]":
         return self._action_space
+
+    @cached_property
+    def observation_spaces(self) -> "dict[str, spaces.Space[Any]]":
+        """By agent, as skrl reads them."""
+        return {agent: self.observation_space(agent) for agent in self.possible_agents}
+
+    @cached_property
+    def action_spaces(self) -> "dict[str, spaces.Discrete[Any]]":
+        return dict.fromkeys(self.possible_agents, self._action_space)
 
     def state(self) -> NDArray[np.float32]:
         """The whole airspace as one vector, for a centralised critic."""
