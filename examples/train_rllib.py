@@ -6,12 +6,14 @@ To scale out, give the address of a cluster and more runners: --ray HOST:6379 --
 import argparse
 
 import ray
+import torch
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.callbacks.callbacks import RLlibCallback
 from ray.rllib.core.rl_module import MultiRLModuleSpec, RLModuleSpec
 from ray.rllib.examples.rl_modules.classes.action_masking_rlm import ActionMaskingTorchRLModule
 from ray.tune import register_env
 
+import training
 import uas_env
 
 
@@ -43,4 +45,14 @@ algorithm = (
 )
 for update in range(arguments.updates):
     print(f"update {update}: cost {algorithm.train()['env_runners']['cost']:.3f}", flush=True)
+module = algorithm.get_module("shared")
 algorithm.stop()
+
+
+def policy(observations, action_masks):
+    seen = {"observations": torch.tensor(observations), "action_mask": torch.tensor(action_masks)}
+    return module.forward_inference({"obs": seen})["action_dist_inputs"].argmax(-1).numpy()
+
+
+evaluation = training.evaluate("crossing", {"RLlib": policy}, seeds=3, workers=1)
+print(*evaluation["scenarios"][0]["verdict"])

@@ -7,6 +7,7 @@ from tensordict.nn import TensorDictModule
 from torchrl.envs.libs.pettingzoo import PettingZooWrapper
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
 
+import training
 import uas_env
 
 updates = int(sys.argv[1]) if sys.argv[1:] else 20
@@ -51,3 +52,6 @@ for update in range(updates):
         optimiser.step()
     result = slots.result()
     print(f"update {update}: cost {result.cost:.3f}, masked actions {result.masked_actions}")
+
+evaluation = training.evaluate(slots.scenario, {"TorchRL": actor}, seeds=3, workers=1)
+print(*evaluation["scenarios"][0]["verdict"])

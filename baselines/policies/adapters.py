@@ -3,13 +3,18 @@
 import inspect
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from itertools import compress
+from typing import Any, TypeGuard
 
 import numpy as np
+from gymnasium import spaces
 
 from baselines.policies.policy import Actions, Masks, Observations, Policy, as_rows
-from uas_env import BatchStep
+from uas_env import BatchStep, InputError
+from uas_env.actions import ACTION_COUNT
 from uas_env.batch import checked_actions
+from uas_env.envs.models import has_lstm, normalised
+from uas_env.envs.slots import with_active
 
 
 def parameters_of(function: Any) -> dict[str, inspect.Parameter]:
@@ -26,6 +31,9 @@ class FunctionPolicy(Policy):
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
         return np.asarray(self._function(observations, action_masks))
 
+    def _reads_active(self, width: int) -> bool:
+        return True
+
 
 class ModelPolicy(Policy):
     """If the model is recurrent, each flight has its own state, which moves on with each choice."""
@@ -39,7 +47,8 @@ class ModelPolicy(Policy):
         self._states: dict[Hashable, Any] = {}
         self._stateless = "state" not in self._takes
         # Only of sb3-contrib's states is it known along which axis they hold the rows.
-        self._stacks = hasattr(getattr(model, "policy", model), "lstm_hidden_state_shape")
+        self._stacks = has_lstm(model)
+        self._space = getattr(model, "observation_space", None)
 
     def reset(self, seed: int) -> None:
         self._states = {}
@@ -69,25 +78,29 @@ class ModelPolicy(Policy):
     def act_on_step(self, step: BatchStep) -> Actions:
         for flight in step.ended[["airspace", "flight"]].tolist():
             self._states.pop(flight, None)
+        if self._stacks and _flags_lacking(self._space, step.observations.shape[1]):
+            raise InputError(
+                f"'{self.name}' is recurrent and was trained on slot_env, where its state moves on "
+                "in every slot, not at each choice; it can fly only there, by its own predict"
+            )
         flights = list(zip(step.airspaces.tolist(), step.flights.tolist(), strict=True))
         return self._choose(flights, step.observations, step.action_masks)
 
-    def act(self, observations: Mapping[str, Mapping[str, Any]]) -> dict[str, int]:
-        if self._takes.isdisjoint({"state", "episode_start"}):
+    def act(self, observations: Mapping[str, Any]) -> dict[str, int]:
+        if not observations or self._takes.isdisjoint({"state", "episode_start"}):
             return super().act(observations)
         # A flight is over when its agent is gone, or when its slot is idle and shows only zeros.
-        flying = [agent for agent, each in observations.items() if np.any(each["observation"])]
+        agents, (rows, masks) = list(observations), self._rows_of(observations)
+        flying = compress(agents, np.count_nonzero(rows, axis=1))
         self._states = {agent: self._states[agent] for agent in flying if agent in self._states}
         # As in training and in `evaluate`, the model sees a flight only when that has a choice.
-        masks = {agent: each["action_mask"] for agent, each in observations.items()}
-        asked = [agent for agent, mask in masks.items() if np.count_nonzero(mask) > 1]
-        chosen = self._choose(
-            asked,
-            np.array([observations[agent]["observation"] for agent in asked]),
-            np.array([masks[agent] for agent in asked]),
-        )
-        forced = {agent: int(np.argmax(mask)) for agent, mask in masks.items()}
-        return forced | dict(zip(asked, chosen.tolist(), strict=True))
+        asked, actions = np.count_nonzero(masks, axis=1) > 1, masks.argmax(axis=1)
+        actions[asked] = self._choose(list(compress(agents, asked)), rows[asked], masks[asked])
+        return dict(zip(agents, actions.tolist(), strict=True))
+
+    def _reads_active(self, width: int) -> bool:
+        known = isinstance(self._space, spaces.Box) or _has_masks(self._space)
+        return not known or getattr(self._space, "shape", None) == (width,)
 
     def _choose(self, flights: Sequence[Hashable], rows: Observations, masks: Masks) -> Actions:
         actions = np.zeros(len(flights), np.uint8)
@@ -126,8 +139,31 @@ class ModelPolicy(Policy):
             "deterministic": True,
             "action_masks": masks.astype(bool),
         }
+        seen = _as_in_training(self._space, rows, masks)
         taken = {key: value for key, value in offered.items() if key in self._takes}
-        answer = self._model.predict(rows, **taken)
+        answer = self._model.predict(normalised(self._model, seen), **taken)
         if not isinstance(answer, tuple | list) or not answer:
             raise TypeError("predict must return the actions and a state, which may be None")
         return np.asarray(answer[0]), answer[1] if len(answer) > 1 else None
+
+
+def _as_in_training(space: object, rows: Observations, masks: Masks) -> Any:
+    """The rows in the form of the environment whose observation space the model has."""
+    lacking = _flags_lacking(space, rows.shape[1])
+    seen = with_active(rows) if lacking else rows
+    if _has_masks(space):
+        return {"observation": seen, "action_mask": masks}
+    return np.hstack([seen, masks], dtype=np.float32) if lacking else seen
+
+
+def _has_masks(space: object) -> TypeGuard[spaces.Dict]:
+    return isinstance(space, spaces.Dict) and set(space) == {"observation", "action_mask"}
+
+
+def _flags_lacking(space: object, width: int) -> bool:
+    """Whether the space is that of `slot_env`, for observations with so many features."""
+    features, flags = (space["observation"], 1) if _has_masks(space) else (space, 1 + ACTION_COUNT)
+    if not isinstance(features, spaces.Box) or features.shape != (width + flags,):
+        return False
+    # A user's features are unbounded, so a model that lacks those is not taken for one of these.
+    return bool((features.low[width:] == 0).all() and (features.high[width:] == 1).all())

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from baselines.policies.actors import ActorPolicy, is_actor
 from baselines.policies.adapters import FunctionPolicy, ModelPolicy, parameters_of
 from baselines.policies.give_way import GiveWayPolicy
 from baselines.policies.network import load_network
@@ -49,7 +50,8 @@ def load_policy(
             That attribute, which may also be passed itself, is a `Policy` or a `Controller`,
             a function from
             `(observations, action_masks)` to actions, a model with Stable-Baselines3's `predict`,
-            or a class or function that makes one of these from no arguments or from `seed`.
+            a TorchRL actor, or a class or function that makes one of these from no arguments
+            or from `seed`.
             As with `import`, a module that is already imported is not run again.
         seed: for a policy that draws lots.
         features: the function that added features when it was trained. It becomes the policy's
@@ -124,6 +126,8 @@ def _as_policy(given: Any, seed: int, name: str) -> Policy:
         if isinstance(given, Policy):
             given.reset(seed)
             return given
+    if is_actor(given):
+        return ActorPolicy(given, name)
     if hasattr(given, "predict"):
         return ModelPolicy(given, name)
     if callable(given):

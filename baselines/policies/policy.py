@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from uas_env import BatchStep, Scenario
 from uas_env.actions import ACTION_COUNT
+from uas_env.envs.slots import AGENT_PREFIX
 from uas_env.extending import FeatureFunction
 from uas_env.scenarios.loading import vary
 
@@ -41,15 +42,28 @@ class Policy(ABC):
             return np.zeros(0, np.uint8)
         return self(step.observations, step.action_masks)
 
-    def act(self, observations: Mapping[str, Mapping[str, Any]]) -> dict[str, int]:
-        """Actions by agent, for the observations of a PettingZoo parallel environment."""
+    def act(self, observations: Mapping[str, Any]) -> dict[str, int]:
+        """Actions by agent, for the observations of `parallel_env` or `slot_env`."""
         if not observations:
             return {}
-        actions = self(
-            np.array([each["observation"] for each in observations.values()]),
-            np.array([each["action_mask"] for each in observations.values()]),
-        )
+        actions = self(*self._rows_of(observations))
         return dict(zip(observations, np.asarray(actions).tolist(), strict=True))
+
+    def _rows_of(self, observations: Mapping[str, Any]) -> tuple[Observations, Masks]:
+        agent, seen = next(iter(observations)), list(observations.values())
+        if isinstance(seen[0], Mapping):
+            rows = np.array([each["observation"] for each in seen])
+            masks = np.array([each["action_mask"] for each in seen])
+        else:
+            rows, flags = np.hsplit(np.array(seen), [-ACTION_COUNT])
+            masks = flags.astype(np.int8)
+        if str(agent).startswith(AGENT_PREFIX) and not self._reads_active(rows.shape[1]):
+            rows = rows[:, :-1]
+        return rows, masks
+
+    def _reads_active(self, width: int) -> bool:
+        """Whether it is given the last of `slot_env`'s `width` features, as a user's code is."""
+        return not type(self).__call__.__module__.startswith("baselines.")
 
     def predict(
         self,

@@ -10,9 +10,11 @@ import pytest
 import training
 import uas_env
 from baselines import load_policy
+from tests.strategies import shortened
 from uas_env.scenarios.loading import vary
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+JUNCTION = [{"name": "north"}, {"name": "east", "source": [-235, 205], "bearing": 90}]
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")  # Ray's own, on import.
 
 
@@ -24,24 +26,43 @@ def printed_by(example, *arguments, environment=None):
 
 
 def figures(name, text):
-    return [float(figure) for figure in re.findall(rf"{name} (-?[\d.e-]+)", text)]
+    return [float(figure) for figure in re.findall(rf"^update .*{name} (-?[\d.e-]+)", text, re.M)]
 
 
-def test_supersuit_example_updates_its_policy():
-    divergences = figures("KL", printed_by("train_supersuit.py", "4"))
-    assert len(divergences) == 4
-    assert min(divergences) > 0
+def cost_in_evaluate(scenario, model, seed):
+    rows = training.evaluate(scenario, {"own": model}, seeds=1, seed=seed, workers=1).to_frame()
+    return rows.query("measure == 'cost' and policy == 'own'")["mean"].iloc[0]
 
 
-def test_supersuit_example_flies_other_traffic_in_each_copy_and_the_same_in_each_run(monkeypatch):
-    def seeds_flown():
-        vector = runpy.run_path(str(EXAMPLES / "train_supersuit.py"))["vector"]
-        return [copy.par_env.result().seed for copy in vector.venv.vec_envs]
+@pytest.mark.filterwarnings("ignore:The `render_mode` attribute is not defined")
+@pytest.mark.parametrize(("box", "network"), [(True, "MlpPolicy"), (False, "MultiInputPolicy")])
+def test_a_model_trained_through_supersuit_scores_in_evaluate_as_in_its_vector(box, network):
+    import supersuit
+    from stable_baselines3 import PPO
 
-    monkeypatch.setattr(sys, "argv", ["train_supersuit.py", "1"])
-    first, second = seeds_flown()
-    assert first != second
-    assert seeds_flown() == [first, second]
+    scenario = shortened("junction", 12)
+    vector = supersuit.pettingzoo_env_to_vec_env_v1(uas_env.slot_env(scenario, box=box))
+    vector = supersuit.concat_vec_envs_v1(vector, 1, base_class="stable_baselines3")
+    model = PPO(network, vector, n_steps=16, n_epochs=1, device="cpu").learn(1)
+    seen, _ = vector.venv.reset(seed=4)
+    total, dones = 0.0, [False]
+    while not all(dones):
+        seen, rewards, dones, _ = vector.step(model.predict(seen, deterministic=True)[0])
+        total += rewards.sum()
+    assert cost_in_evaluate(scenario, model, 4) == pytest.approx(-total / 12)
+
+
+def test_a_torchrl_actor_scores_in_evaluate_as_in_its_wrapper(monkeypatch):
+    from torchrl.envs.utils import ExplorationType, set_exploration_type
+
+    monkeypatch.setattr(sys, "argv", ["train_torchrl.py", "0"])
+    names = runpy.run_path(str(EXAMPLES / "train_torchrl.py"))
+    with set_exploration_type(ExplorationType.DETERMINISTIC):
+        names["env"].rollout(10_000, names["actor"])
+    flown = names["slots"].result()
+    assert flown.flights == 40
+    assert cost_in_evaluate(flown.scenario, names["actor"], flown.seed) == pytest.approx(flown.cost)
+    assert flown.cost != uas_env.fly_rules(flown.scenario, flown.seed).cost
 
 
 def test_torchrl_example_learns_and_keeps_to_the_masks():
@@ -49,14 +70,15 @@ def test_torchrl_example_learns_and_keeps_to_the_masks():
     costs = figures("cost", text)
     assert np.mean(costs[-2:]) < 0.85 * costs[0]
     assert figures("masked actions", text) == [0] * 8
+    assert "TorchRL against the rules" in text
 
 
 def test_rllib_example_learns(cluster):
     address, environment = cluster
-    costs = figures(
-        "cost", printed_by("train_rllib.py", "6", "--ray", address, environment=environment)
-    )
+    text = printed_by("train_rllib.py", "6", "--ray", address, environment=environment)
+    costs = figures("cost", text)
     assert costs[-1] < 0.85 * costs[0]
+    assert "RLlib against the rules" in text
 
 
 @pytest.mark.parametrize(
@@ -66,12 +88,18 @@ def test_rllib_example_learns(cluster):
         {"flights": 30, "arrival_rate": 0.02},  # The sky is often empty.
         {"flights": 3, "arrival_rate": {"slots": [0, 55, 110]}},  # Each lands as the next is born.
         {"max_slots": 90},
+        {"flights": 20, "routes": JUNCTION},
+        {"max_slots": 90, "routes": JUNCTION},
+        {"flights": 20, "routes": [JUNCTION[0], JUNCTION[1] | {"pilot": "unmitigated"}]},
     ],
 )
 def test_rllibs_episode_takes_every_flight_and_its_whole_reward(keys):
     from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 
-    scenario, rules = vary("crossing", **keys), load_policy("rules")
+    scenario, rules = (
+        vary("junction" if "routes" in keys else "crossing", **keys),
+        load_policy("rules"),
+    )
     env = uas_env.rllib_env(scenario)
     episode = MultiAgentEpisode(
         observation_space=env.observation_spaces, action_space=env.action_spaces
