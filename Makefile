@@ -3,13 +3,15 @@ PYTHON ?= python3
 VENV ?= .venv
 # RLlib pins an older Gymnasium, so the trainers' tests have a second environment.
 TRAINERS_VENV ?= .venv-trainers
+# BenchMARL pins an older TorchRL than the trainers' tests should run on.
+BENCHMARL_VENV ?= .venv-benchmarl
 LOWEST_VENV ?= .venv-lowest
 BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
 PYTEST := -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 INPUTS := pyproject.toml constraints.txt
 
-.PHONY: demo install test test-slow test-lowest lint test-browser test-trainers bench
+.PHONY: demo install test test-slow test-lowest lint test-browser test-trainers test-benchmarl bench
 
 demo: install
 	@out=$$(mkdir -p results && mktemp -d results/demo-$$(date +%Y%m%d-%H%M%S)-XXX) && \
@@ -27,11 +29,10 @@ test-slow: $(VENV)/.has-test
 
 # The quick tests, which run every command, on the lowest versions that pyproject.toml allows.
 # Old libraries draw deprecation warnings from their newer dependencies, which is no fault of ours.
-# Two versions of Numba would overwrite each other's cache, and PettingZoo 1.26 has no registry.
+# Two versions of Numba would overwrite each other's cache.
 test-lowest: $(LOWEST_VENV)/.has-lowest
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST_VENV))/numba \
-		$(LOWEST_VENV)/bin/python $(PYTEST) -m 'not slow' -W ignore::DeprecationWarning \
-		--deselect tests/uas_env/envs/test_parallel.py::test_it_is_registered_under_a_versioned_id
+		$(LOWEST_VENV)/bin/python $(PYTEST) -m 'not slow' -W ignore::DeprecationWarning
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
@@ -44,9 +45,13 @@ test-browser: $(VENV)/.has-browser
 test-trainers: $(TRAINERS_VENV)/.has-trainers
 	$(TRAINERS_VENV)/bin/pytest tests/trainers
 
+test-benchmarl: $(BENCHMARL_VENV)/.has-benchmarl
+	$(BENCHMARL_VENV)/bin/pytest tests/benchmarl
+
+TIMED := stepping commands skies demand maps planning routing
+
 bench: $(VENV)/.has-bench
-	$(BIN)/python benchmarks/stepping.py
-	$(BIN)/python benchmarks/commands.py
+	set -e; for script in $(wildcard $(TIMED:%=benchmarks/%.py)); do $(BIN)/python $$script; done
 
 EXTRAS_test := [train,geo,test]
 EXTRAS_browser := [browser,test]
@@ -62,12 +67,18 @@ $(TRAINERS_VENV)/.has-trainers: $(INPUTS) | $(TRAINERS_VENV)/bin/python
 		--editable '.[train,rllib,trainers]'
 	@touch $@
 
+$(BENCHMARL_VENV)/.has-benchmarl: $(INPUTS) | $(BENCHMARL_VENV)/bin/python
+	grep -Ev '^(tensordict|torchrl)==' constraints.txt > $(BENCHMARL_VENV)/constraints.txt
+	$(BENCHMARL_VENV)/bin/python $(INSTALL) --constraint $(BENCHMARL_VENV)/constraints.txt \
+		--editable '.[benchmarl]' hypothesis pytest tensordict==0.11.0 torchrl==0.11.1
+	@touch $@
+
 $(LOWEST_VENV)/.has-lowest: $(INPUTS) .ci/floors.py | $(LOWEST_VENV)/bin/python
 	$(LOWEST_VENV)/bin/python .ci/floors.py train geo > $(LOWEST_VENV)/constraints.txt
 	$(LOWEST_VENV)/bin/python $(INSTALL) --constraint $(LOWEST_VENV)/constraints.txt \
 		--only-binary :all: --editable '.$(EXTRAS_test)'
 	@touch $@
 
-$(BIN)/python $(TRAINERS_VENV)/bin/python $(LOWEST_VENV)/bin/python:
+$(BIN)/python $(TRAINERS_VENV)/bin/python $(BENCHMARL_VENV)/bin/python $(LOWEST_VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(@:/bin/python=)

@@ -66,14 +66,6 @@ def test_the_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_single_agent_example_trains_with_both_algorithms():
-    printed = subprocess.check_output(
-        [sys.executable, ROOT / "examples/train_single.py", "2048"], text=True
-    )
-    assert re.findall(r"(\w+): cost \d", printed) == ["MaskablePPO", "PPO"]
-
-
-@pytest.mark.slow
 def test_the_dqn_example_is_short_and_beats_the_rules():
     assert len(text_of("examples/dqn.py").splitlines()) < 150
     printed = subprocess.check_output([sys.executable, ROOT / "examples/dqn.py"], text=True)

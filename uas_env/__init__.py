@@ -8,7 +8,7 @@ import pettingzoo
 
 from uas_env.actions import Action
 from uas_env.batch import Batch, BatchStep, fly_rules
-from uas_env.envs import rllib_env
+from uas_env.envs import benchmarl_task, rllib_env, vec_env
 from uas_env.envs.parallel import aec_env, parallel_env
 from uas_env.envs.single import single_env
 from uas_env.envs.slots import slot_env
@@ -41,6 +41,7 @@ __all__ = [
     "Transitions",
     "__version__",
     "aec_env",
+    "benchmarl_task",
     "fly_rules",
     "load_result",
     "load_scenario",
@@ -51,6 +52,7 @@ __all__ = [
     "scenario_names",
     "single_env",
     "slot_env",
+    "vec_env",
 ]
 
 if hasattr(pettingzoo, "register"):  # New in 1.27, which some trainers do not allow yet.

@@ -52,6 +52,7 @@ def test_a_model_trained_through_supersuit_scores_in_evaluate_as_in_its_vector(b
     assert cost_in_evaluate(scenario, model, 4) == pytest.approx(-total / 12)
 
 
+@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested")
 def test_a_torchrl_actor_scores_in_evaluate_as_in_its_wrapper(monkeypatch):
     from torchrl.envs.utils import ExplorationType, set_exploration_type
 

@@ -26,6 +26,13 @@ if TYPE_CHECKING:
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 15}
 
 
+def scenario_for_agents(source: ScenarioSource, overrides: dict[str, Any]) -> Scenario:
+    scenario = load_scenario(source, **overrides) if overrides else as_scenario(source)
+    if scenario.measured_routes[0].pilot != "agents":
+        raise InputError(f"{scenario.name}: pilot: no route is left for agents to fly")
+    return scenario
+
+
 class OneAirspace:
     """Mixed into an environment, ahead of its library's base class."""
 
@@ -40,10 +47,8 @@ class OneAirspace:
         # PettingZoo's `make` passes its own name for the limit on slots.
         if (max_cycles := overrides.pop("max_cycles", None)) is not None:
             overrides["max_slots"] = max_cycles
-        self.scenario = load_scenario(source, **overrides) if overrides else as_scenario(source)
+        self.scenario = scenario_for_agents(source, overrides)
         self.render_mode = render_mode
-        if self.scenario.measured_routes[0].pilot != "agents":
-            raise InputError(f"{self.scenario.name}: pilot: no route is left for agents to fly")
         self._engine = Engine([self.scenario])
         self._extensions = Extensions(options.reward, options.features, "terms" in self._infos)
         self._started = False
