@@ -51,3 +51,10 @@ def test_a_mixed_stream_keeps_its_share_of_skies_and_its_fixed_keys():
     assert {(each.arrival_rate, each.costs.crowding, each.look_ahead) for each in routes} == {
         (0.2, 1, 3)
     }
+
+
+def test_evaluate_adds_random_routes_and_skies(cli):
+    command = "evaluate --random 1 --random-skies 2 --policy rules --seeds 1 --workers 1 --json"
+    parts = cli(command).json["scenarios"]
+    assert [part["name"] for part in parts] == ["random-0", "random-sky-0", "random-sky-1"]
+    assert parts[2]["scenario"] == training.random_skies(2)[1].to_dict()

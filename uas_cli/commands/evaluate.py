@@ -22,7 +22,10 @@ def evaluate(
     ] = None,
     random: Annotated[
         int,
-        typer.Option(min=0, max=10_000, help="Add this many random scenarios, never trained on."),
+        typer.Option(min=0, max=10_000, help="Add this many random routes, never trained on."),
+    ] = 0,
+    random_skies: Annotated[
+        int, typer.Option(min=0, max=10_000, help="Add this many random skies, never trained on.")
     ] = 0,
     settings: options.Settings = None,
     sweep: Annotated[
@@ -44,7 +47,11 @@ def evaluate(
 
     with resumable(out), progress("Flying") as update:
         document = training.evaluate(
-            [*(scenarios or ()), *training.random_scenarios(random)],
+            [
+                *(scenarios or ()),
+                *training.random_scenarios(random),
+                *training.random_skies(random_skies),
+            ],
             policies or _DEFAULT_POLICIES,
             seeds=seeds,
             seed=seed,
