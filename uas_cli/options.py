@@ -8,7 +8,7 @@ import typer
 
 SCENARIO_HELP = "A built-in name, or a TOML file."
 POLICY_HELP = (
-    "rules, cautious, give-way, unmitigated, random, learned, a weights file, "
+    "rules, cautious, give-way, reserved, unmitigated, random, learned, a weights file, "
     "module:attribute, or path/to/file.py:attribute."
 )
 

@@ -16,6 +16,7 @@ from baselines.policies.network import load_network
 from baselines.policies.policy import Policy
 from baselines.policies.rivals import CautiousPolicy, RandomPolicy, UnmitigatedPolicy
 from baselines.policies.rules import RulesPolicy
+from baselines.reserved.controller import ReservedController
 from baselines.users.recipe import Recipe, names_an_import
 from uas_env import InputError
 from uas_env.errors import suggestion, users_code
@@ -29,6 +30,7 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "rules": RulesPolicy,
     "cautious": CautiousPolicy,
     "give-way": GiveWayPolicy,
+    "reserved": ReservedController,
     "unmitigated": UnmitigatedPolicy,
     "random": RandomPolicy,
     "learned": lambda: load_network(SHIPPED_WEIGHTS, "learned"),

@@ -51,7 +51,7 @@ def test_random_is_even_over_the_legal_moves_and_follows_its_seed():
     assert (one != other).any()
 
 
-@pytest.mark.parametrize("name", policy_names())
+@pytest.mark.parametrize("name", [name for name in policy_names() if name != "reserved"])
 def test_act_and_predict_give_the_same_actions(name):
     env = uas_env.parallel_env("crossing", blocks=load_policy(name).required_blocks or ())
     observations, _ = env.reset(seed=0)

@@ -1,0 +1,1 @@
+"""The policy `reserved`: first come, first served, through space and time."""

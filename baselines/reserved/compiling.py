@@ -1,0 +1,32 @@
+"""What the planner adds to the simulator's ways of compiling."""
+
+import hashlib
+from pathlib import Path
+from typing import cast
+
+import numba
+
+from uas_env.simulator import compiling
+from uas_env.simulator.compiling import Function
+
+_COMPILED = ("records", "compiling", "flying", "fares", "booking", "search", "planning")
+_SOURCES = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILED)
+
+
+def entry_point(function: Function) -> Function:
+    """Its cache is named after this package's sources as well as the simulator's."""
+    function.__qualname__ += f"_{hashlib.sha256(_SOURCES).hexdigest()[:10]}"
+    return compiling.entry_point(function)
+
+
+def routine(function: Function, allocates: bool = False) -> Function:
+    """A kernel that is too large to be copied into each of its callers."""
+    compile_ = numba.njit(
+        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=allocates
+    )
+    return cast(Function, compile_(function))
+
+
+def allocating(function: Function) -> Function:
+    """A routine that may make lists."""
+    return routine(function, allocates=True)

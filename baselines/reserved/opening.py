@@ -1,0 +1,112 @@
+"""An empty book for a scenario."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.reserved.records import NOBODY, Book, Booking, Leg, Load, Seat, Terms, Zone
+from uas_env import InputError, Scenario
+from uas_env.actions import ACTION_COUNT
+from uas_env.scenarios.placing import PlacedGrid, placed_grids
+from uas_env.simulator.charting import placing_of, top_speed
+from uas_env.simulator.layout import track_of
+from uas_env.simulator.records import Track
+from uas_env.simulator.typed import dtype_of
+
+_MOST_ZONE_SLOTS = 250_000_000
+_LONG_AGO = -2
+_TILES_PER_REACH = 0.25
+_LATENESS = 1.4
+"""An entry that is S slots late pays this many times `costs.lateral` plus `costs.offset`."""
+_MOST_VISITS = 2
+"""The times of arrival at each node that a search tries. More were slower and no cheaper."""
+_OUTWEIGHS = 100
+"""How many entries past M a path would rather make than have one conflict."""
+
+
+def blank(record: type, *shape: int) -> Any:
+    return np.zeros(shape, dtype_of(record))
+
+
+def open_book(scenario: Scenario) -> Book:
+    grids = placed_grids(scenario)
+    is_open = np.concatenate([each.scenario.grid.open.ravel() for each in grids])
+    tracks: Any = np.array(
+        [track_of(each.scenario, track) for each in grids for track in each.scenario.crossings],
+        dtype_of(Track),
+    )
+    track_seats = int(tracks["length"].max(initial=0))
+    longest = max(route.longest_flight for route in scenario.each_route)
+    slots = 1 << max(longest + scenario.zone_size, track_seats).bit_length()
+    if len(is_open) * slots > _MOST_ZONE_SLOTS:
+        raise InputError(
+            f"it cannot book {len(is_open):,} zones for {slots:,} slots ahead; the limit is "
+            f"{_MOST_ZONE_SLOTS:,} of the two multiplied, so use fewer levels, streams or routes"
+        )
+    buckets = min(max(1 << len(is_open).bit_length(), 256), 4096)
+    terms, zones = _prices(scenario, longest), blank(Zone, len(is_open))
+    terms["now"], terms["slot_mask"], terms["bucket_mask"] = _LONG_AGO, slots - 1, buckets - 1
+    terms["reach"], terms["track_seats"] = 0.5 + top_speed(grids), track_seats
+    terms["tiles_per_cell"] = _TILES_PER_REACH / terms["reach"]
+    seats = blank(Seat, len(tracks) * track_seats)
+    zones["soonest"] = slots
+    zones["is_open"], seats["is_exogenous"] = is_open, True
+    return Book(
+        terms=terms,
+        legs=_legs(grids),
+        tracks=tracks,
+        zones=zones,
+        fares=np.full((len(zones), scenario.zone_size, ACTION_COUNT), np.inf),
+        seats=seats,
+        bookings=blank(Booking, len(seats), slots),
+        buckets=np.full((slots, buckets), NOBODY, np.int32),
+        loads=blank(Load, slots, len(zones)),
+    )
+
+
+def with_more_seats(book: Book, more: int) -> Book:
+    taken, slots = book.bookings.shape
+    seats, bookings = blank(Seat, taken + more), blank(Booking, taken + more, slots)
+    seats[:taken], bookings[:taken] = book.seats, book.bookings
+    return book._replace(seats=seats, bookings=bookings)
+
+
+def _prices(scenario: Scenario, longest_flight: int) -> Any:
+    costs, terms = scenario.costs, blank(Terms, 1)
+    for name in ("lateral", "diagonal", "offset"):
+        terms[name] = getattr(costs, name)
+    widest = max(each.scenario.side_streams for each in placed_grids(scenario))
+    dearest_slot = max(costs.lateral, costs.diagonal) + costs.offset * widest
+    dearest_path = 1 + dearest_slot * longest_flight
+    terms["crowding"] = costs.crowding or dearest_path
+    terms["conflict"] = dearest_path + _OUTWEIGHS * terms["crowding"]
+    terms["risk"] = costs.conflict
+    # A wait for a link breaks a booking at a place where the UAS cannot avoid other routes.
+    terms["waiting"] = terms["conflict"] / 2 if len(scenario.each_route) > 1 else costs.lateral
+    terms["lateness"] = _LATENESS * (costs.lateral + costs.offset) / scenario.zone_size
+    terms["most_late"], terms["most_visits"] = 2 * scenario.zone_size, _MOST_VISITS
+    return terms
+
+
+def _legs(grids: Sequence[PlacedGrid]) -> Any:
+    legs, zones, tracks = blank(Leg, len(grids)), 0, 0
+    for leg, grid, onward in zip(legs, grids, [*grids[1:], None], strict=True):
+        own = grid.scenario
+        copied = ("look_ahead", "zone_size", "side_streams", "broadcast_loss")
+        fields = placing_of(grid, grids[0]) | {
+            **{name: getattr(own, name) for name in copied},
+            "route": grid.route,
+            "exit_y": own.levels * own.zone_size,
+            "source_zone": zones + own.side_streams,
+            "to_destination": own.exit == "destination",
+            "leads_on": onward is not None and onward.route == grid.route,
+            "has_agents": own.pilot == "agents",
+            "prefers_right": own.right_bias >= 0.5,
+            "first_track": tracks,
+            "stop_track": tracks + len(own.crossings),
+        }
+        for name, value in fields.items():
+            leg[name] = value
+        zones, tracks = zones + own.grid.open.size, tracks + len(own.crossings)
+    return legs
