@@ -11,6 +11,7 @@ import training
 from tests.manual import ROOT, text_of
 from training.benchmarking.raw import Flown, shipped_baselines
 from training.benchmarking.suite import load_suite
+from training.evaluation.entrants import entrant_that_may_fail
 from uas_env import Scenario, fly_rules
 
 SUITE = load_suite()
@@ -48,6 +49,7 @@ def test_the_rules_still_cost_what_it_records():
 @pytest.mark.parametrize("name", sorted(BASELINES.keys() & baselines.policy_names()))
 def test_a_baseline_still_costs_what_is_shipped(name):
     (shipped,) = BASELINES[name]
+    assert shipped.digest == entrant_that_may_fail(name, []).digest, "its weights have changed"
     for task in (SUITE.tasks[SUITE.tracks[track][0]] for track in ("crossings", "skies")):
         cost = training.run(task.scenario, name, task.seeds[0]).cost
         # Another processor may round a network's near tie the other way.
