@@ -241,6 +241,7 @@ def test_it_refuses_to_go_on_with_another_policy_mask_or_suite(cli, suite, monke
         ("--policy rules --results baselines/rules.json", "two methods are named 'rules'"),
         ("--policy rules --out rules", "already exists"),
         ("--results missing.json", "missing.json: cannot be read"),
+        ("--results rules/benchmark.csv", "Expecting value: line 1 column 1"),
         ("--results rules/marl_eval.json", "not a whole benchmark.json"),
     ],
 )

@@ -116,6 +116,8 @@ def _parsed(path: Path) -> _Stored:
     try:
         document = json.loads(text)
         version, _ = document["format_version"], document["suite_version"]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{damaged}: {error}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(damaged) from None
     if version != FORMAT_VERSION:
