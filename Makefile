@@ -51,7 +51,7 @@ test-benchmarl: $(BENCHMARL_VENV)/.has-benchmarl
 TIMED := stepping commands skies demand maps planning routing
 
 bench: $(VENV)/.has-bench
-	set -e; for script in $(wildcard $(TIMED:%=benchmarks/%.py)); do $(BIN)/python $$script; done
+	set -e; for name in $(TIMED); do $(BIN)/python benchmarks/$$name.py; done
 
 EXTRAS_test := [train,geo,test]
 EXTRAS_browser := [browser,test]
