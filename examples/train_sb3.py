@@ -18,6 +18,6 @@ def learner(scenario, seed=0):
 
 if __name__ == "__main__":
     model = learner("crossing")
-    model.learn(int(sys.argv[1]) if sys.argv[1:] else 300_000)
+    model.learn(int(sys.argv[1]) if sys.argv[1:] else 100_000)
     evaluation = training.evaluate("crossing", {"MaskablePPO": model}, seeds=3, workers=1)
     print(*evaluation["scenarios"][0]["verdict"])

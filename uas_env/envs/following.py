@@ -4,7 +4,8 @@ Between two choices of a flight, others must choose, and what they see depends o
 learner that wants each lane's next observation at once can fly only one UAS of an airspace.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from uas_env.batch import Batch, BatchStep, checked_actions
 from uas_env.errors import InputError
 from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.scenarios.scenario import Scenario
+from uas_env.simulator.records import Rows
 
 Pilot = Callable[[NDArray[np.float32], NDArray[np.int8]], ArrayLike]
 
@@ -35,18 +37,41 @@ class Ending(NamedTuple):
 
 
 class _PausingBatch(Batch):
+    """A batch whose paused airspaces stand still, and have no rows.
+
+    Attributes:
+        rules_moves: for each of the rows that were last handed out.
+    """
+
+    def rows(self, paused: NDArray[np.bool_]) -> Rows:
+        """Those who are asked now, which the next step must answer."""
+        with self._hiding(paused):
+            asked = int(self._engine.skies.records["asked"].sum())
+            return self._extensions.observe(self._engine, asked)[0]
+
     def step_only(self, actions: NDArray[np.uint8], paused: NDArray[np.bool_]) -> BatchStep:
-        """`step`, but the paused airspaces ignore their actions and give the same rows again."""
         over = self._engine.skies.records["over"]
         over[paused] = True  # The simulator passes over an airspace whose episode is over.
         try:
             asked, ended, _ = self._engine.advance(actions)
         finally:
             over[paused] = False
-        return self._hand_out(asked, ended, None, recount=True)
+        with self._hiding(paused):
+            return self._hand_out(asked, ended, None, recount=True)
 
-    def rules_moves(self) -> NDArray[np.uint8]:
-        """For each row of the last step."""
+    @contextmanager
+    def _hiding(self, paused: NDArray[np.bool_]) -> Iterator[None]:
+        by_sky = self._engine.skies.records["asked"]
+        by_grid = self._engine.arrays.grids.reshape(len(self), -1)["asked"]
+        hidden = by_sky[paused], by_grid[paused]
+        by_sky[paused], by_grid[paused] = 0, 0
+        try:
+            yield
+            self.rules_moves = self._rules_moves()
+        finally:
+            by_sky[paused], by_grid[paused] = hidden
+
+    def _rules_moves(self) -> NDArray[np.uint8]:
         arrays = self._engine.arrays
         counts = arrays.grids["asked"]
         grids = np.repeat(np.arange(len(counts)), counts)
@@ -124,22 +149,21 @@ class Lanes:
         return self._current
 
     def _fly_to_choices(self) -> None:
+        step: Rows | BatchStep = self._batch.rows(self._waiting)
         while not self._waiting[self._current].all():
-            step, actions = self._step, self._batch.rules_moves()
+            actions = self._batch.rules_moves
             own = step.flights == self._followed[step.airspaces]
             actions[own] = self._actions[step.airspaces[own]]
             others = np.flatnonzero(~own & ~self._waiting[step.airspaces])
             if self.pilot is not None and len(others):
                 chosen = self.pilot(step.observations[others], step.action_masks[others])
                 actions[others] = checked_actions(chosen, len(others))
-            self._take(self._batch.step_only(actions, self._waiting))
+            self._take(step := self._batch.step_only(actions, self._waiting))
 
     def _take(self, step: BatchStep) -> None:
-        self._step = step
         self._require_choices(step)
         np.maximum(self._candidates, self._batch.airborne, out=self._candidates)
-        is_followed = step.flights == self._followed[step.airspaces]
-        rows = np.flatnonzero(is_followed & ~self._waiting[step.airspaces])
+        rows = np.flatnonzero(step.flights == self._followed[step.airspaces])
         at = step.airspaces[rows]
         self._observations[at], self._masks[at] = step.observations[rows], step.action_masks[rows]
         self._rewards[at], self._waiting[at] = step.rewards[rows], True

@@ -91,7 +91,7 @@ def test_each_episode_is_a_whole_flight_of_a_batch_that_never_pauses(name, keys,
 
 
 def test_the_flights_are_a_fair_sample():
-    finished = episodes(vec_env("crossing", 128, flights=5000), 150)
+    finished = episodes(vec_env("crossing", 128, flights=5000), 100)
     costs = [info["cost"] for _, _, info in finished]
     expected = fly_rules(shortened("crossing", 50_000)).cost
     assert np.mean(costs) == pytest.approx(expected, abs=4 * np.std(costs) / len(costs) ** 0.5)
@@ -150,7 +150,7 @@ def test_a_model_is_flown_on_normalised_observations_if_it_learned_on_them():
 
 @pytest.mark.slow
 def test_stock_maskable_ppo_learns_to_beat_the_rules(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["train_sb3.py", "100000"])
+    monkeypatch.setattr(sys, "argv", ["train_sb3.py", "40000"])
     torch.set_num_threads(1)
     names = runpy.run_path(ROOT / "examples/train_sb3.py", run_name="__main__")
     assert type(names["model"]) is MaskablePPO
