@@ -33,7 +33,7 @@ if __name__ == "__main__":
     algorithm = sys.argv[1] if sys.argv[1:] else "mappo"
     with tempfile.TemporaryDirectory() as folder:
         experiment = learner(
-            "crossing", algorithm, int(sys.argv[2]) if sys.argv[2:] else 50, folder
+            "crossing", algorithm, int(sys.argv[2]) if sys.argv[2:] else 20, folder
         )
         experiment.run()
     evaluation = training.evaluate("crossing", {algorithm: experiment.policy}, seeds=3, workers=1)

@@ -15,6 +15,15 @@ from tests.manual import ROOT
 from tests.strategies import shortened
 from uas_env import Batch, InputError, Recorder, fly_rules, vec_env
 
+NO_CHOICE_AT_FIRST = {
+    "side_streams": 0,
+    "levels": 3,
+    "arrival_rate": 0.1,
+    "crossings": [{"rate": 0.5, "level": 2}],
+    "segments": [{"levels": 3, "side_streams": 2}],
+}
+"""Flights meet the crossing traffic, and pay for it, before they can choose anything."""
+
 
 def whose(observed):
     """Tags that tell one flight from another, and its choices apart."""
@@ -57,6 +66,7 @@ def episodes(env, steps, policy="rules", seed=0):
     [
         ("crossing", {}, "rules"),
         ("crossing", {"max_slots": 70}, "learned"),
+        ("corridor", NO_CHOICE_AT_FIRST, "rules"),
         ("junction", {"mask": "rules"}, "learned"),
     ],
 )
