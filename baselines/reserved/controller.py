@@ -41,7 +41,7 @@ class ReservedController(Controller):
             self._set_tolls(scenario, slots)
         self._note_capacities(snapshot)
         rows, traffic = snapshot.rows_of(step.flights), blank(Sighting, len(snapshot.flights))
-        traffic["seat"], traffic["age"] = self._seats_of(snapshot), snapshot.ages
+        traffic["seat"] = self._seats_of(snapshot)
         traffic["x"], traffic["y"] = snapshot.positions.T
         traffic["grid"], traffic["target_x"] = snapshot.on_grid, snapshot.targets[:, 0]
         traffic["has_choice"][rows] = True

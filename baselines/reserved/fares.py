@@ -1,4 +1,4 @@
-"""What the rest of a flight would cost in an empty sky, which guides the search."""
+"""What the rest of a grid would cost in an empty sky, which guides the search."""
 
 import math
 
@@ -45,14 +45,13 @@ def _fare(book: Book, place: Place, action: int) -> float:
     fare += book.zones[target_zone(leg, move)].toll
     if y + leg.zone_size < leg.exit_y:
         return fare + least_fare(book, leg, x, y + leg.zone_size, True)
-    fare += terms.lateral * abs(x) * leg.to_destination
-    return fare + (least_fare(book, book.legs[place.grid + 1], 0, 0, True) if leg.leads_on else 0)
+    return fare + terms.lateral * abs(x) * leg.to_destination
 
 
 @entry_point
 def set_fares(book: Book) -> None:
     """From the last row to the first, and on each from the outside in."""
-    for grid in range(len(book.legs) - 1, -1, -1):
+    for grid in range(len(book.legs)):
         leg = book.legs[grid]
         for y in range(leg.exit_y - leg.zone_size, -1, -leg.zone_size):
             for aside in range(leg.side_streams * leg.zone_size + leg.look_ahead, -1, -1):

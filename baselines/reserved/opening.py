@@ -17,10 +17,8 @@ from uas_env.simulator.typed import dtype_of
 _MOST_ZONE_SLOTS = 250_000_000
 _LONG_AGO = -2
 _TILES_PER_REACH = 0.25
-_LATENESS = 1.4
+_LATENESS = 2
 """An entry that is S slots late pays this many times `costs.lateral` plus `costs.offset`."""
-_MOST_VISITS = 2
-"""The times of arrival at each node that a search tries. More were slower and no cheaper."""
 _OUTWEIGHS = 100
 """How many entries past M a path would rather make than have one conflict."""
 
@@ -85,7 +83,7 @@ def _prices(scenario: Scenario, longest_flight: int) -> Any:
     # A wait for a link breaks a booking at a place where the UAS cannot avoid other routes.
     terms["waiting"] = terms["conflict"] / 2 if len(scenario.each_route) > 1 else costs.lateral
     terms["lateness"] = _LATENESS * (costs.lateral + costs.offset) / scenario.zone_size
-    terms["most_late"], terms["most_visits"] = 2 * scenario.zone_size, _MOST_VISITS
+    terms["most_late"] = scenario.zone_size
     return terms
 
 

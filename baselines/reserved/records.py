@@ -36,7 +36,7 @@ class Leg(Record):
 
 
 class Zone(Record):
-    """`soonest` is the least age at which any flight has been booked to enter it."""
+    """`soonest` is the fewest slots from its grid's source in which anyone was booked to enter."""
 
     is_open: Bool
     capacity: I8
@@ -62,7 +62,6 @@ class Terms(Record):
     slot_mask: I8
     bucket_mask: I8
     track_seats: I8
-    most_visits: I8
     most_late: I8
     reach: F8
     tiles_per_cell: F8
@@ -112,6 +111,7 @@ class Seat(Record):
     """A row of the book, held by one UAS, whose bookings run from now until `end`."""
 
     is_exogenous: Bool
+    left_source: I8
     seen: I8
     end: I8
 
@@ -120,7 +120,6 @@ class Sighting(Record):
     """A UAS in this slot. `meets` is its feature `meets_exogenous`, and `action` the answer."""
 
     seat: I8
-    age: I8
     grid: I8
     x: I8
     y: I8
@@ -135,7 +134,7 @@ class Book(NamedTuple):
     """Axes of slots are rings, indexed by `slot & terms.slot_mask`.
 
     Attributes:
-        fares: by zone, cell of its row and action, the least that the rest of the flight would
+        fares: by zone, cell of its row and action, the least that the rest of the grid would
             cost in an empty sky, with tolls. It is infinite for an action that is not legal.
         bookings: by seat and slot. `buckets` starts a list of them for each slot and map tile.
         loads: by slot and zone.

@@ -1,6 +1,7 @@
 """A* through space and time, for one flight's cheapest path around what is booked.
 
 A path's price is what it costs beyond the least fare, so a path with nothing in its way is free.
+It ends with the grid, or with the link to the next.
 """
 
 import heapq
@@ -26,10 +27,12 @@ from uas_env.simulator.compiling import kernel
 _ARRIVE = -1
 """In the queue, in place of an action: a nodal arrival whose actions have yet to be queued."""
 _ROUNDING = 1e-9
+_VISITS = (1, 12)
+"""The times of arrival at each node that a search tries. More than one seldom saves cost."""
 
 
 class Node(NamedTuple):
-    """A place at which to choose, or the end of the route, reached by `action` from `parent`."""
+    """A place at which to choose, or the end of the path, reached by `action` from `parent`."""
 
     place: Place
     slot: int
@@ -89,14 +92,14 @@ def _price_as_booked(book: Book, uas: Sighting, node: Node) -> float:
 
 
 @kernel
-def _visit(book: Book, node: Node) -> bool:
+def _visit(book: Book, node: Node, most_visits: int) -> bool:
     """Whether a nodal arrival is new to this search, which tries only so many in each zone."""
     terms, (grid, x, y, _) = book.terms[0], node.place
     index = zone_at(book.legs[grid], x, y)
     zone, load = book.zones[index], book.loads[node.slot & terms.slot_mask][index]
     if zone.last_search != terms.search:
         zone.last_search, zone.visits = terms.search, 0
-    if load.last_search == terms.search or zone.visits == terms.most_visits:
+    if load.last_search == terms.search or zone.visits == most_visits:
         return False
     load.last_search, zone.visits = terms.search, zone.visits + 1
     return True
@@ -110,16 +113,19 @@ def _write_way_to(book: Book, uas: Sighting, node: Node, parent: Node) -> None:
         move = move_from(leg, place, node.action)
         if move.step_y and is_on_row(leg, move.y):
             zone = book.zones[target_zone(leg, move)]
-            zone.soonest = min(zone.soonest, slot - terms.now + uas.age)
+            zone.soonest = min(zone.soonest, slot - book.seats[uas.seat].left_source)
         write(book.bookings[uas.seat][slot & terms.slot_mask], move)
         place = place_reached(book.legs, move)
 
 
 @allocating
-def reserve(book: Book, uas: Sighting) -> None:
+def _search(book: Book, uas: Sighting, most_visits: int) -> float:
     """Write the cheapest path in a seat that is not filed, unless the one there is as cheap.
 
     An action is flown only once it leads the queue, where at one price the later node is first.
+
+    Returns:
+        The price of the path that the seat is left with.
     """
     terms, start = book.terms[0], Place(uas.grid, uas.x, uas.y, uas.target_x)
     terms.search += 1
@@ -135,15 +141,26 @@ def reserve(book: Book, uas: Sighting) -> None:
             if node.is_arrival:
                 heapq.heappush(queue, (price, rank, _ARRIVE))
                 continue
-        elif is_finished(book.legs[node.place.grid], node.place.x, node.place.y):
+        elif node.place.grid != uas.grid or node.place.y == book.legs[uas.grid].exit_y:
             book.seats[uas.seat].end = node.slot
             while node.parent != NOBODY:
                 _write_way_to(book, uas, node, nodes[node.parent])
                 node = nodes[node.parent]
-            return
-        elif rank and not _visit(book, node):
+            return price
+        elif rank and not _visit(book, node, most_visits):
             continue
         for action in range(ACTION_COUNT):
             promise = price + _price_of_choice(book, uas, node, action)
             if promise < as_booked:
                 heapq.heappush(queue, (promise, rank, action))
+    return as_booked
+
+
+@kernel
+def reserve(book: Book, uas: Sighting) -> None:
+    """Search quickly, and again thoroughly if that leaves a conflict."""
+    if uas.x == 0 and uas.y <= 0:
+        book.seats[uas.seat].left_source = book.terms[0].now - uas.y
+    for most_visits in _VISITS:
+        if _search(book, uas, most_visits) < book.terms[0].conflict / 2:
+            break

@@ -9,7 +9,7 @@ from baselines.bounds.cost import MOST_ZONES_IN_A_GRID
 from baselines.bounds.flow import Flow
 from uas_env import Scenario
 
-_SHARE = 0.7
+_SHARE = 0.6
 """Of the dual price. That is for an even flow, and random demand leaves some room unwanted."""
 
 

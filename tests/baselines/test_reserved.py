@@ -79,7 +79,7 @@ def test_it_avoids_a_cell_where_traffic_out_of_the_plane_cannot_be_seen_in_time(
 def test_a_toll_is_a_share_of_what_the_next_stream_costs_more():
     """Zone (0, 2) has room for 2 of the 4.4 that come in 11 slots, and those beside it for all."""
     leg = vary({"levels": 1, "side_streams": 2, "capacity": 2})
-    assert tolls_of(leg, 0.4) == pytest.approx([0] * 7 + [0.7 * 0.82, 0, 0])
+    assert tolls_of(leg, 0.4) == pytest.approx([0] * 7 + [0.6 * 0.82, 0, 0])
     assert not tolls_of(leg, 0.1).any()
 
 
