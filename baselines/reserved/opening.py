@@ -17,7 +17,7 @@ from uas_env.simulator.typed import dtype_of
 _MOST_ZONE_SLOTS = 250_000_000
 _LONG_AGO = -2
 _TILES_PER_REACH = 0.25
-_LATENESS = 2
+_LATENESS = 3
 """An entry that is S slots late pays this many times `costs.lateral` plus `costs.offset`."""
 _OUTWEIGHS = 100
 """How many entries past M a path would rather make than have one conflict."""
