@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from baselines.reserved.controller import ReservedController
 from baselines.reserved.tolls import tolls_of
 from tests.small_skies import WIDENING
 from tests.strategies import scenarios, shortened, skies
+from training.learning.random_scenarios import Purpose, scenario_stream
 from uas_env.scenarios.loading import vary
 
 EAST = {"name": "east", "source": [-20, 20], "bearing": 90}
@@ -135,6 +137,12 @@ def test_one_route_has_no_conflict(scenario):
     assert (conflicts(result), result.masked_actions) == (0, 0)
 
 
+def test_random_skies_of_agents_have_no_conflict():
+    fixed = {"pilot": "agents", "flights": 40}
+    for sky in islice(scenario_stream(Purpose.TRAINING, 0, fixed, skies=1), 8):
+        assert conflicts(training.run(sky, "reserved")) == 0, sky.name
+
+
 @settings(max_examples=25)
 @given(scenarios() | skies())
 def test_every_action_is_legal_and_a_seed_gives_one_result(scenario):
@@ -152,7 +160,7 @@ def test_a_scenario_too_large_to_book_is_refused():
 def test_workers_fly_it_as_run_does():
     sky = shortened("junction", 60)
     evaluation = training.evaluate(sky, ["reserved"], seeds=2, workers=2)
-    by_seed = evaluation["scenarios"][0]["policies"]["reserved"]["cost"]["by_seed"]
+    by_seed = evaluation["scenarios"][0]["policies"][1]["measures"]["cost"]["by_seed"]
     assert by_seed == pytest.approx([training.run(sky, "reserved", seed).cost for seed in range(2)])
 
 
