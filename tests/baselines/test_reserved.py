@@ -78,6 +78,12 @@ def test_it_avoids_a_cell_where_traffic_out_of_the_plane_cannot_be_seen_in_time(
     assert fly(0, crossings=[crossing | {"rate": 0.1}]).delay == 0
 
 
+def test_it_heeds_a_warning_of_traffic_out_of_the_plane():
+    """The way back from up to three cells aside leads through cell (0, 3)."""
+    result = fly(0, crossings=[{"level": 1, "offset": 3, "heading": "out-of-plane", "rate": 1}])
+    assert (result.delay, conflicts(result)) == (4, 0)
+
+
 def test_a_toll_is_a_share_of_what_the_next_stream_costs_more():
     """Zone (0, 2) has room for 2 of the 4.4 that come in 11 slots, and those beside it for all."""
     leg = vary({"levels": 1, "side_streams": 2, "capacity": 2})
