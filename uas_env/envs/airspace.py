@@ -22,6 +22,7 @@ from uas_env.simulator.records import AGENTS, ASKED_AND_ENDED, Rows
 
 if TYPE_CHECKING:
     from uas_env.rendering.frames import Frames
+    from uas_env.rendering.viewer import Viewer
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 15}
 
@@ -44,15 +45,13 @@ class OneAirspace:
         if render_mode not in (None, *RENDERING["render_modes"]):
             hint = suggestion(str(render_mode), RENDERING["render_modes"])
             raise InputError(f"unknown render_mode {render_mode!r}; {hint}")
-        # PettingZoo's `make` passes its own name for the limit on slots.
-        if (max_cycles := overrides.pop("max_cycles", None)) is not None:
-            overrides["max_slots"] = max_cycles
-        self.scenario = scenario_for_agents(source, overrides)
+        self.scenario = as_scenario(source, **overrides)
         self.render_mode = render_mode
         self._engine = Engine([self.scenario])
         self._extensions = Extensions(options.reward, options.features, "terms" in self._infos)
         self._started = False
         self._frames: Frames | None = None
+        self._viewer: Viewer | None = None
 
     def _feature_space(self, flags: int = 0) -> spaces.Box:
         return feature_space(self.scenario, self._extensions.added_features(self.scenario), flags)
@@ -109,19 +108,20 @@ class OneAirspace:
         return measure(self._flying(), 0)
 
     def render(self) -> NDArray[np.uint8] | str | None:
-        """An image for `rgb_array`, a table of zones for `ansi`, a window for `human`."""
+        """An image for `rgb_array`, a table of zones for `ansi`, an animation for `human`."""
         if self.render_mode is None:
             return None
         now = self.snapshot()
         if self.render_mode == "ansi":
             return as_text(self.scenario, now)
-        if self._frames is None:
-            from uas_env.rendering.frames import Frames  # Matplotlib is slow to import.
+        from uas_env.rendering.frames import Frames  # Matplotlib is slow to import.
+        from uas_env.rendering.viewer import Viewer
 
-            self._frames = Frames(self.scenario, in_window=self.render_mode == "human")
         if self.render_mode == "rgb_array":
+            self._frames = self._frames or Frames(self.scenario)
             return self._frames.image(now)
-        self._frames.show(now, 1 / RENDERING["render_fps"])
+        self._viewer = self._viewer or Viewer(self.scenario, 1 / RENDERING["render_fps"])
+        self._viewer.show(now)
         return None
 
     def _render_for_human(self) -> None:
@@ -129,10 +129,10 @@ class OneAirspace:
             self.render()
 
     def close(self) -> None:
-        if self._frames is not None:
-            self._frames.close()
-            self._frames = None
+        if self._viewer is not None:
+            self._viewer.close()
+        self._frames = self._viewer = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Everything but the picture, so that a copy goes on exactly as the original does."""
-        return self.__dict__ | {"_frames": None}
+        return self.__dict__ | {"_frames": None, "_viewer": None}

@@ -1,4 +1,4 @@
-"""An airspace slot by slot: images, a window, or a GIF."""
+"""An airspace slot by slot: images, or a GIF."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,17 +21,12 @@ _GIF_MILLISECONDS = 70
 class Frames:
     """A figure that draws snapshots in order."""
 
-    def __init__(self, scenario: Scenario, title: str = "", in_window: bool = False) -> None:
+    def __init__(self, scenario: Scenario, title: str = "", figure: Figure | None = None) -> None:
         self._scenario, self._title = scenario, ground.literal(title or scenario.name)
-        self._in_window = in_window
-        options: dict[str, Any] = {"figsize": ground.figure_size(scenario), "layout": "constrained"}
-        if in_window:
-            from matplotlib import pyplot
-
-            self._figure = pyplot.figure(**options)
-        else:
-            self._figure = Figure(dpi=100, **options)
-            FigureCanvasAgg(self._figure)
+        if figure is None:
+            figure = Figure(ground.figure_size(scenario), dpi=100, layout="constrained")
+            FigureCanvasAgg(figure)
+        self._figure = figure
         axes = self._figure.add_subplot()
         dot = float(np.clip(14 * ground.zone_inches(scenario), 1.5, 3.5))
         self._scene = Scene(axes, scenario, dot)
@@ -53,25 +48,13 @@ class Frames:
             for name in self._names:
                 name.set_visible(True)
             self._background = canvas.copy_from_bbox(self._figure.bbox)
-        self._update(now)
+        self.update(now)
         canvas.restore_region(self._background)
         for artist in (*self._scene.moving, *self._names, self._heading):
             self._figure.draw_artist(artist)
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
-    def show(self, now: Snapshot, seconds: float) -> None:
-        from matplotlib import pyplot
-
-        self._update(now)
-        pyplot.pause(seconds)
-
-    def close(self) -> None:
-        if self._in_window:
-            from matplotlib import pyplot
-
-            pyplot.close(self._figure)
-
-    def _update(self, now: Snapshot) -> None:
+    def update(self, now: Snapshot) -> None:
         self._scene.update(now)
         seconds = now.slot * self._scenario.slot_seconds
         self._heading.set_text(f"{self._title}   {seconds:.0f} s   {len(now.flights)} airborne")

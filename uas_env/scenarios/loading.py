@@ -64,9 +64,13 @@ def _doubts(scenario: Scenario, origin: str, overrides: Mapping[str, Any]) -> It
             yield f"{origin}: {key}: every route has its own, so this default changes nothing"
 
 
-def as_scenario(source: ScenarioSource) -> Scenario:
+def as_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     """Like `load_scenario`, but a `Scenario` passes through without being warned about again."""
-    return source if isinstance(source, Scenario) else load_scenario(source)
+    # PettingZoo's `make` passes its own name for the limit on slots.
+    if (max_cycles := overrides.pop("max_cycles", None)) is not None:
+        overrides["max_slots"] = max_cycles
+    unchanged = isinstance(source, Scenario) and not overrides
+    return source if unchanged else load_scenario(source, **overrides)  # type: ignore[return-value]
 
 
 def listed(sources: ScenarioSource | Iterable[ScenarioSource]) -> list[ScenarioSource]:

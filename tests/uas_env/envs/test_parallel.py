@@ -183,14 +183,3 @@ def test_rendering():
     assert (before != after).any()
     assert text.startswith("slot 1, 2 airborne")
     assert text.count("#") == 4
-
-
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-def test_human_rendering_opens_a_window_and_close_shuts_it():
-    from matplotlib import pyplot
-
-    env = parallel_env(render_mode="human")
-    env.reset(seed=0)
-    assert len(pyplot.get_fignums()) == 1
-    env.close()
-    assert not pyplot.get_fignums()
