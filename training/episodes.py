@@ -3,16 +3,18 @@
 import copy
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines import Controller, Policy
+from baselines import Controller, Policy, load_policy
 from baselines.policies.loading import PolicySource, maker_of
 from training.global_lots import global_lots_seeded
 from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
 from uas_env.batch import checked_actions
 from uas_env.errors import users_code
+from uas_env.extending import FeatureFunction
 from uas_env.measures.snapshot import Snapshot
 from uas_env.scenarios.loading import ScenarioSource, as_scenario
 from uas_env.seeds import checked_seed
@@ -21,9 +23,26 @@ Watcher = Callable[[Batch, BatchStep], None]
 """Called after the reset and after every step."""
 
 
-def run(scenario: ScenarioSource, policy: PolicySource = "rules", seed: int = 0) -> Result:
-    """Fly one episode, as `uas-env run` does."""
-    return fly(as_scenario(scenario), policy, checked_seed(seed))
+def run(
+    scenario: ScenarioSource = "corridor",
+    policy: PolicySource = "rules",
+    seed: int = 0,
+    *,
+    features: FeatureFunction | None = None,
+    **overrides: Any,
+) -> Result:
+    """Fly one episode, as `uas-env run` does.
+
+    Args:
+        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
+        policy: whatever `baselines.load_policy` takes.
+        seed: fixes the traffic and every lot.
+        features: the function whose features the policy needs, if it does not bring its own.
+        overrides: scenario keys to replace, as `parallel_env` takes them.
+    """
+    seed = checked_seed(seed)
+    flown = policy if features is None else load_policy(policy, seed, features=features)
+    return fly(as_scenario(scenario, **overrides), flown, seed)
 
 
 def fly(

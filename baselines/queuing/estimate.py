@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,15 +24,20 @@ from uas_env.measures.spread import (
     stacked_levels,
     zone_rows,
 )
-from uas_env.measures.zone_table import by_route
+from uas_env.measures.zone_table import by_route, own_zones
 from uas_env.scenarios.loading import ScenarioSource, as_scenario
+from uas_env.showing import Brief, band_as_text, frame_of
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 FORMAT_VERSION = 1
 METHODS = ("conserving", "paper", "exact")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Estimate(Brief):
     """What the rules are expected to do. Arrays are indexed as a `Result`'s are.
 
     With the `exact` method they are 1 × 1: the source zone alone.
@@ -97,6 +102,35 @@ class Estimate:
         """The document that `uas-env estimate` prints and saves."""
         return self._document(self._bound)
 
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each zone of each route, with its predicted measures."""
+        return frame_of(own_zones(self.scenario, self.to_dict()))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the map, with each zone shaded by its predicted number of UAS in service.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
+        """
+        from uas_env.rendering.heat_map import plot_heat  # Matplotlib is slow to import.
+
+        if self.method == "exact":
+            raise InputError("the exact chain covers one zone, so plot another `method`")
+        in_service = [route.in_service for route in self.routes.values() or [self]]
+        return plot_heat(ax, self.scenario, in_service, f"{self.scenario.name}, estimated")
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
+        facts = {"method": self.method}
+        if self.routes:
+            facts["routes"] = str(len(self.routes))
+        else:
+            source = self.in_service[0, self.in_service.shape[1] // 2]
+            facts |= {
+                "in service at the source": f"{source:.2f}",
+                "band": band_as_text(self.band()),
+            }
+        return self.scenario.name, facts | {"approximations": str(len(self.approximations))}
+
     def _document(self, bound: CostBound) -> dict[str, Any]:
         zones = zone_rows({name: getattr(self, name) for name in ZONE_MEASURES})
         return {
@@ -118,18 +152,22 @@ class Estimate:
         }
 
 
-def estimate(scenario: ScenarioSource = "corridor", method: str = "conserving") -> Estimate:
+def estimate(
+    scenario: ScenarioSource = "corridor", method: str = "conserving", **overrides: Any
+) -> Estimate:
     """Predict the steady state of the rules, without flying them.
 
     Args:
+        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
         method: `conserving` (ours), `paper` (its Algorithm 1), or `exact` (the source zone only).
+        overrides: scenario keys to replace, as `parallel_env` takes them.
 
     Raises:
         InputError: naming the assumption, where the method has no approximation to offer.
     """
     if method not in METHODS:
         raise InputError(f"unknown method '{method}'; {suggestion(method, METHODS)}")
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(scenario, **overrides)
     if scenario.routes:
         return _estimate_sky(scenario, method)
     legs = scenario.legs[:1] if method == "exact" else scenario.legs

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,14 @@ from uas_env.measures.spread import (
     spread_by_level,
     zone_rows,
 )
-from uas_env.measures.zone_table import by_route
+from uas_env.measures.zone_table import by_route, own_zones
 from uas_env.scenarios.scenario import Scenario
+from uas_env.showing import Brief, band_as_text, frame_of
 from uas_env.version import __version__
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 256 * 2**20
@@ -50,8 +55,8 @@ _SCALARS = (
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Brief):
     """The measures of one episode. Zone arrays are indexed `[level - 1, stream + side_streams]`.
 
     Attributes:
@@ -151,6 +156,33 @@ class Result:
             "delay_counts": self.delay_counts.tolist(),
             "segments": [segment.to_dict() for segment in self.segments],
             "routes": [{"name": name, **each.to_dict()} for name, each in self.routes.items()],
+        }
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each zone of each route, with its measures."""
+        return frame_of(own_zones(self.scenario, self.to_dict()))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the map, with each zone shaded by its mean number of UAS in service.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
+        """
+        from uas_env.rendering.heat_map import plot_heat  # Matplotlib is slow to import.
+
+        in_service = [route.in_service for route in self.routes.values() or [self]]
+        return plot_heat(ax, self.scenario, in_service, f"{self.scenario.name}, seed {self.seed}")
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
+        conflicts = self.internal_conflicts + self.exogenous_conflicts
+        return self.scenario.name, {
+            "seed": str(self.seed),
+            "flights": f"{self.flights:,}",
+            **({"unfinished": f"{self.unfinished:,}"} if self.unfinished else {}),
+            "cost": f"{self.cost:.2f}",
+            "delay": f"{self.delay:.2f}",
+            "conflicts": f"{conflicts + self.between_route_conflicts:,}",
+            **({} if self.routes else {"band": band_as_text(self.band())}),
         }
 
     @classmethod

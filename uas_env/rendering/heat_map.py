@@ -18,6 +18,7 @@ from uas_env.measures.spread import spread_by_level
 from uas_env.rendering import chart, ground
 from uas_env.scenarios.placing import PlacedGrid, Points, placed_grids
 from uas_env.scenarios.scenario import Scenario
+from uas_env.showing import axes_or_new
 
 _LEAST_NUMBERED_INCHES = 0.23
 _MOST_OUTLINED_ROUTES = 4
@@ -47,11 +48,28 @@ def save_heat_map(
         (dots,) = axes.plot(east, north, "o", c=chart.CONFLICT, label=conflicts_label)
         dots.set(ms=size, mec="white", mew=size / 10)
         legend.append(dots)
-    shades = ["white", "#555555" if scenario.routes else chart.OURS]
-    scale = ScalarMappable(Normalize(0, darkest), LinearSegmentedColormap.from_list("", shades))
-    figure.colorbar(scale, ax=axes, label="mean UAS in service\ntowards the next level", shrink=0.7)
+    _add_scale(axes, scenario, darkest)
     ground.add_legend(figure, legend, columns=3 if len(legend) > 4 else 4)
     figure.savefig(path, dpi=200)
+
+
+def plot_heat(
+    ax: Axes | None, scenario: Scenario, in_service: Sequence[NDArray[np.float64]], title: str
+) -> Axes:
+    width, height = ground.figure_size(scenario)
+    axes, darkest = axes_or_new(ax, (width + 0.8, height)), darkest_of(in_service)
+    draw_heat(axes, scenario, in_service, darkest)
+    ground.draw_names(axes, scenario)
+    axes.set_title(ground.literal(title))
+    _add_scale(axes, scenario, darkest)
+    return axes
+
+
+def _add_scale(axes: Axes, scenario: Scenario, darkest: float) -> None:
+    shades = ["white", "#555555" if scenario.routes else chart.OURS]
+    scale = ScalarMappable(Normalize(0, darkest), LinearSegmentedColormap.from_list("", shades))
+    label = "mean UAS in service\ntowards the next level"
+    axes.figure.colorbar(scale, ax=axes, label=label, shrink=0.7)
 
 
 def darkest_of(in_service: Sequence[NDArray[np.float64]]) -> float:

@@ -1,7 +1,7 @@
 """The scenario: every parameter of a route, or of a sky of several, checked once and frozen."""
 
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
@@ -35,6 +35,11 @@ from uas_env.scenarios.parts import (
 from uas_env.scenarios.route import MAX_SEGMENTS, Place, Segment, Survey
 from uas_env.scenarios.sky import Pilot, Routes, check_together
 from uas_env.scenarios.writing import as_toml
+from uas_env.showing import Brief, axes_or_new, frame_of
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 FORMAT_VERSION = 2
 MAX_ZONES = 6_000_000
@@ -42,7 +47,7 @@ MAX_ZONES = 6_000_000
 _BLOCKERS_NAMED = 8
 
 
-class Scenario(Table):
+class Scenario(Brief, Table):
     """One airspace and its demand. The defaults are the paper's open corridor.
 
     With `routes` it is a sky, and its other keys are each route's defaults.
@@ -212,6 +217,31 @@ class Scenario(Table):
     def to_toml(self) -> str:
         """The text of a scenario file."""
         return as_toml(self.to_dict())
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each grid: where it lies in metres, its size and its traffic."""
+        from uas_env.scenarios.describing import grid_rows  # It stands on this module.
+
+        return frame_of(grid_rows(self))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the map: grids, no-fly zones and crossings.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
+        """
+        from uas_env.rendering import ground
+
+        axes = axes_or_new(ax, ground.figure_size(self))
+        ground.draw_ground(axes, self)
+        ground.draw_names(axes, self)
+        axes.set_title(ground.literal(self.name))
+        return axes
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
+        from uas_env.scenarios.describing import facts_of
+
+        return self.name, facts_of(self)
 
     @model_validator(mode="after")
     def _check_keys_together(self) -> Self:
