@@ -25,6 +25,9 @@ NeededOut = Annotated[Path, typer.Option("--out", metavar="DIR", help="Write fil
 ScenarioOutput = Annotated[
     Path, typer.Option("--output", metavar="FILE", help="The scenario file to write.")
 ]
+Figures = Annotated[
+    str | None, typer.Option(metavar="pdf|svg", help="With --out, write the figures for print.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, not tables.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 Workers = Annotated[

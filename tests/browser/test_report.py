@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -30,8 +31,26 @@ def report(tmp_path_factory):
     return (folder / "report.html").as_uri()
 
 
+@pytest.fixture(scope="module")
+def six_policies(tmp_path_factory):
+    """A sweep, with the wide figures of a sky and the long names of training runs."""
+    folder = tmp_path_factory.mktemp("six")
+    policies = {f"results/experiments/a_long_name_{at}/best.safetensors": "cautious" for at in "ab"}
+    policies |= {name: name for name in ("learned", "unmitigated", "random")}
+    scenarios = [vary(name, flights=40) for name in ("opposed", "obstacle")]
+    sweep = {"arrival_rate": [0.2, 0.4]}
+    training.evaluate(scenarios, policies, seeds=2, sweep=sweep, out=folder, workers=1)
+    return (folder / "report.html").as_uri()
+
+
 @pytest.fixture
 def page(report):
+    with opened(report) as page:
+        yield page
+
+
+@contextmanager
+def opened(report):
     names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
     executable = next(filter(None, map(shutil.which, names)), None)
     assert executable, "install Chromium, or set CHROMIUM to its path"
@@ -40,7 +59,7 @@ def page(report):
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=executable, args=OFFLINE) as browser,
     ):
-        page = browser.new_page(offline=True)
+        page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
         page.on("console", lambda message: problems.append(message.text))
         page.on("pageerror", problems.append)
         page.on("request", lambda request: request.url == report or problems.append(request.url))
@@ -68,10 +87,28 @@ def drones(page, side, colour=BLUE):
 
 def test_it_opens_with_the_verdict_and_names_stay_text(page):
     assert page.locator("body > *").first.inner_text() == "Verdict"
-    assert page.locator("#verdict dt").all_inner_texts() == ["crossing", HOSTILE, "passing"]
-    assert (
-        page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 4
+    rows = [row.locator("th, td").all_inner_texts() for row in page.locator("#verdict tr").all()]
+    assert [row[0] for row in rows[1:]] == ["crossing", HOSTILE, "passing"]
+    assert rows[1][1].startswith("learned")
+    chart = page.locator("#overview").bounding_box()
+    assert chart["y"] + chart["height"] < 800
+    before = (
+        "[...document.querySelectorAll('#overview ~ *')].length - document.body.children.length"
     )
+    assert page.evaluate(before) == -3, "only the heading and the table come before the chart"
+    assert (
+        page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 5
+    )
+
+
+def test_six_policies_fit_in_1280_pixels_and_a_sweep_has_curves(six_policies):
+    too_wide = """[document.documentElement, ...document.querySelectorAll("div, table, dl")]
+        .filter(each => each.scrollWidth > each.clientWidth + 1 || each.scrollWidth > 1280)
+        .map(each => each.innerText.slice(0, 40))"""
+    with opened(six_policies) as page:
+        assert page.locator(".scrolls tr").first.locator("th").count() == 7
+        assert page.evaluate(too_wide) == []
+        assert page.locator("img.sweep").count() == 2
 
 
 def test_the_slider_moves_the_drones_up_the_corridor(page):

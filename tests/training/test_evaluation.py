@@ -120,6 +120,7 @@ def test_an_interrupted_sweep_resumes_with_the_same_results(tmp_path):
     assert sorted(file.name for file in tmp_path.iterdir()) == [
         "evaluation.csv",
         "evaluation.json",
+        "evaluation.tex",
         "report.html",
     ]
 
@@ -174,7 +175,7 @@ def test_the_command_sweeps_any_key_and_writes_a_tidy_csv(cli, tmp_path):
         *("--sweep", "crossings.0.rate=0.1,0.2", "--sweep", "exit=open,destination"),
     )
     assert code == 0
-    assert "unmitigated (not held to M) against the rules" in out
+    assert "unmitigated (not held to M)" in out
     rows = list(csv.DictReader((tmp_path / "e/evaluation.csv").read_text().splitlines()))
     keys = [(row["scenario"], row["policy"], row["measure"], row["level"]) for row in rows]
     assert len(keys) == len(set(keys))

@@ -70,7 +70,7 @@ def test_segments_have_only_the_zones_of_their_own_width(cli):
 
 
 @pytest.mark.parametrize(
-    "command", ["run", "estimate", "evaluate --policy rules --seeds 1 --workers 1"]
+    "command", ["run", "estimate", "evaluate --all --policy rules --seeds 1 --workers 1"]
 )
 @pytest.mark.parametrize(
     "keys",

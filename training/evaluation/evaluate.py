@@ -2,37 +2,29 @@
 
 import itertools
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from baselines.policies.loading import PolicySource
-from training.evaluation.entrants import REFERENCE, Entrant, entrants_of, variants_of
+from training.evaluation.entrants import REFERENCE, Entrant, Variant, entrants_of, variants_of
+from training.evaluation.evaluation import Evaluation
 from training.evaluation.measures import record_of
+from training.evaluation.standings import COLUMNS, UNITS, headline_rows
 from training.evaluation.summary import summarise, tidy_rows
 from training.evaluation.unfinished import Unfinished
+from training.printing import FigureFormat, checked_format, latex_table
 from training.workers import OnProgress, Workers
 from uas_env import InputError, Scenario, __version__
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 from uas_env.scenarios.loading import ScenarioSource, listed
 from uas_env.seeds import checked_seed
 
-if TYPE_CHECKING:
-    import pandas
-
 FORMAT_VERSION = 1
-FILES = ("evaluation.json", "evaluation.csv", "report.html")
+FILES = ("evaluation.json", "evaluation.csv", "report.html", "evaluation.tex")
 MAX_SEEDS = 100_000
-
-
-class Evaluation(dict[str, Any]):
-    """The content of `evaluation.json`, which docs/evaluation.md describes."""
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """The rows of `evaluation.csv`."""
-        import pandas  # It is slow to import.
-
-        return pandas.DataFrame(tidy_rows(self))
+_FIGURE = re.compile(r"evaluation-(cost|(sweep|scenario|maps)-\d+)\.(pdf|svg)")
 
 
 def evaluate(
@@ -48,31 +40,36 @@ def evaluate(
     workers: int | None = None,
     ray: str | None = None,
     on_progress: OnProgress | None = None,
+    figures: FigureFormat | None = None,
 ) -> Evaluation:
     """Compare policies with the rules and with theory, as `uas-env evaluate` does.
 
     Args:
         scenarios: names, paths or `Scenario`s.
         policies: what `load_policy` takes, in a list or by label. The rules are always flown.
-        seeds: how many, counting from `seed`. On each, every policy meets the same traffic.
+        seeds: how many. On each, every policy meets the same traffic.
+        seed: the first of them.
         overrides: scenario keys to replace.
         sweep: values by scenario key. Every combination is flown.
-        out: a folder for the JSON, the CSV and the report. If the sweep is interrupted, the same
-            call goes on from the episodes that were finished.
+        out: a folder for the JSON, the CSV, the report and a LaTeX table. If the sweep is
+            interrupted, the same call goes on from the episodes that were finished.
+        overwrite: replace an earlier result in `out`.
         workers: processes; by default one a core. The results do not depend on it.
         ray: the address of a Ray cluster to work on.
         on_progress: called with the episodes done, and the episodes in all.
+        figures: "pdf" or "svg", to write the report's figures into `out` as well.
 
     Returns:
-        A dict with the content of `evaluation.json`, and a `to_frame()`.
+        A dict with the content of `evaluation.json`, which has `to_frame` and `plot` too.
     """
     folder, pool, numbers = (
         None if out is None else Path(out),
         Workers(workers, ray),
         seed_range(seed, seeds),
     )
+    kind = checked_format(figures, folder)
     if folder:
-        refuse_overwrite([folder / name for name in FILES], overwrite)
+        refuse_overwrite([*(folder / name for name in FILES), *figures_in(folder)], overwrite)
     variants = variants_of(listed(scenarios), overrides or {}, sweep or {})
     one_policy = isinstance(policies, str | os.PathLike) or callable(policies)
     one_policy = one_policy or hasattr(policies, "predict")
@@ -95,14 +92,41 @@ def evaluate(
         ],
     )
     if folder:
-        from training.report.page import render_report  # Matplotlib is slow to import.
-
-        with whole_set(folder) as draft:
-            write_json(draft / FILES[0], document)
-            write_csv(draft / FILES[1], tidy_rows(document))
-            write_text(draft / FILES[2], render_report(document, variants, entrants))
+        _write(folder, document, variants, entrants, kind)
         unfinished.clear()
     return document
+
+
+def _write(
+    folder: Path,
+    document: Evaluation,
+    variants: list[Variant],
+    entrants: list[Entrant],
+    kind: FigureFormat | None,
+) -> None:
+    from training.report.figures import address_of, figures_of  # Matplotlib is slow to import.
+    from training.report.page import render_report
+    from training.report.styles import as_bytes
+
+    earlier, images = figures_in(folder), {}
+    note = f"Means over {len(document['seeds'])} seeds, with 95% intervals. {UNITS}"
+    with whole_set(folder) as draft:
+        write_json(draft / FILES[0], document)
+        write_csv(draft / FILES[1], tidy_rows(document))
+        for name, figure in figures_of(document, [variant.scenario for variant in variants]):
+            images[name] = address_of(name, figure)
+            if kind:
+                (draft / f"evaluation-{name}.{kind}").write_bytes(as_bytes(figure, kind))
+        write_text(draft / FILES[2], render_report(document, variants, entrants, images))
+        write_text(draft / FILES[3], latex_table(note, COLUMNS, headline_rows(document), names=2))
+        written = {file.name for file in draft.iterdir()}
+    for file in earlier:  # Beside the new tables, it would pass for one of their figures.
+        if file.name not in written:
+            file.unlink()
+
+
+def figures_in(folder: Path) -> list[Path]:
+    return [file for file in folder.glob("evaluation-*") if _FIGURE.fullmatch(file.name)]
 
 
 def require_agents(scenario: Scenario) -> None:

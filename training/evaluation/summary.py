@@ -15,6 +15,8 @@ from uas_env.measures.spread import listed_band, narrowest_band, spread_by_level
 Document = dict[str, Any]
 Records = Sequence[dict[str, Any]]
 
+_OF_THE_ESTIMATE = "The estimate approximates"
+_COUNTING = "A conflict between routes counts once for the sky, and once for each of the two."
 _CSV_FIGURES = ("mean", "low", "high")
 
 
@@ -25,7 +27,7 @@ def summarise(variant: Variant, entrants: list[Entrant], records: list[Records])
         _summarise_policy(variant, entrant, own, records[0])
         for entrant, own in zip(entrants, records, strict=True)
     ]
-    notes = [f"The estimate approximates: {note}." for note in predicted["approximations"]]
+    notes = [f"{_OF_THE_ESTIMATE}: {note}." for note in predicted["approximations"]]
     notes += notes_on_routes(variant.scenario)
     notes += [note for entrant in entrants for note in _doubts(entrant)]
     is_priced = variant.scenario.costs.crowding > 0
@@ -131,11 +133,16 @@ def notes_on_routes(scenario: Scenario) -> Iterator[str]:
     """Why the figures of the whole may not be the sum of its routes', or the policy's."""
     pilots = sorted({route.pilot for route in scenario.each_route})
     if len(scenario.routes) > 1:
-        yield "A conflict between routes counts once for the sky, and once for each of the two."
+        yield _COUNTING
     if "agents" not in pilots:
         yield f"No UAS is an agent: these are the figures of the pilots ({', '.join(pilots)})."
     elif len(pilots) > 1:
         yield "The sky's figures leave out the routes with a pilot, but for conflicts with them."
+
+
+def cautions_of(part: Document) -> list[str]:
+    """The notes that bear on the headline figures."""
+    return [note for note in part["notes"] if not note.startswith((_OF_THE_ESTIMATE, _COUNTING))]
 
 
 def _doubts(entrant: Entrant) -> Iterator[str]:

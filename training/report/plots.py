@@ -1,12 +1,7 @@
 """The report's plots, for one scenario."""
 
-import base64
-import io
-from collections.abc import Iterator, Sequence
-from itertools import cycle
-from typing import Any
+from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -14,26 +9,25 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from training.evaluation.intervals import Interval
+from training.evaluation.intervals import Interval, as_text
 from training.evaluation.summary import Document
+from training.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from uas_env import Scenario
 from uas_env.measures.spread import width
 from uas_env.rendering import chart
-from uas_env.rendering.ground import PALETTE, draw_names, literal
+from uas_env.rendering.ground import draw_names, literal
 from uas_env.rendering.heat_map import darkest_of, draw_heat
 
-_MARKERS = "osD^vP*X<"
 _KINDS_OF_CONFLICT = {
     "internal_conflicts": ("internal", None),
     "exogenous_conflicts": ("exogenous", "///"),
     "between_route_conflicts": ("between routes", "..."),
 }
 _MOST_MAPS = 6
-Style = dict[str, Any]
 
 
-def plots_of(part: Document, scenario: Scenario) -> str:
-    """Spread or routes, conflicts, and each against delay, as the address of an SVG image."""
+def plots_of(part: Document, scenario: Scenario) -> Figure:
+    """Spread or routes, conflicts, and each against delay."""
     figure = Figure(figsize=(11, 6.6))
     (first, second, conflicts), (*trade_offs, key) = figure.subplots(2, 3)
     if scenario.routes:
@@ -44,7 +38,7 @@ def plots_of(part: Document, scenario: Scenario) -> str:
         _by_stream(second, part)
     entries += _conflict_bars(conflicts, part, bool(scenario.routes))
     for axes, name in zip(trade_offs, ("conflicts", "offset"), strict=True):
-        for policy, style in _styled(part):
+        for policy, style in styled(part):
             _point(axes, policy["measures"]["delay"], policy["measures"][name], style | {"ms": 7})
         axes.set_xlabel("delay (slots)")
     trade_offs[0].set(title="Conflicts against delay", ylabel="conflicts per 1,000 flights")
@@ -53,15 +47,12 @@ def plots_of(part: Document, scenario: Scenario) -> str:
     key.legend(
         handles=entries, labels=[each.get_label() for each in entries], loc="center", frameon=False
     )
-    figure.subplots_adjust(0.06, 0.08, 0.99, 0.95, 0.27, 0.5 if scenario.routes else 0.36)
-    image = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "uas-env", "svg.fonttype": "none"}):
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return _address(image, "svg+xml")
+    figure.subplots_adjust(0.06, 0.08, 0.99, 0.95, 0.27, 0.6)
+    return figure
 
 
-def maps_of(part: Document, scenario: Scenario) -> str | None:
-    """Where each policy flew, if there are several grids. In pixels, whose number is bounded."""
+def maps_of(part: Document, scenario: Scenario) -> Figure | None:
+    """Where each policy flew, if there are several grids."""
     if chart.is_one_grid(scenario):
         return None
     policies = part["policies"][:_MOST_MAPS]
@@ -76,25 +67,13 @@ def maps_of(part: Document, scenario: Scenario) -> str | None:
         draw_heat(axes, scenario, in_service, darkest)
         draw_names(axes, scenario, size=7)
         axes.set_title(literal(policy["policy"]))
-    image = io.BytesIO()
-    figure.savefig(image, format="webp", dpi=130, pil_kwargs={"quality": 85})
-    return _address(image, "webp")
-
-
-def _address(image: io.BytesIO, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
-
-
-def _styled(part: Document) -> Iterator[tuple[Document, Style]]:
-    for policy, colour, marker in zip(part["policies"], cycle(PALETTE), cycle(_MARKERS)):
-        label = literal(policy["policy"])
-        yield policy, {"color": colour, "marker": marker, "ms": 5, "lw": 1.2, "label": label}
+    return figure
 
 
 def _by_level(axes: Axes, part: Document) -> list[Artist]:
     levels = np.arange(1, len(part["least_streams"]) + 1)
     entries: list[Artist] = []
-    for policy, style in _styled(part):
+    for policy, style in styled(part):
         entries += axes.plot(levels, [each["mean"] for each in policy["spread_widths"]], **style)
     estimated = [width(band) for band in part["estimate"]["spread"]]
     entries += axes.plot(levels, estimated, "k--", lw=1, label="estimate for the rules")
@@ -106,7 +85,7 @@ def _by_level(axes: Axes, part: Document) -> list[Artist]:
 
 
 def _by_stream(axes: Axes, part: Document) -> None:
-    for policy, style in _styled(part):
+    for policy, style in styled(part):
         shares = np.array(policy["flight_time_shares"])
         axes.plot(np.arange(len(shares)) - len(shares) // 2, 100 * shares, **style)
     axes.set(title="Flight time", xlabel="stream", ylabel="% of flight time")
@@ -116,14 +95,14 @@ def _by_stream(axes: Axes, part: Document) -> None:
 def _by_route(axes: Axes, part: Document, sky: Scenario, name: str, unit: str) -> list[Artist]:
     places, named = np.arange(1, len(sky.routes) + 1), len(sky.routes) <= chart.MOST_NAMED_ROUTES
     entries: list[Artist] = []
-    for number, (policy, style) in enumerate(_styled(part)):
+    for number, (policy, style) in enumerate(styled(part)):
         figures = [route["measures"][name] for route in policy["routes"]]
         beside = places + 0.5 * ((number + 0.5) / len(part["policies"]) - 0.5)
         style |= {"ls": "", "ms": 5 if named else 2}
-        entries += axes.plot(beside, list(map(_mean, figures)), rasterized=not named, **style)
+        entries += axes.plot(beside, list(map(mean_of, figures)), rasterized=not named, **style)
         if named:
-            reach = list(map(_reach, figures))
-            axes.errorbar(beside, list(map(_mean, figures)), reach, fmt="none", c=style["color"])
+            reach = list(map(reach_of, figures))
+            axes.errorbar(beside, list(map(mean_of, figures)), reach, fmt="none", c=style["color"])
     axes.set(title=f"{name.capitalize()} by route", ylabel=unit, xlim=(0.5, len(places) + 0.5))
     axes.set_ylim(bottom=0)
     if named:
@@ -142,15 +121,20 @@ def _name_routes(axes: Axes, routes: Sequence[Scenario]) -> None:
 
 def _conflict_bars(axes: Axes, part: Document, is_sky: bool) -> list[Artist]:
     kinds = list(_KINDS_OF_CONFLICT.items())[: 3 if is_sky else 2]
-    for place, (policy, style) in enumerate(_styled(part)):
+    for place, (policy, style) in enumerate(styled(part)):
         measures, colour, bottom = policy["measures"], style["color"], 0.0
         for name, (_, hatch) in kinds:
-            height, face = _mean(measures[name]), "white" if hatch else colour
+            height, face = mean_of(measures[name]), "white" if hatch else colour
             axes.bar(place, height, bottom=bottom, fc=face, ec=colour, hatch=hatch)
             bottom += height
         _point(axes, {"mean": place, "high": None}, measures["conflicts"], {"color": "black"})
+        total = measures["conflicts"]
+        top = (place, mean_of(total) + reach_of(total))
+        label_bar(axes, as_text(total | {"high": None}, 1), top, upright=True)
     axes.use_sticky_edges = False  # Else an empty bar on top would leave no margin.
-    axes.set(title="Conflicts", ylabel="per 1,000 flights", xticks=[])
+    axes.set(title="Conflicts", ylabel="per 1,000 flights", ymargin=0.12)
+    names = [short(each["policy"], 16) for each in part["policies"]]
+    axes.set_xticks(range(len(names)), names, size=8, rotation=30, ha="right")
     axes.set_ylim(bottom=0)
     return [
         Patch(fc="white" if hatch else "grey", ec="grey", hatch=hatch, label=f"conflicts: {label}")
@@ -158,13 +142,5 @@ def _conflict_bars(axes: Axes, part: Document, is_sky: bool) -> list[Artist]:
     ]
 
 
-def _mean(figure: Interval) -> float:
-    return np.nan if figure["mean"] is None else figure["mean"]
-
-
-def _reach(figure: Interval) -> float:
-    return 0 if figure["high"] is None else figure["high"] - figure["mean"]
-
-
 def _point(axes: Axes, x: Interval, y: Interval, style: Style) -> None:
-    axes.errorbar(_mean(x), _mean(y), _reach(y), _reach(x), **style)
+    axes.errorbar(mean_of(x), mean_of(y), reach_of(y), reach_of(x), **style)

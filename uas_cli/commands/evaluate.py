@@ -34,6 +34,10 @@ def evaluate(
     seed: options.Seed = 0,
     seeds: options.Seeds = 10,
     out: options.Out = None,
+    figures: options.Figures = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Print every measure, not only the headline ones.")
+    ] = False,
     workers: options.Workers = None,
     ray: options.Ray = None,
     overwrite: options.Overwrite = False,
@@ -62,14 +66,30 @@ def evaluate(
             workers=workers,
             ray=ray,
             on_progress=update,
+            figures=figures,  # type: ignore[arg-type]
         )
     if as_json:
         print_json(document)
         return
-    for part in document["scenarios"]:
-        _show(part, len(document["seeds"]))
+    if everything:
+        for part in document["scenarios"]:
+            _show(part, len(document["seeds"]))
+    else:
+        _show_headline(document)
     if out:
-        print(f"Wrote {out / 'report.html'}, with its JSON and CSV")
+        print(f"Wrote {out / 'report.html'}, with its JSON, CSV and LaTeX table")
+
+
+def _show_headline(document: dict[str, Any]) -> None:
+    from training.evaluation.standings import COLUMNS, UNITS, headline_rows, standing_of
+    from training.evaluation.summary import cautions_of
+
+    title = f"Means over {len(document['seeds'])} seeds, with 95% intervals"
+    print_table(title, COLUMNS, headline_rows(document))
+    for part in document["scenarios"]:
+        print(f"{part['name']}: {standing_of(part)}")
+        print_notes(cautions_of(part), "  note")
+    print(f"{UNITS} --all prints more.")
 
 
 def _show(part: dict[str, Any], seeds: int) -> None:

@@ -1,0 +1,52 @@
+"""Results for a paper: LaTeX tables, and the formats of figures."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Literal, get_args
+
+from uas_env import InputError
+
+FigureFormat = Literal["pdf", "svg"]
+
+_IN_LATEX = str.maketrans(
+    {
+        **{each: "\\" + each for each in "&%$#_{}"},
+        **{each: "{" + each + "}" for each in "[]*"},  # After \\ they would be its argument.
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "±": r"$\pm$",
+    }
+)
+
+
+def checked_format(figures: object, out: Path | None) -> FigureFormat | None:
+    if figures is not None and out is None:
+        raise InputError("`figures` needs `out`, the folder to write them to")
+    if figures is not None and figures not in get_args(FigureFormat):
+        raise InputError(f"`figures` must be 'pdf' or 'svg', not {figures!r}")
+    return figures  # type: ignore[return-value]
+
+
+def latex_table(
+    note: str, columns: Sequence[str], rows: Iterable[Sequence[str]], names: int
+) -> str:
+    """A booktabs `tabular`, whose first `names` columns are text. A rule parts groups of rows."""
+
+    def line(cells: Sequence[str]) -> str:
+        texts = [" ".join(cell.split()).translate(_IN_LATEX) for cell in cells]
+        figures = ["$-$" + text[1:] if text.startswith("-") else text for text in texts[names:]]
+        return " & ".join([text.replace("--", "-{}-") for text in texts[:names]] + figures) + r" \\"
+
+    every = list(rows)
+    is_grouped = not all(row[0] for row in every)
+    body = [
+        "\\midrule\n" * bool(not at or (is_grouped and row[0])) + line(row)
+        for at, row in enumerate(every)
+    ]
+    opening = r"\begin{tabular}{" + "l" * names + "r" * (len(columns) - names) + "}"
+    head = [f"% {note}", r"% Needs \usepackage{booktabs}.", opening, r"\toprule", line(columns)]
+    return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])

@@ -1,0 +1,139 @@
+"""Plots across an evaluation's scenarios: bars, and curves against a swept key."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from training.evaluation.intervals import as_text
+from training.evaluation.measures import MEASURES
+from training.evaluation.summary import Document
+from training.report.styles import label_bar, mean_of, reach_of, short, styled
+from uas_env.rendering.ground import literal
+from uas_env.showing import axes_or_new
+
+MOST_BARS = 48
+_CURVES = ("conflicts", "delay", "band_width", "cost")
+_BOUND = {"color": "black", "lw": 1.5, "label": "lower bound"}
+
+
+class Sweep(NamedTuple):
+    """Scenarios that differ in the swept `key` alone, in its order if it is a number."""
+
+    name: str
+    key: str
+    parts: list[Document]
+
+
+def sweeps_of(document: Document) -> list[Sweep]:
+    """Against the key with the most values, of which one that is a number comes first."""
+    parts = document["scenarios"]
+    values = {key: {repr(part["swept"][key]) for part in parts} for key in parts[0]["swept"]}
+    varied = [key for key in values if len(values[key]) > 1]
+    if not varied:
+        return []
+    key = max(varied, key=lambda key: (_is_number(parts, key), len(values[key])))
+    sweeps: dict[tuple[str, int], Sweep] = {}
+    for part in parts:
+        others = [f"{other}={value}" for other, value in part["swept"].items() if other != key]
+        name, number = " ".join([part["scenario"]["name"], *others]), 1
+        # Two scenarios may have one name, and must not be joined into one curve.
+        while (name, number) in sweeps and any(
+            each["swept"] == part["swept"] for each in sweeps[name, number].parts
+        ):
+            number += 1
+        label = name + f" ({number})" * (number > 1)
+        sweeps.setdefault((name, number), Sweep(label, key, [])).parts.append(part)
+    for sweep in sweeps.values() if _is_number(parts, key) else ():
+        sweep.parts.sort(key=lambda part: part["swept"][key])
+    return list(sweeps.values())
+
+
+def _is_number(parts: Sequence[Document], key: str) -> bool:
+    return all(type(part["swept"][key]) in (int, float) for part in parts)
+
+
+def plot_measure(ax: Axes | None, document: Document, measure: str) -> Axes:
+    if sweeps := sweeps_of(document):
+        axes = axes_or_new(ax, (6.4, 4))
+        for sweep, dashes in zip(sweeps, cycle(("-", "--", "-.", ":"))):
+            _draw_curves(axes, sweep, measure, dashes, f", {short(sweep.name)}" * (len(sweeps) > 1))
+    else:
+        axes = axes_or_new(ax, (6.4, _height_of(document["scenarios"])))
+        _draw_bars(axes, document["scenarios"], measure)
+    axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return axes
+
+
+def parts_in_overview(document: Document) -> list[Document]:
+    parts = document["scenarios"]
+    return parts[: max(MOST_BARS // len(parts[0]["policies"]), 1)]
+
+
+def overview_figure(document: Document) -> Figure:
+    """Every policy's cost beside the bound: against the swept key, if there is one sweep."""
+    sweeps, parts = sweeps_of(document), parts_in_overview(document)
+    is_curve = len(sweeps) == 1
+    figure = Figure(figsize=(11, 3.6 if is_curve else _height_of(parts)), layout="constrained")
+    plot_measure(figure.add_subplot(), document if is_curve else _unswept(parts), "cost")
+    return figure
+
+
+def _unswept(parts: Sequence[Document]) -> Document:
+    return {"scenarios": [part | {"swept": {}} for part in parts]}
+
+
+def curves_figure(sweep: Sweep) -> Figure:
+    figure = Figure(figsize=(11, 3.3), layout="constrained")
+    for axes, measure in zip(figure.subplots(1, len(_CURVES)), _CURVES, strict=True):
+        _draw_curves(axes, sweep, measure)
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    return figure
+
+
+def _height_of(parts: Sequence[Document]) -> float:
+    return 0.9 + 0.17 * len(parts) * (len(parts[0]["policies"]) + 1) + 0.4 * (len(parts) == 1)
+
+
+def _draw_bars(axes: Axes, parts: Sequence[Document], measure: str) -> None:
+    pitch, digits = len(parts[0]["policies"]) + 1, MEASURES[measure].digits
+    for group, part in enumerate(parts):
+        for place, (policy, style) in enumerate(styled(part), group * pitch):
+            figure, label = policy["measures"][measure], None if group else style["label"]
+            mean, reach = mean_of(figure), reach_of(figure)
+            axes.barh(place, mean, 0.9, xerr=reach, color=style["color"], label=label)
+            label_bar(axes, as_text(figure | {"high": None}, digits), (mean + reach, place))
+    middles = np.arange(len(parts)) * pitch + pitch / 2 - 1
+    if measure == "cost" and not np.isnan(bounds := _bounds(parts)).all():
+        reach = pitch / 2 - 0.2
+        axes.vlines(bounds, middles - reach, middles + reach, **_BOUND)  # type: ignore[arg-type]
+    axes.set_yticks(middles, [short(part["name"], 40) for part in parts])
+    axes.set(xlabel=MEASURES[measure].label, ylim=(len(parts) * pitch - 1, -1))
+    axes.margins(x=0.1)
+    axes.set_xlim(left=0)  # No measure is negative, though an interval from few seeds may be.
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _bounds(parts: Sequence[Document]) -> np.ndarray:
+    return np.array([part.get("cost_bound") for part in parts], float)
+
+
+def _draw_curves(axes: Axes, sweep: Sweep, measure: str, dashes: str = "-", of: str = "") -> None:
+    parts, places = sweep.parts, [part["swept"][sweep.key] for part in sweep.parts]
+    if not _is_number(parts, sweep.key):
+        axes.set_xticks(range(len(places)), [short(str(each), 16) for each in places])
+        places = list(range(len(places)))
+    for at, (_, style) in enumerate(styled(parts[0])):
+        figures = [part["policies"][at]["measures"][measure] for part in parts]
+        means, reaches = (np.array(list(map(each, figures))) for each in (mean_of, reach_of))
+        axes.plot(places, means, ls=dashes, **style | {"label": style["label"] + of})
+        axes.fill_between(places, means - reaches, means + reaches, fc=style["color"], alpha=0.2)
+    if measure == "cost" and not np.isnan(bounds := _bounds(parts)).all():
+        axes.plot(places, bounds, ls=dashes, **_BOUND | {"label": f"lower bound{of}"})  # type: ignore[arg-type]
+    top = 1.03 * max(axes.get_ylim()[1], 0.01)
+    axes.set_ylim(-0.03 * top, top)
+    axes.set(xlabel=literal(sweep.key), ylabel=MEASURES[measure].label)
