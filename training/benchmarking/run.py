@@ -10,14 +10,16 @@ from baselines.policies.loading import PolicySource
 from training.benchmarking.flying import Interrupted, fly_suite
 from training.benchmarking.marl_eval import for_marl_eval
 from training.benchmarking.raw import RAW_FILE, Mask, raw_text, read_raw, shipped_baselines
-from training.benchmarking.scoring import Benchmark, scored, tidy_rows
+from training.benchmarking.scoring import Benchmark, compared, score_table, scored, tidy_rows
 from training.benchmarking.suite import Suite, load_suite
 from training.evaluation.entrants import Entrant, distinct, entrant_that_may_fail
+from training.printing import FigureFormat, checked_format, latex_table
 from training.workers import OnProgress, Workers
 from uas_env import InputError
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 
-FILES = (RAW_FILE, "benchmark.csv", "marl_eval.json")
+FILES = (RAW_FILE, "benchmark.csv", "marl_eval.json", "benchmark.tex")
+_FIGURES = ("benchmark.pdf", "benchmark.svg")
 
 Policies = PolicySource | Sequence[PolicySource]
 File = str | os.PathLike[str]
@@ -33,6 +35,7 @@ def benchmark(
     workers: int | None = None,
     ray: str | None = None,
     on_progress: OnProgress | None = None,
+    figures: FigureFormat | None = None,
 ) -> Benchmark:
     """Score policies on the frozen suite, as `uas-env benchmark` does.
 
@@ -43,12 +46,13 @@ def benchmark(
         results: earlier `benchmark.json` files, or their folders, whose methods are scored
             beside these without being flown again.
         mask: "rules" or "graph", for the policies that have no `required_mask`.
-        out: a folder for the raw results, the CSV and marl-eval's JSON. If the work is
-            interrupted, the same call goes on from the scenarios that were finished.
+        out: a folder for the raw results, the CSV, marl-eval's JSON and a LaTeX table. If the work
+            is interrupted, the same call goes on from the scenarios that were finished.
         overwrite: replace an earlier result, or an interrupted one of other policies.
         workers: processes; by default one a core. The results do not depend on it.
         ray: the address of a Ray cluster to work on.
         on_progress: called with the scenarios flown, and those to fly in all.
+        figures: "pdf" or "svg", to write a chart of the scores into `out` as well.
 
     Raises:
         InputError: if a policy cannot be loaded, or results are from another suite. A policy that
@@ -57,8 +61,9 @@ def benchmark(
     folder, pool, suite = None if out is None else Path(out), Workers(workers, ray), load_suite()
     if mask not in get_args(Mask):
         raise InputError(f"`mask` must be 'rules' or 'graph', not {mask!r}")
+    kind = checked_format(figures, folder)
     if folder:
-        refuse_overwrite([folder / name for name in FILES], overwrite)
+        refuse_overwrite([folder / name for name in (*FILES, *_FIGURES)], overwrite)
     baselines = shipped_baselines(suite)
     files = [results] if isinstance(results, str | os.PathLike) else results
     earlier = [each for file in files for each in read_raw(Path(file), suite).items()]
@@ -75,8 +80,25 @@ def benchmark(
             write_text(draft / FILES[0], raw_text(methods, suite))
             write_csv(draft / FILES[1], tidy_rows(report))
             write_json(draft / FILES[2], for_marl_eval(report))
+            note = f"Interquartile means on suite {suite.version}: 0 is the rules, and 1 the bound."
+            write_text(draft / FILES[3], latex_table(note, *score_table(report), names=3))
+            if kind:
+                (draft / f"benchmark.{kind}").write_bytes(_chart(report, kind))
+        for stale in set(_FIGURES) - {f"benchmark.{kind}"}:
+            (folder / stale).unlink(missing_ok=True)
         kept.clear()
     return report
+
+
+def _chart(report: Benchmark, kind: FigureFormat) -> bytes:
+    from matplotlib.figure import Figure  # It is slow to import.
+
+    from training.benchmarking.plot import inches_for
+    from training.report.styles import as_bytes
+
+    figure = Figure(inches_for(len(compared(report))), layout="constrained")
+    report.plot(figure.add_subplot())
+    return as_bytes(figure, kind)
 
 
 def _entered(policies: Policies | Mapping[str, Policies], suite: Suite) -> dict[str, list[Entrant]]:

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from baselines import policy_names
 from training.benchmarking import statistics
 from training.benchmarking.raw import BESIDE_THE_SCORE, FORMAT_VERSION, Methods, Run
 from training.benchmarking.statistics import Array
 from training.benchmarking.suite import Suite
+from uas_env.showing import as_html, axes_or_new, frame_of
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes
 
 OVERALL = "overall"
 
@@ -107,9 +110,44 @@ class Benchmark:
 
     def to_frame(self) -> "pandas.DataFrame":
         """The rows of `benchmark.csv`: one for each method and track."""
-        import pandas  # It is slow to import.
+        return frame_of(tidy_rows(self))
 
-        return pandas.DataFrame(tidy_rows(self))
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each method's score on each track, with its interval, beside the main baselines'.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
+        """
+        from training.benchmarking.plot import draw_scores, inches_for  # Matplotlib is slow.
+
+        methods = compared(self)
+        return draw_scores(axes_or_new(ax, inches_for(len(methods))), methods)
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Scores on suite {self.suite_version}", *score_table(self))
+
+
+def compared(benchmark: Benchmark) -> dict[str, MethodScore]:
+    """The built-in policies that differ from the rules, and then the methods that were scored."""
+    built_in = [name for name in policy_names() if name in benchmark.baselines and name != "rules"]
+    rivals = {
+        f"{name} (baseline)" if name in benchmark.methods else name: benchmark.baselines[name]
+        for name in sorted(built_in, key=lambda name: benchmark.baselines[name].overall.score)
+    }
+    return rivals | dict(benchmark.methods)
+
+
+def score_table(benchmark: Benchmark) -> tuple[list[str], list[list[str]]]:
+    """Its columns and rows. The interval is the overall score's."""
+    methods = compared(benchmark)
+    *tracks, _ = next(iter(methods.values())).tracks
+    rows = [
+        [name, str(len(each.policies)), " and ".join(each.masks)]
+        + [f"{each.tracks[track].score:z.3f}" for track in tracks]
+        + [str(each.overall), str(len(each.failures))]
+        for name, each in methods.items()
+    ]
+    return ["method", "runs", "mask", *tracks, "overall (95% interval)", "failed"], rows
 
 
 def tidy_rows(benchmark: Benchmark) -> list[dict[str, Any]]:

@@ -37,6 +37,7 @@ def benchmark(
         str, typer.Option(metavar="rules|graph", help="For policies that ask for neither.")
     ] = "rules",
     out: options.Out = None,
+    figures: options.Figures = None,
     workers: options.Workers = None,
     ray: options.Ray = None,
     overwrite: options.Overwrite = False,
@@ -59,13 +60,14 @@ def benchmark(
             workers=workers,
             ray=ray,
             on_progress=update,
+            figures=figures,  # type: ignore[arg-type]
         )
     if as_json:
         print_json(report.to_dict())
         return
     _show(report)
     if out:
-        print(f"Wrote {out / 'benchmark.json'}, with a CSV and marl-eval's JSON")
+        print(f"Wrote {out / 'benchmark.json'}, with a CSV, a LaTeX table and marl-eval's JSON")
 
 
 def _methods(words: list[str]) -> dict[str, list[str]]:
