@@ -35,13 +35,17 @@ class _OnImportOfTorch:
     """A policy may be the first to import torch, which is too slow to import just in case."""
 
     def __init__(self, then: Callable[[Any], None]) -> None:
-        self._then = then
+        self._then, self._searching = then, False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name != "torch":
+        if name != "torch" or self._searching:  # The finder of a user's modules asks us in turn.
             return None
         others = (each for each in sys.meta_path if not isinstance(each, _OnImportOfTorch))
-        spec: Any = next(filter(None, (each.find_spec(name, path) for each in others)), None)
+        self._searching = True
+        try:
+            spec: Any = next(filter(None, (each.find_spec(name, path) for each in others)), None)
+        finally:
+            self._searching = False
         if spec and spec.loader:
             execute = spec.loader.exec_module
 

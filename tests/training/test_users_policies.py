@@ -191,6 +191,13 @@ def test_what_cannot_be_made_repeatable_gets_a_note():
     assert any("cannot be copied" in note for note in part["notes"])
 
 
+def test_a_users_module_may_be_the_first_to_import_torch(tmp_path):
+    pytest.importorskip("torch")
+    write(tmp_path / "mine.py", "import torch\npolicy = lambda rows, masks: masks.argmax(axis=1)\n")
+    script = "import sys, training; training.run({'flights': 2}, sys.argv[1])"
+    subprocess.run([sys.executable, "-c", script, f"{tmp_path}/mine.py:policy"], check=True)
+
+
 def test_torch_is_seeded_even_if_the_policy_is_the_first_to_import_it():
     pytest.importorskip("torch")
     draw = "with global_lots_seeded(7): import torch; print(torch.rand(1).item())\n"
