@@ -1,7 +1,8 @@
 """The map of zones: which are closed or walled, and how far round the way to the exit leads."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,47 +59,53 @@ def blocked_level(grid: Grid) -> int:
 def reach(free: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The zones that the heading graph leads to from the source, through `free` zones only."""
     centre = free.shape[1] // 2
-    reached = np.zeros_like(free)
-    reached[0, centre] = free[0, centre]
-    for row in range(len(free) - 1):
-        arrivals = reached[row].copy()
-        for column in reversed(_outside_in(centre)):
-            if not reached[row, column]:
+    # As lists, which are several times faster one entry at a time.
+    is_free, reached = free.tolist(), np.zeros_like(free).tolist()
+    reached[0][centre] = is_free[0][centre]
+    for (here, ahead), (free_here, free_ahead) in zip(
+        pairwise(reached), pairwise(is_free), strict=True
+    ):
+        arrivals = here.copy()
+        for column, outers, inner in reversed(_outside_in(centre)):
+            if not here[column]:
                 continue
-            for outer in _outward_columns(column, centre):
-                reached[row, outer] |= free[row, outer]
-            reached[row + 1, column] |= free[row + 1, column]
-            inner = _inward_column(column, centre)
-            if arrivals[column] and free[row, inner]:
-                reached[row + 1, inner] |= free[row + 1, inner]
-    return reached
+            for outer in outers:
+                here[outer] |= free_here[outer]
+            ahead[column] |= free_ahead[column]
+            if arrivals[column] and free_here[inner]:
+                ahead[inner] |= free_ahead[inner]
+    return np.array(reached)
 
 
 def _detours(no_fly: NDArray[np.bool_], to_destination: bool) -> NDArray[np.int64]:
     centre = no_fly.shape[1] // 2
-    detour = np.full(no_fly.shape, NO_WAY)
+    listed, detour = no_fly.tolist(), np.full(no_fly.shape, NO_WAY).tolist()
     for column in range(no_fly.shape[1]):
         first, last = sorted((column, centre)) if to_destination else (column, column)
-        if not no_fly[-1, first : last + 1].any():
-            detour[-1, column] = last - first
+        if not any(listed[-1][first : last + 1]):
+            detour[-1][column] = last - first
     for row in reversed(range(len(no_fly) - 1)):
+        here, ahead = detour[row], detour[row + 1]
         # A descent never makes a zone open, as only nodal arrivals may take it, so the open zones
         # are settled first.
         for with_descents in (False, True):
-            for column in _outside_in(centre):
-                if no_fly[row, column]:
+            for column, outers, inner in _outside_in(centre):
+                if listed[row][column]:
                     continue
-                ways = [detour[row + 1, column], NO_WAY]
-                ways += [detour[row, outer] + 1 for outer in _outward_columns(column, centre)]
-                inner = _inward_column(column, centre)
-                if with_descents and max(detour[row, column], detour[row, inner]) < NO_WAY:
-                    ways.append(detour[row + 1, inner])
-                detour[row, column] = min(ways)
-    return detour
+                least = ahead[column]
+                for outer in outers:
+                    least = min(least, here[outer] + 1)
+                if with_descents and here[column] < NO_WAY and here[inner] < NO_WAY:
+                    least = min(least, ahead[inner])
+                here[column] = least
+    return np.array(detour)
 
 
-def _outside_in(centre: int) -> list[int]:
-    return sorted(range(2 * centre + 1), key=lambda column: -abs(column - centre))
+@cache
+def _outside_in(centre: int) -> list[tuple[int, list[int], int]]:
+    """Each column, with its outward neighbours and its inward one."""
+    columns = sorted(range(2 * centre + 1), key=lambda column: -abs(column - centre))
+    return [(at, _outward_columns(at, centre), _inward_column(at, centre)) for at in columns]
 
 
 def _outward_columns(column: int, centre: int) -> list[int]:
