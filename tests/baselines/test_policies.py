@@ -156,7 +156,9 @@ def altered_weights(path, **changes):
     ("changes", "cause"),
     [
         ({"observation_version": 2}, "observation version 2"),
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 3}, "format version 3"),
+        ({"activation": "sine"}, "damaged: activation: must be"),
+        ({"blocks": ["neighbours"]}, "do not fit"),
         ({"look_ahead": 4}, "do not fit look_ahead = 4"),
     ],
 )
