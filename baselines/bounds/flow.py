@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,26 +61,34 @@ class Flow:
         Args:
             room: for each zone from level 2 on, the share of flights that can enter it within M.
         """
-        from scipy.optimize import linprog
-        from scipy.sparse import csr_array, eye_array, hstack
-
-        zones = room.size
-        most_excess = np.full(zones, np.inf if self._crowding else 0)
-        most = np.concatenate([np.full(len(self._costs), np.inf), most_excess])
-        solved = linprog(
-            np.concatenate([self._costs, np.full(zones, self._crowding)]),
-            A_ub=hstack([self._entries, -eye_array(zones)]),
-            b_ub=np.minimum(room.ravel(), 1),
-            A_eq=hstack([self._balance, csr_array((len(self._supply), zones))]),
-            b_eq=self._supply,
-            bounds=np.column_stack([np.zeros_like(most), most]),
-            method="highs",
-        )
+        solved = self._solved(np.minimum(room.ravel(), 1), self._crowding)
         if solved.status == _INFEASIBLE:
             return math.inf
         if not solved.success:
             raise UnsolvedError(solved.message)
         return max(float(solved.fun), 0.0)
+
+    def dual_prices(self, room: NDArray[np.float64], excess: float) -> NDArray[np.float64]:
+        """What more `room` in each zone would save, if an entry beyond it costs `excess`."""
+        return np.maximum(-self._solved(room, excess).ineqlin.marginals, 0)
+
+    def _solved(self, room: NDArray[np.float64], excess: float) -> Any:
+        """An `excess` of 0 forbids entries beyond the room."""
+        from scipy.optimize import linprog
+        from scipy.sparse import csr_array, eye_array, hstack
+
+        zones = room.size
+        most_excess = np.full(zones, np.inf if excess else 0)
+        most = np.concatenate([np.full(len(self._costs), np.inf), most_excess])
+        return linprog(
+            np.concatenate([self._costs, np.full(zones, excess)]),
+            A_ub=hstack([self._entries, -eye_array(zones)]),
+            b_ub=room,
+            A_eq=hstack([self._balance, csr_array((len(self._supply), zones))]),
+            b_eq=self._supply,
+            bounds=np.column_stack([np.zeros_like(most), most]),
+            method="highs",
+        )
 
 
 def _cost_on_exit_row(leg: Scenario) -> NDArray[np.float64]:

@@ -13,23 +13,6 @@ _SHARE = 0.6
 """Of the dual price. That is for an even flow, and random demand leaves some room unwanted."""
 
 
-class _PricedFlow(Flow):
-    def dual_prices(self, room: NDArray[np.float64], excess: float) -> NDArray[np.float64]:
-        """What more `room` in each zone would save, if an entry beyond it costs `excess`."""
-        from scipy.optimize import linprog  # SciPy is slow to import.
-        from scipy.sparse import csr_array, eye_array, hstack
-
-        solved = linprog(
-            np.concatenate([self._costs, np.full(room.size, excess)]),
-            A_ub=hstack([self._entries, -eye_array(room.size)]),
-            b_ub=room,
-            A_eq=hstack([self._balance, csr_array((len(self._supply), room.size))]),
-            b_eq=self._supply,
-        )
-        prices: NDArray[np.float64] = np.maximum(-solved.ineqlin.marginals, 0)
-        return prices
-
-
 def tolls_of(leg: Scenario, rate: float) -> NDArray[np.float64]:
     """For each zone of a grid on which `rate` flights are deployed in a slot."""
     is_roomy = rate * leg.zone_size <= np.min(leg.capacities)
@@ -43,5 +26,5 @@ def tolls_of(leg: Scenario, rate: float) -> NDArray[np.float64]:
 def _solved(leg: Scenario, rate: float) -> NDArray[np.float64]:
     streams, costs = 2 * leg.side_streams + 1, leg.costs
     room = np.mean(leg.capacities, axis=0).repeat(streams) / leg.zone_size / rate
-    prices = _PricedFlow(leg).dual_prices(room, costs.crowding or leg.zone_size * costs.lateral)
+    prices = Flow(leg).dual_prices(room, costs.crowding or leg.zone_size * costs.lateral)
     return np.concatenate([np.zeros(streams), _SHARE * prices])
