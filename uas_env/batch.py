@@ -120,7 +120,7 @@ class Batch:
         return self._hand_out(0, 0, None, recount=True)
 
     def step(self, actions: ArrayLike) -> BatchStep:
-        """Fly a slot, given an action for each row of the last step.
+        """Fly a slot, given `actions`: one from 0 to 3 for each row of the last step.
 
         A masked action is replaced by the rules' move, and counted.
 
@@ -135,11 +135,11 @@ class Batch:
         return self._hand_out(asked, ended, was_over, recount=episodes > 0)
 
     def result(self, airspace: int = 0) -> Result:
-        """The measures of an airspace's current episode, so far."""
+        """The measures so far of the current episode of `airspace`, an index from 0."""
         return measure(self._started("result"), airspace)
 
     def snapshot(self, airspace: int = 0) -> Snapshot:
-        """Where everything in an airspace is now."""
+        """Where everything is now in `airspace`, an index from 0."""
         return take_snapshot(self._started("snapshot"), airspace)
 
     def state(self) -> NDArray[np.float32]:
@@ -209,6 +209,10 @@ def fly_rules(scenario: ScenarioSource, seed: int = 0) -> Result:
     """One episode of the paper's rules, flown inside the simulator without observations.
 
     It equals the episode of the `rules` policy on that seed, and is many times faster.
+
+    Args:
+        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
+        seed: fixes the traffic and every lot.
     """
     engine = Engine([as_scenario(scenario)])
     engine.restart([checked_seed(seed)], NO_ONE)

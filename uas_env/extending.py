@@ -81,7 +81,7 @@ class Observed:
         return self._engine.states(slice(None))
 
     def snapshot(self, airspace: int = 0) -> Snapshot:
-        """Everything about one airspace. In a large batch, the arrays above are much faster."""
+        """Everything about `airspace`, an index. In a large batch the arrays are much faster."""
         return take_snapshot(self._engine, airspace)
 
 

@@ -20,7 +20,7 @@ class Controller(Policy):
             cls.name = cls.__name__
 
     def start(self, scenario: Scenario, seed: int) -> None:
-        """Called before each episode, with the scenario as it will be flown, and its seed."""
+        """Called before each episode, with the `scenario` as it will be flown, and its `seed`."""
 
     @abstractmethod
     def decide(self, step: BatchStep, snapshot: Snapshot) -> ArrayLike:
@@ -34,6 +34,7 @@ class Controller(Policy):
         """
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
+        """Refuses: `observations` and `action_masks` alone are not enough for a controller."""
         raise InputError(
             f"'{self.name}' is a controller, which needs the whole sky; fly it with `training.run` "
             "or `training.evaluate`, or call its decide(step, batch.snapshot())"

@@ -34,16 +34,16 @@ class Policy(ABC):
         """One action for each row of `observations` (n, features) and `action_masks` (n, 4)."""
 
     def reset(self, seed: int) -> None:  # noqa: B027
-        """Called before each episode that is measured. A policy that draws lots seeds them here."""
+        """Called with the `seed` of each episode that is measured, to seed any lots of its own."""
 
     def act_on_step(self, step: BatchStep) -> Actions:
-        """An action for each row of a `Batch`'s step, which tells a policy whose row each is."""
+        """An action for each row of a `Batch`'s `step`, which tells a policy whose row each is."""
         if not len(step.flights):
             return np.zeros(0, np.uint8)
         return self(step.observations, step.action_masks)
 
     def act(self, observations: Mapping[str, Any]) -> dict[str, int]:
-        """Actions by agent, for the observations of `parallel_env` or `slot_env`."""
+        """Actions by agent, for the `observations` by agent of `parallel_env` or `slot_env`."""
         if not observations:
             return {}
         actions = self(*self._rows_of(observations))
@@ -73,12 +73,18 @@ class Policy(ABC):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Actions, Any]:
-        """Stable-Baselines3's call, for one observation or a batch. No mask means all is legal."""
+        """Stable-Baselines3's call. It returns the actions, and None for the state.
+
+        Args:
+            observation: one, or a batch; as a dict, it brings its own mask.
+            state: ignored, as are `episode_start` and `deterministic`.
+            action_masks: in the same shape. Without them, every action is taken to be legal.
+        """
         rows, masks, shape = as_rows(observation, action_masks)
         return np.asarray(self(rows, masks), np.int64).reshape(shape), None
 
     def adapt(self, scenario: Scenario) -> Scenario:
-        """The scenario as this policy flies it. Raises `InputError` if it cannot."""
+        """The `scenario` as this policy flies it. Raises `InputError` if it cannot."""
         needs = {"mask": self.required_mask, "blocks": self.required_blocks}
         keys = {
             key: need for key, need in needs.items() if need not in (None, getattr(scenario, key))

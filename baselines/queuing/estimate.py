@@ -71,7 +71,7 @@ class Estimate(Brief):
         return [narrowest_band(level, share) for level in self._flight_time]
 
     def band(self, share: float = 0.99) -> Band | None:
-        """The same, over all levels."""
+        """The narrowest band with `share` of the flight time on all levels."""
         return narrowest_band(self._flight_time.sum(axis=0), share)
 
     @property
@@ -266,6 +266,9 @@ def least_streams(scenario: ScenarioSource) -> list[int]:
 
     A stream takes at most M UAS in S slots, so this is ⌈λS / M⌉. Where they vary, it is for the
     peak demand and the lowest M.
+
+    Args:
+        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
     """
     legs = map(as_steady, as_scenario(scenario).legs)
     return [math.ceil(air.rate * air.size / most - 1e-9) for air in legs for most in air.capacity]

@@ -185,5 +185,9 @@ def slot_env(
     box: bool = False,
     **overrides: Any,
 ) -> SlotEnv:
-    """`parallel_env` with a fixed set of agents. `box` makes each observation one plain vector."""
+    """`parallel_env` with a fixed set of agents, the seats. It takes the same arguments.
+
+    Args:
+        box: make each observation one plain vector, which ends with the mask.
+    """
     return SlotEnv(scenario, Options(render_mode, reward, features, infos), box, overrides)

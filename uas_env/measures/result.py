@@ -123,7 +123,7 @@ class Result(Brief):
         return narrowest_band(self.flight_time.sum(axis=0), share)
 
     def level_bands(self, share: float = 0.99) -> list[Band | None]:
-        """The same for each level by itself, the exit level last."""
+        """The band that holds `share` on each level by itself, the exit level last."""
         return [narrowest_band(level, share) for level in self.flight_time]
 
     def delay_percentile(self, percent: float) -> float:
@@ -187,7 +187,7 @@ class Result(Brief):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> "Result":
-        """The inverse of `to_dict`."""
+        """The result whose `to_dict` gave `document`."""
         if document["format_version"] not in (1, FORMAT_VERSION):
             raise InputError(
                 f"result format {document['format_version']} needs a later uas-env; "
@@ -215,7 +215,7 @@ class Result(Brief):
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open the `result.json` that `uas-env run --out` wrote."""
+    """Open the `result.json` at `path`, which `uas-env run --out` wrote."""
     text = read_text(Path(path), _MAX_FILE_BYTES)
     try:
         return Result.from_dict(json.loads(text))

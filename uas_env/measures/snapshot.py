@@ -122,7 +122,7 @@ class Snapshot(Traffic):
         )
 
     def rows_of(self, batch_flights: Integers) -> Integers:
-        """Where flights of this airspace, numbered as a `BatchStep` numbers them, stand here."""
+        """The rows here of `batch_flights`: this airspace's, as a `BatchStep` numbers them."""
         order = np.argsort(self.batch_flights)
         places = np.searchsorted(self.batch_flights, batch_flights, sorter=order)
         if (places == len(order)).any() or (

@@ -47,11 +47,11 @@ class PlacedGrid:
         return self.to_metres((0, self.scenario.levels * self.scenario.zone_size))
 
     def to_metres(self, cells: ArrayLike) -> Points:
-        """From its own cells (x, y) to the map."""
+        """From its own `cells`, as (..., 2) of x and y, to metres east and north."""
         return self.source + np.asarray(cells, float) * self.scenario.cell_metres @ self.axes
 
     def to_cells(self, metres: ArrayLike) -> Points:
-        """From the map to its own cells, unrounded."""
+        """From `metres` east and north, as (..., 2), to its own cells, unrounded."""
         return (np.asarray(metres, float) - self.source) @ self.axes.T / self.scenario.cell_metres
 
 

@@ -51,6 +51,10 @@ def plan(
     """Find the airspace to reserve on each level of every route, as `uas-env plan` does.
 
     Args:
+        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
+        overrides: scenario keys to replace.
+        overwrite: replace an earlier plan in `out`.
+        workers: processes; by default one a core. The results do not depend on it.
         policy: one, or several in a list or by name. The plan is made for the first, and the
             others are compared with it on the same scenario and seeds.
         share: of each level's flight time that the reservation is to hold.
