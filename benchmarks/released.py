@@ -15,12 +15,18 @@ COMMIT = "9f84f84"
 
 
 @contextmanager
+def source_of_release() -> Iterator[str]:
+    with TemporaryDirectory() as folder:
+        source = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "-x", "-C", folder], input=source, check=True)
+        yield folder
+
+
+@contextmanager
 def timers_of_release(*calls: tuple) -> Iterator[list[timers.Timer]]:
     """A timer for each call, which is the name of a function of `timers` and its arguments."""
     with ExitStack() as stack:
-        folder = stack.enter_context(TemporaryDirectory())
-        source = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
-        subprocess.run(["tar", "-x", "-C", folder], input=source, check=True)
+        folder = stack.enter_context(source_of_release())
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         command = [sys.executable, __file__, json.dumps(calls)]
         child = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": folder}, **pipes)
