@@ -100,11 +100,13 @@ class Networks(MaskableActorCriticPolicy):
         own = inputs[:, : self._design.inputs]
         if self._learner.sees is not None:
             own = own * self.get_buffer("shown").to(own.dtype)
-        outputs = _last_layer(self.action_net, self.mlp_extractor.policy_net(own))
+        outputs = self.action_net(self.mlp_extractor.policy_net(own).float()).T.contiguous()
         return outputs.masked_fill(masks.T == 0, _NEVER).log_softmax(dim=0)
 
     def values(self, inputs: Tensor) -> Tensor:
-        return _last_layer(self.value_net, self.mlp_extractor.value_net(inputs))[0]
+        """The last layer is in float32: bfloat16 would round 10 to the nearest sixteenth."""
+        hidden = self.mlp_extractor.value_net(inputs).float()
+        return hidden @ self.value_net.weight[0] + self.value_net.bias
 
     def evaluate_actions(  # type: ignore[override]
         self, obs: Tensor, actions: Tensor, action_masks: Tensor
@@ -139,11 +141,6 @@ class Networks(MaskableActorCriticPolicy):
             attention.append(_scaled(query, factors))
         layers[0] = _scaled(layers[0], np.append(factors, np.ones(design.attention, np.float32)))
         return NetworkPolicy(layers, design, training, name, attention)
-
-
-def _last_layer(layer: Any, hidden: Tensor) -> Tensor:
-    """In float32: bfloat16 would round a value of 10 to the nearest sixteenth."""
-    return torch.addmm(layer.bias[:, None], layer.weight, hidden.float().T)
 
 
 def _layer(module: nn.Linear) -> Layer:
