@@ -65,7 +65,8 @@ def test_weights_take_the_actions_that_they_took(folder, features):
 def test_checkpoints_resume(folder, features, tmp_path):
     shutil.copy(folder / "checkpoint.safetensors", tmp_path)
     before, tensors = load_checkpoint(tmp_path / "checkpoint.safetensors")
-    training.train(out=tmp_path, resume=True, budget=before.choices + 1_000, features=features)
+    again = {"learner": {"hidden": [4]}, "features": features}  # As its command gave them.
+    training.train(out=tmp_path, resume=True, budget=before.choices + 1_000, **again)
     after, later = load_checkpoint(tmp_path / "checkpoint.safetensors")
     assert after.log[: len(before.log)] == before.log
     moved = np.abs(later["policy/action_net.weight"] - tensors["policy/action_net.weight"]).max()

@@ -149,6 +149,8 @@ def _continued(plan: Plan, given: dict[str, Any], folder: Path) -> Plan:
     longer = max(given.get("choices", 0), plan.choices)
     plan = plan.model_copy(update={"choices": longer})
     for key, value in given.items():
+        if key == "learner":  # What is left out need not be today's default.
+            value = plan.learner.model_copy(update=value.model_dump(exclude_unset=True))
         if value != getattr(plan, key):
             what = {"choices": "a larger budget", "overrides": "other `overrides`"}
             raise InputError(
