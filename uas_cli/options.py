@@ -8,8 +8,8 @@ import typer
 
 SCENARIO_HELP = "A built-in name, or a TOML file."
 POLICY_HELP = (
-    "rules, cautious, give-way, reserved, unmitigated, random, learned, a weights file, "
-    "module:attribute, or path/to/file.py:attribute."
+    "rules, cautious, give-way, reserved, unmitigated, random, learned, learned-v2, "
+    "a weights file, module:attribute, or path/to/file.py:attribute."
 )
 
 ScenarioName = Annotated[str, typer.Argument(metavar="[SCENARIO]", help=SCENARIO_HELP)]

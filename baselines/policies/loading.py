@@ -12,6 +12,7 @@ from typing import Any
 from baselines.policies.actors import ActorPolicy, is_actor
 from baselines.policies.adapters import FunctionPolicy, ModelPolicy, parameters_of
 from baselines.policies.give_way import GiveWayPolicy
+from baselines.policies.map_features import MapAhead
 from baselines.policies.network import load_network
 from baselines.policies.policy import Policy
 from baselines.policies.rivals import CautiousPolicy, RandomPolicy, UnmitigatedPolicy
@@ -26,6 +27,14 @@ from uas_env.seeds import checked_seed
 PolicySource = str | os.PathLike[str] | Policy | Recipe | Callable[..., Any]
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("learned.safetensors")
+
+
+def _learned_v2() -> Policy:
+    policy = load_network(SHIPPED_WEIGHTS.with_stem("learned-v2"), "learned-v2")
+    policy.extra_features = MapAhead()
+    return policy
+
+
 _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "rules": RulesPolicy,
     "cautious": CautiousPolicy,
@@ -34,6 +43,7 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "unmitigated": UnmitigatedPolicy,
     "random": RandomPolicy,
     "learned": lambda: load_network(SHIPPED_WEIGHTS, "learned"),
+    "learned-v2": _learned_v2,
 }
 
 

@@ -34,6 +34,9 @@ _ACTIVATIONS: Mapping[str, Callable[[Any], Values]] = {
     "silu": lambda values: values / 2 * (1 + np.tanh(values / 2)),
 }
 _ATTENTION_LAYERS = ("keys", "query")
+_HOW_TO_GET_THEM = (
+    "; make the environment with blocks=policy.required_blocks, features=policy.extra_features"
+)
 
 
 class Design(Table):
@@ -86,6 +89,8 @@ class NetworkPolicy(Policy):
             raise InputError(
                 f"{self.name} was trained with {self._needs()}, so it takes "
                 f"{self.design.inputs} features, not {observations.shape[1]}"
+                + _HOW_TO_GET_THEM
+                * bool(self.design.blocks or self.design.features)
             )
         values, activation = observations, _ACTIVATIONS[self.design.activation]
         if self.attention:

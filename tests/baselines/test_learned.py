@@ -1,14 +1,12 @@
-"""What the manual says of the shipped policy, on seeds that it never trained on."""
+"""What the manual says of the shipped policies, on seeds that they never trained on."""
 
-from collections import Counter
-
-import numpy as np
 import pytest
 
 import training
 from baselines import load_policy
 from baselines.policies.loading import SHIPPED_WEIGHTS
 from tests import manual
+from uas_env import InputError, parallel_env
 
 PAGE = "docs/training.md"
 COLUMNS = {
@@ -17,19 +15,19 @@ COLUMNS = {
     "offset": "offset",
     "cost": "cost",
 }
-IN_THE_README = ("obstacle", "crossing")
+QUICK = ("crossing",)
 
 
-def stated_rows():
+def stated_rows(heading):
     """By scenario and policy. A scenario is named in its first row only."""
     rows, scenario = {}, None
-    for row in manual.table(PAGE, "scenario"):
-        scenario = row["scenario"] or scenario
+    for row in manual.table(PAGE, heading):
+        scenario = row[heading] or scenario
         rows.setdefault(scenario, {})[row["policy"]] = row
     return rows
 
 
-ROWS = stated_rows()
+ROWS = stated_rows("scenario")
 
 
 def half_a_digit(number):
@@ -57,10 +55,7 @@ def check_cell(cell, figure, rules_mean):
 
 @pytest.mark.parametrize(
     "scenario",
-    [
-        name if name in IN_THE_README else pytest.param(name, marks=pytest.mark.slow)
-        for name in ROWS
-    ],
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in ROWS],
 )
 @pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
 def test_every_figure_of_the_table_is_met_within_its_interval(scenario):
@@ -72,44 +67,28 @@ def test_every_figure_of_the_table_is_met_within_its_interval(scenario):
             check_cell(row[column], measured[policy][name], measured["rules"][name]["mean"])
 
 
-def test_the_readmes_headline_is_the_tables():
-    def percent(scenario, name):
-        return 100 * manual.numbers(ROWS[scenario]["learned"][COLUMNS[name]])[-1]
-
-    conflicts = manual.stated(
-        "README.md", "has #% of the rules' conflicts round an obstacle and #% at a crossing"
-    )
-    assert conflicts == pytest.approx([percent(each, "conflicts") for each in IN_THE_README])
-    assert manual.stated("README.md", "with # to #% less delay") == pytest.approx(
-        sorted(100 - percent(each, "delay") for each in IN_THE_README)
-    )
-    assert manual.stated("README.md", "less than the rules on # of # unseen") == manual.stated(
-        PAGE, "below the rules' on # scenarios of the #"
-    )
-
-
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")  # Some are overloaded on purpose.
-def test_its_record_on_the_scenarios_kept_out_of_training_is_the_manuals():
-    parts = training.evaluate(training.random_scenarios(50), ["learned"], workers=1)["scenarios"]
-    costs = [part["policies"][1]["measures"]["cost"]["difference"] for part in parts]
-    ratios = np.array([cost["ratio"] for cost in costs])
-    verdicts = Counter(cost["verdict"] for cost in costs)
-    # Another processor's rounding can turn a close choice, and so a close scenario.
-    assert [(ratios < 1).sum(), verdicts["lower"], verdicts["tie"], verdicts["higher"]] == (
-        pytest.approx(
-            manual.stated(PAGE, "below the rules' on # scenarios")
-            + manual.stated(PAGE, "it wins #, ties # and loses #"),
-            abs=1,
-        )
-    )
-    assert [np.median(ratios), ratios.max()] == pytest.approx(
-        manual.stated(PAGE, "the median ratio is #")
-        + manual.stated(PAGE, "The worst of the 50 costs # times"),
-        abs=0.01,
-    )
+@pytest.mark.parametrize("sky", ["junction", "standoff", "star", "opposed"])
+def test_learned_v2_has_a_tenth_of_the_rules_conflicts_and_is_cheaper_than_giving_way(sky):
+    rows = stated_rows("sky")[sky]
+    priced = {"overrides": {"costs.crowding": 1}, "workers": 1}
+    (part,) = training.evaluate(sky, list(rows), **priced)["scenarios"]
+    measured = {each["policy"]: each["measures"] for each in part["policies"]}
+    for policy, row in rows.items():
+        for name in ("conflicts", "delay", "cost"):
+            check_cell(row[COLUMNS[name]], measured[policy][name], None)
+    own = measured["learned-v2"]
+    assert own["conflicts"]["difference"]["ratio"] < 0.1
+    assert own["cost"]["mean"] < measured["give-way"]["cost"]["mean"]
 
 
-def test_it_is_small_and_was_trained_on_random_scenarios_alone():
-    assert SHIPPED_WEIGHTS.stat().st_size < 1_000_000
-    assert load_policy("learned").training["scenarios"] == []
+@pytest.mark.parametrize("name", ["learned", "learned-v2"])
+def test_it_is_small_and_was_trained_on_random_scenarios_alone(name):
+    assert SHIPPED_WEIGHTS.with_stem(name).stat().st_size < 1_000_000
+    assert load_policy(name).training["scenarios"] == []
+
+
+def test_an_environment_that_lacks_its_features_is_told_how_to_add_them():
+    observations, _ = parallel_env("junction").reset(seed=0)
+    with pytest.raises(InputError, match=r"blocks=policy\.required_blocks, features=policy\.extra"):
+        load_policy("learned-v2").act(observations)

@@ -53,10 +53,11 @@ def test_random_is_even_over_the_legal_moves_and_follows_its_seed():
 
 @pytest.mark.parametrize("name", [name for name in policy_names() if name != "reserved"])
 def test_act_and_predict_give_the_same_actions(name):
-    env = uas_env.parallel_env("crossing", blocks=load_policy(name).required_blocks or ())
+    needs = {"blocks": load_policy(name).required_blocks or ()}
+    env = uas_env.parallel_env("crossing", features=load_policy(name).extra_features, **needs)
     observations, _ = env.reset(seed=0)
     for _ in range(30):
-        observations, *_ = env.step(load_policy().act(observations))
+        observations, *_ = env.step(load_policy(name).act(observations))
     stacked = {
         key: np.array([each[key] for each in observations.values()])
         for key in ("observation", "action_mask")

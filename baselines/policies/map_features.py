@@ -1,0 +1,75 @@
+"""What the map says of the whole way ahead: the feature function of `learned-v2`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_env import Observed, Scenario, placed_grids
+
+_ASIDE, _FURTHEST = 3, 4
+WIDTH = 3 * (2 * _ASIDE + 1) + 6
+
+Table = NDArray[np.float32]
+
+
+class MapAhead:
+    """Features that depend only on a UAS's zone, mirrored as the rest of its observation is.
+
+    For each of the seven streams about it: how near the next closed zone is, the share of the
+    levels ahead that are closed, and the detour from the next level on. Then for its own side of
+    stream 0 and for the other: the fewest open streams on any level ahead, and the greatest and
+    the mean distance to the innermost open one.
+    """
+
+    def __init__(self) -> None:
+        self._scenarios: dict[int, Scenario] = {}
+        self._all = np.zeros((0, 0, 2, 0, 0, WIDTH), np.float32)
+        """By airspace, grid, whether it is mirrored, level, and distance from stream 0."""
+
+    def __call__(self, observed: Observed) -> Table:
+        own, scenarios = observed.own, observed.scenarios
+        for airspace, scenario in enumerate(scenarios):
+            if self._scenarios.get(airspace) is not scenario:
+                self._note(airspace, scenario)
+        size = scenarios[0].zone_size
+        stream, row = ((own.positions + size // 2) // size).T
+        mirrored = (own.positions[:, 0] < 0).astype(int)
+        return self._all[own.airspaces, own.on_grid, mirrored, np.maximum(row, 0), np.abs(stream)]
+
+    def _note(self, airspace: int, scenario: Scenario) -> None:
+        tables = [_both_ways(grid.scenario) for grid in placed_grids(scenario)]
+        self._scenarios[airspace] = scenario
+        shape = airspace + 1, len(tables), *np.max([each.shape for each in tables], axis=0)
+        if (lacking := np.maximum(np.subtract(shape, self._all.shape), 0)).any():
+            self._all = np.pad(self._all, [(0, each) for each in lacking])
+        for grid, table in enumerate(tables):
+            self._all[airspace, grid, :, : table.shape[1], : table.shape[2]] = table
+
+
+def _both_ways(leg: Scenario) -> Table:
+    maps = leg.grid.open, leg.grid.detour
+    return np.stack([_right_half(*maps), _right_half(*(each[:, ::-1] for each in maps))])
+
+
+def _right_half(is_open: NDArray[np.bool_], detour: NDArray[np.int64]) -> Table:
+    """By level, and by stream from 0 rightward. The exit level has nothing ahead, so it is 0."""
+    levels, centre = len(is_open) - 1, is_open.shape[1] // 2
+    closed = np.pad(~is_open[1:], ((0, 0), (_ASIDE, _ASIDE)), constant_values=True)
+    rows = np.arange(levels)[:, None]
+    to_go = levels - rows
+    next_closed = np.minimum.accumulate(np.where(closed, rows, np.inf)[::-1])[::-1]
+    detours = np.pad(detour[1:], ((0, 0), (_ASIDE, _ASIDE)), constant_values=_FURTHEST)
+    by_stream = (
+        (next_closed - rows + 1) ** -0.5,
+        closed[::-1].cumsum(axis=0)[::-1] / to_go,
+        np.minimum(detours, _FURTHEST) / _FURTHEST,
+    )
+    about = np.arange(centre, 2 * centre + 1)[:, None] + np.arange(2 * _ASIDE + 1)
+    sides = []
+    for side in (is_open[1:, centre + 1 :], is_open[1:, :centre][:, ::-1]):
+        widths = np.minimum(side.sum(axis=1), _FURTHEST)[::-1]
+        inner = np.minimum((~side).cumprod(axis=1).sum(axis=1), _FURTHEST)[::-1]
+        sides += [np.minimum.accumulate(widths), np.maximum.accumulate(inner)]
+        sides.append(inner.cumsum() / to_go[::-1, 0])
+    whole = np.transpose(sides)[::-1, None].repeat(centre + 1, axis=1) / _FURTHEST
+    table = np.concatenate([*(each[:, about] for each in by_stream), whole], axis=2)
+    return np.pad(table, ((0, 1), (0, 0), (0, 0))).astype(np.float32)

@@ -1,0 +1,146 @@
+"""Trains and scores the methods of docs/benchmark.md: python benchmarks/methods.py NAME [SEED...]
+
+`long` and then `learned-v2` make the shipped policy, and each of the others differs from `ppo` in
+one way. Runs and scores go to results/methods, and a run that was stopped goes on.
+"""
+
+import argparse
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import torch
+
+import baselines
+import training
+import uas_env
+from baselines.policies.map_features import MapAhead
+from baselines.policies.tensor_files import pack
+from training.learning.checkpoints import FORMAT_VERSION, load_checkpoint, save_checkpoint
+from training.learning.folder import CHECKPOINT
+from training.learning.plan import Functions
+from training.learning.ppo import FlightPPO
+
+RUNS = Path("results/methods")
+IMITATED = 1_000_000
+PPO = {
+    "budget": "6M",
+    "skies": 0.35,
+    "features": MapAhead(),
+    "overrides": {
+        "blocks": ["neighbours"],
+        "costs.crowding": 1,
+        "costs.conflict": 8,
+        "costs.neighbour_share": 0.2,
+    },
+    "learner": {
+        "activation": "relu",
+        "hidden": [128, 128],
+        "epochs": 1,
+        "rollout": 32_768,
+        "minibatch": 4_096,
+        "learning_rate": 0.003,
+        "entropy": 0.06,
+        "gae": 0.85,
+    },
+}
+LONG = {"airspaces": 256, "rollout": 65_536, "minibatch": 8_192, "learning_rate": 0.002}
+
+
+def pay_for_both(terms: uas_env.Terms) -> np.ndarray:
+    """What its conflicts cost the UAS of the other route is taken off its reward too."""
+    return terms.default - PPO["overrides"]["costs.conflict"] * terms.between_route_conflicts
+
+
+def mask(observed: uas_env.Observed) -> np.ndarray:
+    return observed.action_masks
+
+
+METHODS = {
+    "ppo": {},
+    "mappo": {"learner": {"algorithm": "mappo"}},
+    "attention": {"learner": {"attention": 16}},
+    "shared-costs": {"reward": pay_for_both},
+    "imitation": {},
+    "mask-only": {"learner": {"sees": []}, "features": mask},
+    "long": {"budget": "100M", "learner": LONG},
+    "learned-v2": {
+        "budget": "25M",
+        "skies": 0.2,
+        "overrides": PPO["overrides"] | {"costs.conflict": 6, "costs.neighbour_share": 0.15},
+        "learner": LONG | {"learning_rate": 0.0007, "entropy": 0.01, "gae": 0.92},
+    },
+}
+
+
+def imitate(checkpoint: Path) -> None:
+    """Fit a new run's actor to the moves of `give-way`, on its own traffic."""
+    teacher = baselines.load_policy("give-way")
+    progress, _ = load_checkpoint(checkpoint)
+    plan, functions = progress.plan, Functions(features=MapAhead())
+    batch = plan.training_batch(1, functions)
+    networks = FlightPPO(batch, plan.design(functions), plan.learner, plan.seed).policy
+    optimiser, step, seen = torch.optim.Adam(networks.parameters(), 2e-3), batch.reset(2**52), 0
+    usual = step.observations.shape[1] - plan.design(functions).added_features
+    while seen < IMITATED:
+        moves = (
+            teacher(step.observations[:, :usual], step.action_masks) if len(step.flights) else []
+        )
+        if len(moves):
+            logs = networks.log_chances(
+                networks.inputs(step.observations), networks.tensor(step.action_masks)
+            )
+            legal = networks.tensor(step.action_masks).T
+            # A tenth is spread over the legal moves, or PPO would never try another.
+            spread = (logs * legal).sum(dim=0) / legal.sum(dim=0)
+            loss = -0.9 * logs[moves.astype(int), np.arange(len(moves))] - 0.1 * spread
+            optimiser.zero_grad()
+            loss.mean().backward()
+            optimiser.step()
+        seen, step = seen + len(moves), batch.step(moves)
+    save_checkpoint(checkpoint, progress, networks)
+
+
+def go_on_from_long(checkpoint: Path) -> None:
+    progress, _ = load_checkpoint(checkpoint)
+    trained("long", progress.plan.seed)
+    _, tensors = load_checkpoint(RUNS / f"long-{progress.plan.seed}" / CHECKPOINT)
+    header = {"progress": progress.model_dump(mode="json")}
+    checkpoint.write_bytes(pack(tensors, FORMAT_VERSION, header))
+
+
+HEAD_STARTS = {"imitation": imitate, "learned-v2": go_on_from_long}
+
+
+class _Begun(Exception):
+    pass
+
+
+def _stop(_: object) -> None:
+    raise _Begun
+
+
+def trained(name: str, seed: int) -> baselines.Policy:
+    out, own = RUNS / f"{name}-{seed}", METHODS[name]
+    settings = PPO | own | {"learner": PPO["learner"] | own.get("learner", {})}
+    settings |= {"out": out, "seed": seed}
+    if name in HEAD_STARTS and not out.exists():
+        with suppress(_Begun):
+            training.train(**settings, on_progress=_stop)
+        HEAD_STARTS[name](out / CHECKPOINT)
+    print(training.train(**settings, resume=out.exists()), flush=True)
+    return baselines.load_policy(out / "last.safetensors", features=settings["features"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=METHODS)
+    parser.add_argument("seeds", type=int, nargs="*", default=[0])
+    given = parser.parse_args()
+    torch.set_num_threads(1)
+    runs = [trained(given.name, seed) for seed in given.seeds]
+    print(training.benchmark({given.name: runs}, out=RUNS / given.name))
+
+
+if __name__ == "__main__":
+    main()
