@@ -15,9 +15,11 @@ INPUTS := pyproject.toml constraints.txt
 
 demo: install
 	@out=$$(mkdir -p results && mktemp -d results/demo-$$(date +%Y%m%d-%H%M%S)-XXX) && \
-	$(BIN)/uas-env run corridor --out $$out/run && \
-	$(BIN)/uas-env evaluate corridor obstacle crossing --policy learned --policy cautious \
-		--out $$out/comparison
+	$(BIN)/uas-env run star --set flights=100 --animate-from 60 --frames 80 \
+		--out $$out/run > /dev/null && \
+	$(BIN)/uas-env evaluate obstacle standoff --policy give-way --policy learned-v2 --seeds 5 \
+		--set flights=600 --out $$out/comparison && \
+	echo "Wrote $$out/run/flight.gif, an animation of three routes under the rules"
 
 install: $(VENV)/.has-core
 
@@ -48,14 +50,14 @@ test-trainers: $(TRAINERS_VENV)/.has-trainers
 test-benchmarl: $(BENCHMARL_VENV)/.has-benchmarl
 	$(BENCHMARL_VENV)/bin/pytest tests/benchmarl
 
-TIMED := stepping commands skies demand maps planning routing
+TIMED := stepping commands skies demand maps planning routing reserved learning
 
 bench: $(VENV)/.has-bench
 	set -e; for name in $(TIMED); do $(BIN)/python benchmarks/$$name.py; done
 
 EXTRAS_test := [train,geo,test]
 EXTRAS_browser := [browser,test]
-EXTRAS_bench := [bench,geo]
+EXTRAS_bench := [bench,geo,train]
 
 $(VENV)/.has-%: $(INPUTS) | $(BIN)/python
 	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable '.$(EXTRAS_$*)'

@@ -1,5 +1,6 @@
 """The suite is frozen, and the results that come with it are true of today's code."""
 
+import re
 import runpy
 from collections import Counter
 
@@ -8,6 +9,7 @@ import pytest
 
 import baselines
 import training
+from tests import manual
 from tests.manual import ROOT, text_of
 from training.benchmarking.raw import Flown, shipped_baselines
 from training.benchmarking.suite import load_suite
@@ -82,3 +84,15 @@ def test_released_raw_results_keep_their_score():
         "failures": -3 / 10,
         "overall": -3 / 50,
     }
+
+
+def test_the_readmes_headline_is_the_tables():
+    page = text_of("docs/benchmark.md")
+    rows = manual.table("README.md", "policy")
+    assert len(rows) >= 4
+    for row in rows:
+        cells = re.search(rf"^\| `{row['policy']}` \| 1 \|.*", page, re.M)[0].split(" | ")
+        assert (row["score (95% interval)"], row["conflicts per 1,000 flights"]) == (
+            cells[3],
+            cells[7],
+        )
