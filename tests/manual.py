@@ -5,11 +5,16 @@ from itertools import groupby
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 _NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?"
 
 
 def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.S | re.M)
 
 
 def numbers(text):

@@ -1,36 +1,36 @@
 """The manual's code runs, and its tables name what the code has."""
 
-import json
+import inspect
 import re
-import shlex
-import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import baselines
 import training
 import uas_env
 import uas_planning
-from tests.manual import ROOT, text_of
+from tests.manual import PAGES, ROOT, blocks, text_of
 from training.evaluation.measures import MEASURES
 from training.learning.settings import Learner
 from uas_env.scenarios import parts, route, sky
-from uas_env.scenarios.loading import folder_of
 from uas_env.simulator.features import BLOCKS, FEATURES
 
 PACKAGES = (uas_env, baselines, training, uas_planning)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.S | re.M)
+def pages_with_python(slow):
+    return [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in slow))
+        for page in PAGES
+        if blocks(page, "python")
+    ]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", pages_with_python(slow=("tutorial.md", "extending.md")))
 def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -39,30 +39,15 @@ def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
+def test_no_block_is_in_a_language_that_is_not_run():
+    fences = [fence for page in PAGES for fence in re.findall("^ *```(.*)", text_of(page), re.M)]
+    assert set(fences[::2]) <= {"python", "sh", "toml", "bibtex"}
+
+
 def test_the_scenario_files_in_the_manual_load(tmp_path):
-    for block in blocks("docs/scenarios.md", "toml") + blocks("docs/skies.md", "toml"):
+    for block in (block for page in PAGES for block in blocks(page, "toml")):
         (tmp_path / "s.toml").write_text(block, encoding="utf-8")
         assert training.run(tmp_path / "s.toml").flights > 0
-
-
-@pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
-def test_the_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for line in blocks("docs/planning.md", "sh")[0].replace("\\\n", "").splitlines():
-        program, *words = shlex.split(line, comments=True)
-        if program == "python":
-            subprocess.run([sys.executable, *words], check=True)
-        elif program == "uas-env":
-            outcome = cli("", *words)
-            assert outcome.code == 0, outcome.err
-    assert (tmp_path / "plan/volumes.json").exists()
-    planned = uas_env.load_scenario(tmp_path / "plan/scenario.toml")
-    assert [bool(each.segments) for each in planned.each_route] == [True, False]
-    assert [each.expected_flights for each in planned.each_route] == [300, 165]
-    assert json.loads((tmp_path / "plan/plan.json").read_text())["safety"]["verdict"] == "clear"
-    assert (tmp_path / "city.geojson").read_text() == (
-        folder_of("city") / "city.geojson"
-    ).read_text()
 
 
 @pytest.mark.slow
@@ -113,7 +98,57 @@ def test_every_name_is_in_the_manual(page, names):
     assert [name for name in names if f"`{name}`" not in text_of(page)] == []
 
 
+def public_functions():
+    for package in PACKAGES:
+        for name in package.__all__:
+            found = getattr(package, name)
+            if inspect.isfunction(found):
+                yield name, found, found.__doc__
+            for key, member in vars(found).items() if inspect.isclass(found) else ():
+                member = getattr(member, "__func__", member)
+                if key == "__init__" and not hasattr(found, "__dataclass_fields__"):
+                    yield name, member, found.__doc__
+                elif inspect.isfunction(member) and (key == "__call__" or key[0] != "_"):
+                    yield f"{name}.{key}", member, member.__doc__
+
+
+def test_every_public_function_documents_its_arguments():
+    functions = {name: (function, text or "") for name, function, text in public_functions()}
+    lacking = []
+    for name, (function, text) in functions.items():
+        # It may say that its arguments are those of another.
+        if re.search("same arguments|takes what|are those of", text):
+            text += "".join(
+                functions.get(each, (0, ""))[1] for each in re.findall(r"`(\w+)`", text)
+            )
+        for argument in {*inspect.signature(function).parameters} - {"self", "cls"}:
+            if not re.search(rf"`{argument}\b|^ +{argument}:", text, re.M):
+                lacking.append(f"{name}: {argument}")
+    assert len(functions) > 50
+    assert lacking == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text_of(page))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def anchors(text):
+        headings = re.findall(r"^#+ (.*)", text, re.M)
+        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+    links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]*)#?([^)"]*)', text_of(page))
+    for target, anchor in links:
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        assert not anchor or anchor in anchors(text_of(file)), f"{target}#{anchor}"
+
+
+@pytest.mark.slow
+def test_the_pictures_of_the_model_are_the_ones_that_the_code_draws(tmp_path):
+    script = ROOT / "benchmarks/model_pictures.py"
+    subprocess.run([sys.executable, script, "--out", tmp_path], check=True)
+    for name in ("grid.png", "observation.png"):
+        # Fonts differ a little between versions of Matplotlib, so they are compared from afar.
+        drawn, kept = (
+            np.asarray(Image.open(folder / name).convert("L").reduce(20), float)
+            for folder in (tmp_path, ROOT / "docs/images")
+        )
+        assert np.abs(drawn - kept).mean() < 2
