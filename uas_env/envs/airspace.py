@@ -56,10 +56,11 @@ class OneAirspace:
     def _feature_space(self, flags: int = 0) -> spaces.Box:
         return feature_space(self.scenario, self._extensions.added_features(self.scenario), flags)
 
-    def _observe_all(self) -> tuple[Rows, list[dict[str, Any]]]:
+    def _observe_all(self, count: int | None = None) -> tuple[Rows, list[dict[str, Any]]]:
         """Rows for the UAS that are asked, then for the flights that ended; and their infos."""
-        sky = self._engine.sky()
-        count = int(sky["asked"] + sky["ended"])
+        if count is None:
+            sky = self._engine.sky()
+            count = int(sky["asked"] + sky["ended"])
         rows, terms = self._extensions.observe(self._engine, count, ASKED_AND_ENDED)
         self._render_for_human()
         return rows, infos_of(self._infos, rows, terms)

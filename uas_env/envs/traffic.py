@@ -56,8 +56,8 @@ class AllTraffic(OneAirspace, ParallelEnv):
         self, airborne: Sequence[str], actions: Mapping[str, Any]
     ) -> tuple[Rows, list[dict[str, Any]], int]:
         """Rows and infos for the UAS now airborne, then for those that ended; and how many fly."""
-        asked, _, _ = self._flying().advance(self._checked(airborne, actions))
-        return *self._observe_all(), asked
+        asked, ended, _ = self._flying().advance(self._checked(airborne, actions))
+        return *self._observe_all(asked + ended), asked
 
     def _checked(self, airborne: Sequence[str], actions: Mapping[str, Any]) -> NDArray[np.uint8]:
         if not isinstance(actions, Mapping):
