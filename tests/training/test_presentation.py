@@ -44,6 +44,7 @@ def test_a_win_by_free_crowding_says_so_and_the_bound_does_not_cover_it():
     costs = {"rules": [2, 2.1], "rash": [0.1, 0.2]}
     standing = standing_of(part_with(costs, crowding=0, crowded=900, graph=["rash"]))
     assert (standing.winners, standing.gap) == (["rash (not held to M)"], "not covered")
+    assert str(standing).endswith("1.00, but only for policies that keep within M")
     assert standing_of(part_with(costs, graph=["rash"], bound=None)).winners == ["rash"]
     assert "no cost" in str(standing_of(part_with({"rules": [float("nan")] * 2})))
 

@@ -49,7 +49,9 @@ def test_an_evaluation_gives_the_bound_of_a_sky_and_of_each_route(tmp_path):
 
 
 def test_an_evaluation_names_the_policies_that_the_bound_does_not_cover(cli):
-    shown = cli("evaluate corridor --policy unmitigated --seeds 2 --workers 1 --set levels=1").out
+    shown = cli(
+        "evaluate --all corridor --policy unmitigated --seeds 2 --workers 1 --set levels=1"
+    ).out
     assert "it does not cover unmitigated, which" in shown
 
 

@@ -10,6 +10,7 @@ from training.evaluation.summary import Document
 BESIDE_THE_COST = {"conflicts": "conflicts / 1,000", "delay": "delay", "band_width": "spread"}
 COLUMNS = ("scenario", "policy", "cost", "against the rules", *BESIDE_THE_COST.values())
 UNITS = "Delay is in slots, and spread is the streams that hold 99% of the flight time."
+_NOT_COVERED = "not covered"
 
 
 class Standing(NamedTuple):
@@ -34,7 +35,8 @@ class Standing(NamedTuple):
         ties = f", but these seeds cannot tell it from {' or '.join(tied)}" if tied else ""
         margin = f" ({self.margin} against the rules)" if self.margin else ""
         bound = "there is no bound" if self.bound == "-" else f"the bound is {self.bound}"
-        return f"cheapest is {first}{margin}{ties}; {bound}"
+        caveat = ", but only for policies that keep within M" * (self.gap == _NOT_COVERED)
+        return f"cheapest is {first}{margin}{ties}; {bound}{caveat}"
 
 
 def standing_of(part: Document) -> Standing:
@@ -66,7 +68,7 @@ def _gap(best: Document, part: Document) -> str:
     if part.get("cost_bound") is None:
         return "-"
     if not _is_priced(part) and best["measures"]["crowded_entries"]["mean"]:
-        return "not covered"
+        return _NOT_COVERED
     return f"{_cost(best)['mean'] - part['cost_bound']:+z,.2f}"
 
 
