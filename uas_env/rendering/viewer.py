@@ -15,7 +15,7 @@ from uas_env.scenarios.scenario import Scenario
 
 _NOWHERE_TO_SHOW = (
     "render_mode='human' shows nothing here, as there is no screen or Matplotlib has no window "
-    "toolkit; use 'rgb_array' or 'ansi', or get a GIF from `uas-env run SCENARIO --out DIR`"
+    "toolkit; use 'rgb_array' or 'ansi', or have the command uas-env run write a GIF"
 )
 
 
