@@ -15,7 +15,6 @@ COLUMNS = {
     "offset": "offset",
     "cost": "cost",
 }
-QUICK = ("crossing",)
 
 
 def stated_rows(heading):
@@ -53,10 +52,8 @@ def check_cell(cell, figure, rules_mean):
         )
 
 
-@pytest.mark.parametrize(
-    "scenario",
-    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in ROWS],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", ROWS)
 @pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
 def test_every_figure_of_the_table_is_met_within_its_interval(scenario):
     rivals = [policy for policy in ROWS[scenario] if policy != "rules"]
