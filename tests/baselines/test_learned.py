@@ -36,7 +36,7 @@ def half_a_digit(number):
 def check_cell(cell, figure, rules_mean):
     """`cell` reads "mean ± reach (ratio to the rules)", and may stop after either of the first."""
     interval, _, ratio = cell.removesuffix(")").partition(" (")
-    mean, _, reach = interval.partition(" ± ")
+    mean, _, reach = interval.replace(",", "").partition(" ± ")
     if not reach:
         assert figure["mean"] == float(mean)
         return
