@@ -1,5 +1,6 @@
 """How scenarios and results show themselves: briefly in a terminal, as a table in a notebook."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -47,7 +48,10 @@ def band_as_text(band: Sequence[int] | None) -> str:
 def frame_of(rows: Sequence[Mapping[str, Any]]) -> "pandas.DataFrame":
     import pandas  # It is slow to import.
 
-    return pandas.DataFrame(rows)
+    # NaN throughout, as `read_csv` gives: pandas 2 would keep None among text.
+    return pandas.DataFrame(
+        [{key: math.nan if cell is None else cell for key, cell in row.items()} for row in rows]
+    )
 
 
 def axes_or_new(ax: "Axes | None", inches: tuple[float, float]) -> "Axes":
