@@ -15,9 +15,9 @@ INPUTS := pyproject.toml constraints.txt
 
 demo: install
 	@out=$$(mkdir -p results && mktemp -d results/demo-$$(date +%Y%m%d-%H%M%S)-XXX) && \
-	$(BIN)/uas-env run star --set flights=100 --animate-from 60 --frames 80 \
+	$(BIN)/uas-env run star --set flights=100 --animate-from 60 --frames 60 \
 		--out $$out/run > /dev/null && \
-	$(BIN)/uas-env evaluate obstacle standoff --policy give-way --policy learned-v2 --seeds 5 \
+	$(BIN)/uas-env evaluate obstacle standoff --policy give-way --policy learned-v2 --seeds 4 \
 		--set flights=600 --out $$out/comparison && \
 	echo "Wrote $$out/run/flight.gif, an animation of three routes under the rules"
 
@@ -55,12 +55,14 @@ TIMED := stepping commands skies demand maps planning routing reserved learning
 bench: $(VENV)/.has-bench
 	set -e; for name in $(TIMED); do $(BIN)/python benchmarks/$$name.py; done
 
+# Most modules are never imported, so compiling them all would only delay the demo.
+FLAGS_core := --no-compile
 EXTRAS_test := [train,geo,test]
 EXTRAS_browser := [browser,test]
 EXTRAS_bench := [bench,geo,train]
 
 $(VENV)/.has-%: $(INPUTS) | $(BIN)/python
-	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable '.$(EXTRAS_$*)'
+	$(BIN)/python $(INSTALL) --constraint constraints.txt $(FLAGS_$*) --editable '.$(EXTRAS_$*)'
 	@touch $@
 
 $(TRAINERS_VENV)/.has-trainers: $(INPUTS) | $(TRAINERS_VENV)/bin/python
