@@ -46,8 +46,8 @@ class MapAhead:
 
 
 def _both_ways(leg: Scenario) -> Table:
-    maps = leg.grid.open, leg.grid.detour
-    return np.stack([_right_half(*maps), _right_half(*(each[:, ::-1] for each in maps))])
+    is_open, detour = leg.grid.open, leg.grid.detour
+    return np.stack([_right_half(is_open[:, ::way], detour[:, ::way]) for way in (1, -1)])
 
 
 def _right_half(is_open: NDArray[np.bool_], detour: NDArray[np.int64]) -> Table:
