@@ -83,9 +83,7 @@ def test_commands_run(block, cli, tmp_path, request):
 def test_the_demo_ends_on_one_screen_with_a_sky_and_the_paths_of_its_files(tmp_path):
     demo = ["make", "--silent", "-f", ROOT / "Makefile", "--old-file=install", "demo"]
     printed = subprocess.check_output([*demo, f"VENV={sys.prefix}"], cwd=tmp_path, text=True)
-    lines = printed.splitlines()
-    assert len(lines) <= 24
-    assert max(map(len, lines)) <= 120
+    assert sum(len(line) // 120 + 1 for line in printed.splitlines()) <= 24
     assert "standoff: cheapest is" in printed
     files = re.findall(r"results/\S+(?:gif|html)", printed)
     assert [Path(tmp_path, file).read_bytes()[:3] for file in files] == [b"<!d", b"GIF"]
