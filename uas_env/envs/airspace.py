@@ -14,7 +14,7 @@ from uas_env.measures.measuring import measure
 from uas_env.measures.result import Result
 from uas_env.measures.snapshot import Snapshot, take_snapshot
 from uas_env.rendering.text import as_text
-from uas_env.scenarios.loading import ScenarioSource, as_scenario, load_scenario
+from uas_env.scenarios.loading import ScenarioSource, as_scenario
 from uas_env.scenarios.scenario import Scenario
 from uas_env.seeds import checked_seed, next_seed
 from uas_env.simulator.engine import Engine
@@ -28,7 +28,7 @@ RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "re
 
 
 def scenario_for_agents(source: ScenarioSource, overrides: dict[str, Any]) -> Scenario:
-    scenario = load_scenario(source, **overrides) if overrides else as_scenario(source)
+    scenario = as_scenario(source, **overrides)
     if scenario.measured_routes[0].pilot != "agents":
         raise InputError(f"{scenario.name}: pilot: no route is left for agents to fly")
     return scenario
@@ -45,7 +45,7 @@ class OneAirspace:
         if render_mode not in (None, *RENDERING["render_modes"]):
             hint = suggestion(str(render_mode), RENDERING["render_modes"])
             raise InputError(f"unknown render_mode {render_mode!r}; {hint}")
-        self.scenario = as_scenario(source, **overrides)
+        self.scenario = scenario_for_agents(source, overrides)
         self.render_mode = render_mode
         self._engine = Engine([self.scenario])
         self._extensions = Extensions(options.reward, options.features, "terms" in self._infos)
