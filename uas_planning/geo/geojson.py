@@ -52,10 +52,17 @@ def read_features(path: Path, doubts: list[str]) -> tuple[list[Any], str | None]
         if not isinstance(found, list):
             raise InputError("not a GeoJSON FeatureCollection")
         features += found
-        systems.add(_system_of(table.get("crs"), doubts))
+        systems |= {_system_of(crs, doubts) for crs in _declared(table, found)}
     if len(systems) > 1:
-        raise InputError("its lines declare different coordinate systems")
-    return features, systems.pop()
+        raise InputError("its features declare different coordinate systems; save it in one")
+    return features, systems.pop() if systems else None
+
+
+def _declared(document: dict[str, Any], features: list[Any]) -> Iterator[Any]:
+    """The `crs` of each shape. PostGIS writes it in the geometry, and the innermost holds."""
+    for feature in features:
+        if isinstance(feature, dict) and isinstance(geometry := feature.get("geometry"), dict):
+            yield geometry.get("crs") or feature.get("crs") or document.get("crs")
 
 
 def _documents(text: str) -> Iterator[Any]:
@@ -81,7 +88,7 @@ def _system_of(crs: Any, doubts: list[str]) -> str | None:
     if not crs or isinstance(crs, str):
         return crs or None
     said = crs.get("properties") if isinstance(crs, dict) else None
-    if isinstance(said, dict) and (name := said.get("name") or said.get("code")):
+    if isinstance(said, dict) and (name := said.get("name") or said.get("code") or said.get("urn")):
         return str(name)
     if code := _EPSG_IN_LINK.search(str(said)):
         return f"EPSG:{code[1]}"

@@ -22,12 +22,16 @@ _REFERENCE = re.compile(
 )
 # A code or a definition. PROJ would match any other text loosely against the names that it knows.
 _EXACT = re.compile(r"\d+|.*([:\[]|proj=).*", re.DOTALL)
+# Names that people and old programs write, and that PROJ does not take as codes.
+_NAMES_OF_WGS84 = re.compile(
+    r"(OGC\W?)?CRS\W?84h?|(GCS_)?(WGS|World Geodetic System)[\W_]?(19)?84", re.IGNORECASE
+)
+_LOOSE_EPSG = re.compile(r"(?:EPSG[ _:-]*|\S*/epsg\.xml#)(\d+)", re.IGNORECASE)
+# Only the first of two codes places a footprint, and PROJ refuses some pairs that files declare.
+_WITH_HEIGHTS = re.compile(r"(\w+:\w+)\s*\+\s*(?:\w+:)?\w+")
 # WGS84 itself, then NAD83, ETRS89, GDA94, GDA2020, JGD2000, JGD2011, NZGD2000, SIRGAS and CGCS2000,
 # which national data sets use in its place.
-_LIKE_WGS84 = re.compile(
-    r"([^=\[]*[^\d=\[])?(84h?|4326|4979|4269|4258|4283|7844|4612|6668|4167|4674|4490)",
-    re.IGNORECASE,
-)
+_LIKE_WGS84 = (4326, 4979, 4269, 4258, 4283, 7844, 4612, 6668, 4167, 4674, 4490)
 _GOOD_METRES = 2
 
 
@@ -43,12 +47,14 @@ class System:
         self._transformer: pyproj.Transformer | None = None
         if not (text := (given or declared or "").strip()):
             raise InputError(f"it does not say what its coordinate system is; {_NAME_IT}")
-        if _LIKE_WGS84.fullmatch(text[:200]):
+        if _NAMES_OF_WGS84.fullmatch(text):
             return
         refuse_references(text)
         try:
             with _offline():
                 self._crs = _parsed(text)
+                if self._crs.is_geographic and self._crs.to_epsg(100) in _LIKE_WGS84:
+                    return
                 self._transformer = pyproj.Transformer.from_crs(self._crs, WGS84, always_xy=True)
         except ProjError:
             whose = "`crs`" if given else "its coordinate system"
@@ -84,7 +90,7 @@ class System:
         if not is_guess and used.accuracy <= _GOOD_METRES:
             return
         datum = self._crs.geodetic_crs or self._crs
-        if _LIKE_WGS84.fullmatch(str(datum.to_epsg())):
+        if datum.to_epsg() in _LIKE_WGS84:
             return
         error = "hundreds of metres" if is_guess else f"{used.accuracy:g} m"
         yield (
@@ -102,6 +108,8 @@ def refuse_references(definition: str) -> None:
 
 
 def _parsed(text: str) -> pyproj.CRS:
+    if code := _LOOSE_EPSG.fullmatch(text) or _WITH_HEIGHTS.fullmatch(text):
+        text = code[1]
     if not _EXACT.fullmatch(text):
         raise ProjError(text)
     crs = pyproj.CRS(re.sub(r"^\+init=(epsg:\d+)$", r"\1", text, flags=re.IGNORECASE)).to_2d()
