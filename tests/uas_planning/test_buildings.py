@@ -157,6 +157,7 @@ def geozone(**geometry):
         (b"id,height,wkt\n1,2,3\n", "CSV"),
         (b'<?xml version="1.0"?>\n<kml xmlns="">', "KML"),
         (b"\x89\xfe" + bytes(20), "a binary file"),
+        (b'<osm version="0.6">', "osmium export"),
         (b'{"type": "Topology"}', "TopoJSON"),
         (with_system("EPSG:99999").encode(), "'EPSG:99999', is not known"),
         (with_system("Amersfoort").encode(), "'Amersfoort', is not known"),

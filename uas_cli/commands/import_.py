@@ -204,6 +204,8 @@ def _map_rows(report: dict[str, Any]) -> list[tuple[str, object]]:
         (f"that reach the floor, {report['floor_metres']:g} m", report["closing_buildings"]),
         ("with no height", report["without_height"]),
         ("with a height that cannot be read", report["unreadable_heights"]),
+        ("that reach the floor only by another height", report["disputed_heights"]),
+        ("features skipped, as not buildings (land use and the like)", report["not_buildings"]),
         ("features skipped, as not polygons", report["not_polygons"]),
     ]
     closing = report["closing_geozones"]

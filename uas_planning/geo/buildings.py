@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -15,30 +16,58 @@ from numpy.typing import NDArray
 
 from uas_env.errors import InputError, suggestion
 from uas_env.scenarios.route import Survey
+from uas_planning.blame import naming
 from uas_planning.geo.areas import Area, meets
 from uas_planning.geo.features import Features, read_features
 from uas_planning.geo.frames import Frame, Points
 from uas_planning.geo.geojson import Polygon, polygons_of, traces_of
 from uas_planning.geo.heights import (
     Height,
+    OtherHeight,
     counts_storeys,
     doubts_about_unit,
     flattened,
+    greatest_height,
     height_of,
+    is_of_a_part,
     likely_arguments,
+    states_height,
 )
+from uas_planning.geo.kinds import is_ground, is_mast, is_set
 
 _NAMES_OFFERED = 12
 _ARGUMENTS_OFFERED = 3
+_ARGUMENTS_TRIED = 12
 _SIDE_POINTS = 64
+_REPAIR = "repair its outline, or export a wider area so that it is not cut"
+
+
+class Dispute(NamedTuple):
+    """A building that is not read as reaching the layer, though another property says it does.
+
+    `metres` is the height that was read or assumed, if any; `place` is a corner, in degrees.
+    """
+
+    place: list[float]
+    metres: float | None
+    other_metres: float
+    other_property: str
+
+    def __str__(self) -> str:
+        read = "no height" if self.metres is None else f"{self.metres:g} m"
+        return (
+            f"the one at {self.place[0]:.5f},{self.place[1]:.5f} is read as having {read}, but "
+            f"{self.other_property[:60]!r} gives it {self.other_metres:g} m"
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Buildings:
     """
     Attributes:
-        heights: in metres; NaN where unknown.
+        heights: in metres; NaN where unknown or disputed.
         assumed: whether each height is the survey's `missing_height`.
+        disputes: by the building's index.
         corners: of every outer ring, in degrees, building after building.
         starts: the index of each building's first corner.
         counts: of the file's features, by what became of them.
@@ -50,6 +79,7 @@ class Buildings:
     polygons: list[list[Polygon]]
     heights: NDArray[np.float64]
     assumed: NDArray[np.bool_]
+    disputes: dict[int, Dispute]
     corners: Points
     starts: NDArray[np.int64]
     counts: dict[str, int]
@@ -83,42 +113,95 @@ class Buildings:
 
 @dataclass
 class _Gathered:
-    """What the features say, before it is judged."""
+    """What the features say, before it is judged.
 
+    Attributes:
+        others: by index, the greater height of each building that is disputed.
+        tall: the properties of those that reach the layer by any of their heights.
+        ground: how many features were skipped as open ground.
+    """
+
+    survey: Survey
+    names: set[str]
     polygons: list[list[Polygon]] = field(default_factory=list)
     heights: list[Height] = field(default_factory=list)
-    names: set[str] = field(default_factory=set)
-    likely: Counter[str] = field(default_factory=Counter)
+    others: dict[int, OtherHeight] = field(default_factory=dict)
+    tall: list[dict[str, Any]] = field(default_factory=list)
+    likely: Counter[tuple[str, str]] = field(default_factory=Counter)
+    count: int = 0
+    ground: int = 0
     traced: int = 0
+    masts: int = 0
     unplaced: int = 0
 
-    def add(self, feature: Any, survey: Survey) -> None:
-        if not isinstance(feature, dict) or "geometry" not in feature:
-            raise InputError("not a GeoJSON Feature with a geometry")
-        geometry, properties = feature["geometry"], flattened(feature.get("properties"))
-        parts = list(polygons_of(geometry))
-        if not parts and (parts := _tall_traces(geometry, properties, survey)):
-            self.traced += 1
-        if geometry is None:
-            self.unplaced += _reaches_layer(properties, survey)
-        if parts:
-            self.names.update(properties)
-            self.polygons.append(parts)
-            self.heights.append(height_of(properties, survey))
-            if math.isnan(self.heights[-1].metres):
-                self.likely.update(likely_arguments(properties))
+    def add_all(self, numbered: Iterable[tuple[int, Any]]) -> None:
+        ground, tags_buildings = [], False
+        for number, feature in numbered:
+            self.count += 1
+            if not isinstance(feature, dict) or "geometry" not in feature:
+                raise InputError(f"feature {number}: not a GeoJSON Feature with a geometry")
+            properties = flattened(feature.get("properties"))
+            tags_buildings = tags_buildings or is_set(properties.get("building"))
+            if is_ground(properties) and not states_height(properties, self.survey):
+                ground.append((number, feature["geometry"], properties))
+            else:
+                self._add(number, feature["geometry"], properties)
+        # In a file that tags no building as one, `landuse` may be the use of a building.
+        if tags_buildings:
+            self.ground = len(ground)
+        else:
+            for each in ground:
+                self._add(*each)
 
-    @property
+    def _add(self, number: int, geometry: Any, properties: dict[str, Any]) -> None:
+        survey = self.survey
+        with naming(f"feature {number}"):
+            height, other = height_of(properties, survey), greatest_height(properties, survey)
+            is_tall = _reaches(height.metres, survey) or _reaches(other.metres or math.nan, survey)
+            is_unknown = math.isnan(height.metres)
+            self.unplaced += is_tall and geometry is None
+            may_be_tall = is_tall or (is_unknown and is_mast(properties))
+            parts, is_traced = _outlines(geometry, may_be_tall)
+            if not parts:
+                return
+            if is_unknown:
+                self.likely.update(likely_arguments(properties))
+        self.traced += is_traced and is_tall
+        self.masts += is_traced and not is_tall
+        if is_tall:
+            self.tall.append(properties)
+            if not _reaches(_or_assumed(height, survey), survey):
+                self.others[len(self.polygons)] = other
+        self.names.update(properties)
+        self.polygons.append(parts)
+        self.heights.append(height)
+
+    @cached_property
     def offered(self) -> str:
-        return " or ".join(each for each, _ in self.likely.most_common(_ARGUMENTS_OFFERED))
+        """Arguments that might give more buildings a height, and take none out of the layer."""
+        likely = (each for each, _ in self.likely.most_common(_ARGUMENTS_TRIED))
+        safe = [f"`{key}={name[:60]!r}`" for key, name in likely if self._hides_none(key, name)]
+        return " or ".join(safe[:_ARGUMENTS_OFFERED])
+
+    def _hides_none(self, key: str, name: str) -> bool:
+        survey = self.survey.model_copy(update={key: name})
+        try:
+            return all(_reaches(height_of(each, survey).metres, survey) for each in self.tall)
+        except InputError:
+            return False
 
     def doubts(self) -> Iterator[str]:
+        for asked in filter(None, (self.survey.height_property, self.survey.storey_property)):
+            if is_of_a_part(asked.strip().lower()):
+                yield f"{asked[:60]!r} seems to measure only a part of a building, such as its roof"
         if self.unplaced:
             yield f"{self.unplaced:,} features reach the layer, but have no geometry to place them"
         if self.offered:
             yield f"some buildings have no height, but {self.offered} might give them one"
         if self.traced:
             yield f"{self.traced:,} points or lines reach the layer, and are taken as buildings"
+        if self.masts:
+            yield f"{self.masts:,} masts or towers are taken as buildings of unknown height"
         if too_low := sum(each.too_low_for_storeys for each in self.heights):
             yield f"{too_low:,} heights are too low for their storeys, which were used instead"
 
@@ -138,37 +221,54 @@ def read_buildings(path: Path, survey: Survey, area: Area | None = None) -> Buil
 
 
 def _buildings_of(features: Features, survey: Survey) -> Buildings:
-    gathered, count = _Gathered(names={name.strip().lower() for name in features.names}), 0
-    for number, feature in features.numbered:
-        count += 1
-        try:
-            gathered.add(feature, survey)
-        except InputError as error:
-            raise InputError(f"feature {number}: {error}") from None
+    gathered = _Gathered(survey, {name.strip().lower() for name in features.names})
+    gathered.add_all(features.numbered)
     if not gathered.polygons:
-        raise InputError(f"none of its {count} features is a polygon")
+        what = "the polygon of a building" if gathered.ground else "a polygon"
+        raise InputError(f"none of its {gathered.count} features is {what}")
     polygons = features.system.polygons_in_degrees(gathered.polygons)
     corners, starts = _outer_corners(polygons)
     _require_degrees(corners)
     doubts = [*features.doubts, *features.system.doubts, *_judge(gathered, features, survey)]
-    doubts = list(dict.fromkeys(doubts))
-    heights, skipped = gathered.heights, count - len(polygons)
+    skipped, kept = gathered.count - len(polygons), list(range(len(polygons)))
     if features.area:
         kept = _in_area_or_on_rim(corners, starts, features.area)
-        polygons, heights = [polygons[at] for at in kept], [heights[at] for at in kept]
+        polygons = [polygons[at] for at in kept]
         corners, starts = _outer_corners(polygons)
 
-    metres = np.array([each.metres for each in heights])
+    heights = [gathered.heights[at] for at in kept]
+    assumed = np.isnan([each.metres for each in heights])
     counts = {
         "features": len(polygons) + skipped,
         "buildings": len(polygons),
-        "not_polygons": skipped,
-        "without_height": int(np.isnan(metres).sum()),
+        "not_buildings": gathered.ground,
+        "not_polygons": skipped - gathered.ground,
+        "without_height": int(assumed.sum()),
         "unreadable_heights": sum(each.unreadable for each in heights),
     }
-    assumed = np.isnan(metres) & (survey.missing_height is not None)
-    metres[assumed] = survey.missing_height or 0
-    return Buildings(polygons, metres, assumed, corners, starts, counts, doubts, features.area)
+    metres = np.array([_or_assumed(each, survey) for each in heights])
+    disputes = {
+        index: Dispute(corners[starts[index]].tolist(), _or_none(metres[index]), *other)
+        for index, at in enumerate(kept)
+        if (other := gathered.others.get(at))
+    }
+    metres[list(disputes)] = math.nan
+    assumed &= ~np.isnan(metres)
+    counts["disputed_heights"] = len(disputes)
+    if disputes:
+        doubts.append(
+            "buildings that reach the layer only by a property that was not read as their height, "
+            f"and so count as of unknown height: {summary_of(list(disputes.values()))}"
+        )
+    doubts = list(dict.fromkeys(doubts))
+    return Buildings(
+        polygons, metres, assumed, disputes, corners, starts, counts, doubts, features.area
+    )
+
+
+def summary_of(disputes: Sequence[Dispute]) -> str:
+    """How many there are, and both heights of the tallest."""
+    return f"{len(disputes):,}, of which {max(disputes, key=lambda each: each.other_metres)}"
 
 
 def _outer_corners(polygons: list[list[Polygon]]) -> tuple[Points, NDArray[np.int64]]:
@@ -198,18 +298,35 @@ def _judge(gathered: _Gathered, features: Features, survey: Survey) -> list[str]
     return [*doubts_about_unit(sampled or gathered.heights), *gathered.doubts()]
 
 
-def _reaches_layer(properties: dict[str, Any], survey: Survey) -> bool:
-    return height_of(properties, survey).metres + survey.margin >= survey.floor
+def _reaches(metres: float, survey: Survey) -> bool:
+    return metres + survey.margin >= survey.floor
 
 
-def _tall_traces(geometry: Any, properties: dict[str, Any], survey: Survey) -> list[Polygon]:
-    """A mast or a cable is no polygon, but is in the way if its height says so."""
-    return list(traces_of(geometry)) if geometry and _reaches_layer(properties, survey) else []
+def _or_assumed(height: Height, survey: Survey) -> float:
+    if math.isnan(height.metres) and survey.missing_height is not None:
+        return survey.missing_height
+    return height.metres
+
+
+def _or_none(metres: float) -> float | None:
+    return None if math.isnan(metres) else float(metres)
+
+
+def _outlines(geometry: Any, may_be_tall: bool) -> tuple[list[Polygon], bool]:
+    """And whether they trace points or lines: a mast is no polygon, but may be in the way."""
+    try:
+        if isinstance(geometry, InputError):
+            raise geometry
+        if (parts := list(polygons_of(geometry))) or not (geometry and may_be_tall):
+            return parts, False
+        return list(traces_of(geometry)), True
+    except InputError as error:
+        raise InputError(f"{error}; {_REPAIR}") from None
 
 
 def _require_degrees(corners: Points) -> None:
     if not np.isfinite(corners).all():
-        raise InputError("some of its coordinates are not numbers")
+        raise InputError("some of its coordinates are not numbers; repair those buildings")
     first, second = np.abs(corners).max(axis=0)
     if max(first, second) > 180 or min(first, second) > 90:
         raise InputError(

@@ -15,9 +15,12 @@ from uas_env.scenarios.route import Survey
 from uas_planning.geo import geojson, layers
 from uas_planning.geo.areas import Area
 from uas_planning.geo.heights import may_tell_height, uncut
+from uas_planning.geo.kinds import may_tell_kind
 from uas_planning.geo.layers import Layer, Rows, records, require_few_enough, select
 from uas_planning.geo.staging import Staged, stage
 from uas_planning.geo.systems import WGS84, System
+
+_POINTS_AND_LINES = {1: "Point", 2: "LineString", 4: "MultiPoint", 5: "MultiLineString"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Features:
     """
     Attributes:
         numbered: each feature, in the coordinates of `system`, after its number for messages.
+            A geometry that cannot be read is an `InputError`, to be raised if it is needed.
         names: of the file's columns, whether they were read or not.
         area: None if these are all of the file's features.
         sample: the properties of features from all over the file, if these are not all.
@@ -87,6 +91,7 @@ def _from_layer(
         area, ids, sample = None, None, list[dict[str, Any]]()
     else:
         ids, sample = select(layer, wanted, system, area)
+    wanted += [name for name in whole if may_tell_kind(name) and name not in wanted]
     parts = list(layer.read(wanted, ids))
     first_id = 1 if staged.format == "gpkg" else 0
     numbered = (each for rows in parts for each in _numbered(rows, whole, first_id))
@@ -98,10 +103,10 @@ def _numbered(rows: Rows, names: dict[str, str], first_id: int) -> Iterator[tupl
     properties = records({names[name]: each for name, each in rows.columns.items()}, len(rows.ids))
     for row, shape, its_own in zip(rows.ids.tolist(), rows.shapes, properties, strict=True):
         number = row - first_id + 1
-        yield number, {"geometry": _geometry(shape, number), "properties": its_own}
+        yield number, {"geometry": _geometry(shape), "properties": its_own}
 
 
-def _geometry(wkb: bytes | None, number: int) -> Any:
+def _geometry(wkb: bytes | None) -> Any:
     try:
         with np.errstate(invalid="ignore"):
             shape = shapely.from_wkb(wkb)
@@ -109,7 +114,11 @@ def _geometry(wkb: bytes | None, number: int) -> Any:
             return None
         return geojson.geometry_of(shapely.to_geojson(shape))
     except (shapely.errors.ShapelyError, NotImplementedError, TypeError, RecursionError) as error:
-        raise InputError(
-            f"feature {number}: its geometry is damaged, or is a curve or a solid where a "
+        head = wkb if isinstance(wkb, bytes) else b""
+        code = int.from_bytes(head[1:5], "little" if head[:1] == b"\1" else "big")
+        if code in _POINTS_AND_LINES:
+            return {"type": _POINTS_AND_LINES[code]}
+        return InputError(
+            "its geometry is damaged, or is a curve or a solid where a "
             f"footprint is needed ({str(error).strip()[:100]})"
-        ) from None
+        )

@@ -8,6 +8,8 @@ from uas_env.errors import InputError
 Format = Literal["gzip", "zip", "gpkg", "shp", "fgb", "parquet", "json"]
 
 CONVERT = "convert it to a GeoPackage, as with: ogr2ogr buildings.gpkg FILE"
+# ogr2ogr would put masts and the parts of buildings in other layers than the buildings.
+_CONVERT_OSM = "convert all of it to GeoJSON, as with: osmium export FILE -o buildings.geojson"
 HEAD_BYTES = 4_096
 # GDAL picks a driver by searching a file's start for text, up to the first zero byte. Each of its
 # three formats must have one in its signature, or a file could pass for a VRT that names others.
@@ -28,7 +30,7 @@ _NOT_READ = (
     (rb"fgb.fgb", "an old or damaged FlatGeobuf file", CONVERT),
     (rb"ARROW1", "an Arrow file", CONVERT),
     (rb"PMTiles", "a PMTiles file", CONVERT),
-    (rb".{6}OSMHeader", "an OpenStreetMap PBF file", f"{CONVERT} multipolygons"),
+    (rb".{6}OSMHeader", "an OpenStreetMap PBF file", _CONVERT_OSM),
     (rb"II[*+]\0|MM\0[*+]", "a TIFF raster", _POLYGONS),
     (rb"LASF", "a point cloud", _POLYGONS),
     (rb"%PDF", "a PDF file", _POLYGONS),
@@ -36,7 +38,7 @@ _NOT_READ = (
     (rb"version https://git-lfs", "a Git LFS pointer", "fetch the file with: git lfs pull"),
     (_XML + rb"(.*<)?(OGRVRT|VRTDataset)", "a GDAL VRT file", "name the file that it refers to"),
     (_XML + rb"(.*<)?kml\b", "a KML file", CONVERT),
-    (_XML + rb"(.*<)?osm\b", "OpenStreetMap XML", f"{CONVERT} multipolygons"),
+    (_XML + rb"(.*<)?osm\b", "OpenStreetMap XML", _CONVERT_OSM),
     (_XML + rb"(.*<)?(?i:html\b|!doctype html)", "a web page", "download the file that it shows"),
     (_XML + rb".*opengis.net/(city)?gml", "a GML file", CONVERT),
     (_XML, "an XML file", CONVERT),

@@ -11,6 +11,7 @@ from uas_env.errors import InputError
 from uas_planning.geo.areas import Area, meets
 from uas_planning.geo.frames import Points
 from uas_planning.geo.heights import bare_number
+from uas_planning.geo.kinds import is_set
 from uas_planning.geo.systems import System
 
 MAX_FEATURES = 1_000_000
@@ -63,9 +64,12 @@ def select(
     The sample includes the greatest bare number of each column, which can give away feet.
     """
     chosen, sample = [], []
-    for ids, low, high, columns in layer.scan(names):
+    tag = [name for name in layer.names if name.lower() == "building"][:1]
+    for ids, low, high, columns in layer.scan(list(dict.fromkeys(names + tag))):
         near = _may_reach(area, system.in_degrees(low), system.in_degrees(high))
-        chosen.append(ids[near | _may_be_on_rim(low, high)])
+        tagged = np.array([is_set(each) for name in tag for each in columns[name].tolist()], bool)
+        sure = tagged if tagged.any() else np.ones(len(ids), bool)
+        chosen.append(ids[near | _may_be_on_rim(low, high, sure)])
         require_few_enough(sum(map(len, chosen)))
         sampled = ids * _GOLDEN % 1 < SAMPLE / layer.count
         sampled[[_greatest(values) for values in columns.values()]] = True
@@ -100,15 +104,16 @@ def _may_reach(area: Area, corner: Points, opposite: Points) -> NDArray[np.bool_
         return meets(area, corner - spare, corner + spare) | ~np.isfinite(diagonal)
 
 
-def _may_be_on_rim(low: Points, high: Points) -> NDArray[np.bool_]:
+def _may_be_on_rim(low: Points, high: Points, sure: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Whether each box reaches out of a polygon that surely lies within the features' hull.
 
     The middle of a feature's box lies within that feature's own hull, so the polygon joins the
-    middles that are furthest out in each of a number of directions.
+    middles that are furthest out in each of a number of directions, among those that are `sure`
+    to be buildings.
     """
     with np.errstate(invalid="ignore", over="ignore"):
         (x, y), (half_x, half_y) = np.array([(low + high).T, (high - low).T]) / 2
-        solid = np.isfinite(x + y) & (half_x > 0) & (half_y > 0)
+        solid = sure & np.isfinite(x + y) & (half_x > 0) & (half_y > 0)
         if not solid.any():
             return np.ones(len(x), bool)
         angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)

@@ -112,6 +112,9 @@ def _on_buildings(site: Site, checked: Sequence["Checked"]) -> Row:
     assert buildings is not None
     assert survey is not None
     unknown = sorted({index for each in checked for index in each.unknown_heights})
+    # A property of the user's choice that is too low anywhere may be too low under the route.
+    is_chosen = survey.height_property or survey.storey_property
+    disputed = buildings.disputes.keys() if is_chosen else buildings.disputes.keys() & unknown
     return {
         "file": survey.buildings,
         "buildings": len(buildings.heights),
@@ -119,13 +122,17 @@ def _on_buildings(site: Site, checked: Sequence["Checked"]) -> Row:
         "ceiling_metres": survey.ceiling,
         "margin_metres": survey.margin,
         "unknown_heights": [buildings.polygons[index][0][0][0].tolist() for index in unknown],
+        "disputed_heights": [buildings.disputes[index]._asdict() for index in sorted(disputed)],
         "assumed_heights": len({index for each in checked for index in each.assumed_heights}),
         "volumes_beyond_data": [index for each in checked for index in each.beyond_data],
         "features_not_checked": buildings.counts["not_polygons"],
+        "not_buildings": buildings.counts["not_buildings"],
     }
 
 
 def _verdict(found: Row) -> dict[str, str]:
+    from uas_planning.geo.buildings import Dispute, summary_of
+
     doubts = [
         f"{what}: {count:,}"
         for what, count in (
@@ -135,6 +142,8 @@ def _verdict(found: Row) -> dict[str, str]:
         )
         if count
     ]
+    if disputes := [Dispute(**each) for each in found["disputed_heights"]]:
+        doubts.append(f"buildings of disputed height: {summary_of(disputes)}")
     checked = (
         f"{found['volumes']:,} volumes, from {found['floor_metres']:g} to "
         f"{found['ceiling_metres']:g} m above flat ground, were checked against "
@@ -142,6 +151,8 @@ def _verdict(found: Row) -> dict[str, str]:
     )
     if skipped := found["features_not_checked"]:
         checked += f", but not against the {skipped:,} features that are not polygons"
+    if ground := found["not_buildings"]:
+        checked += f"; features skipped as open ground, such as land use: {ground:,}"
     if not doubts:
         return {"verdict": "clear", "summary": f"{checked}. No building touches them"}
     return {
