@@ -15,11 +15,12 @@ def scenarios(
 ) -> None:
     """List the built-in scenarios, or print one as TOML to start your own from."""
     from uas_env import InputError, load_scenario, scenario_names
-    from uas_env.scenarios.loading import vary
+    from uas_env.scenarios.loading import folder_of, vary, with_paths_from
     from uas_env.scenarios.writing import in_ascii
 
     if scenario is not None:
         loaded = load_scenario(scenario, **options.settings_from(settings))
+        loaded = with_paths_from(None, loaded, folder_of(scenario))  # It may be saved anywhere.
         if as_json:
             print_json(loaded.to_dict())
         else:

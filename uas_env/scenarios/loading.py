@@ -112,16 +112,18 @@ def folder_of(source: ScenarioSource) -> Path:
     return _BUILT_IN if source in scenario_names() else Path(source).parent
 
 
-def path_from(folder: Path, file: Path) -> str:
-    """`file`, as a scenario that is saved in `folder` should name it."""
+def path_from(folder: Path | None, file: Path) -> str:
+    """`file`, as a scenario that is saved in `folder` should name it; for None, anywhere."""
+    if folder is None:
+        return file.resolve().as_posix()
     try:
         return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
     except ValueError:  # It is on another drive.
         return str(file.resolve())
 
 
-def with_paths_from(folder: Path, scenario: Scenario, old_folder: Path) -> Scenario:
-    """The scenario as it should be saved in `folder`, so that it still finds its maps."""
+def with_paths_from(folder: Path | None, scenario: Scenario, old_folder: Path) -> Scenario:
+    """The scenario as it should be saved in `folder`, or anywhere, so that it finds its maps."""
     if not (scenario.survey and (scenario.survey.buildings or scenario.survey.geozones)):
         return scenario
 

@@ -1,0 +1,31 @@
+"""A printed scenario finds its maps wherever it is saved."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.towns import NORTHWARD, building, town
+from uas_env import load_scenario
+
+QUICK = "--seeds 1 --workers 1 --set flights=60 --json"
+
+
+def test_a_printed_built_in_is_checked_against_its_buildings(cli):
+    Path("x.toml").write_text(cli("scenarios city").out, encoding="utf-8")
+    printed, own = (cli(f"plan {name} {QUICK}").json["safety"] for name in ("x.toml", "city"))
+    assert (printed["verdict"], printed["buildings"]) == (own["verdict"], own["buildings"])
+
+
+@pytest.mark.filterwarnings("ignore:no geozone of")
+def test_a_printed_file_keeps_its_maps_and_its_survey_stays_fresh(cli, tmp_path):
+    Path("town.geojson").write_text(town(building(40, 100, 90, 120, height=90)))
+    zones = Path(__file__).parents[3] / "examples" / "geozones.json"
+    Path("zones.json").write_bytes(zones.read_bytes())
+    cli(NORTHWARD, "--geozones", "zones.json")
+    Path("other").mkdir()
+    Path("other/x.toml").write_text(cli("scenarios route.toml").out, encoding="utf-8")
+    assert load_scenario("other/x.toml").survey.geozones == ((tmp_path / "zones.json").as_posix(),)
+    assert cli("scenarios route.toml --json").json == load_scenario("other/x.toml").to_dict()
+    safety = cli(f"plan other/x.toml {QUICK}").json["safety"]
+    assert (safety["verdict"], safety["buildings"]) == ("clear", 5)
+    assert "surveyed again" not in str(safety["notes"])
