@@ -17,7 +17,7 @@ from torchrl.data import Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from uas_env.actions import ACTION_COUNT
-from uas_env.batch import fly_rules
+from uas_env.batch import checked_actions, fly_rules
 from uas_env.envs.slots import SlotEnv, Slots
 
 GROUP = "slot"
@@ -135,6 +135,8 @@ class SlotsBatch(EnvBase):
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         actions = tensordict[GROUP, "action"].cpu().numpy()
+        for of_copy in actions:  # None may fly unless all can.
+            checked_actions(of_copy, len(self._copies[0].possible_agents))
         self._latest = {at: env.step_slots(actions[at]) for at, env in enumerate(self._copies)}
         self._steps += 1
         if (self._steps == self._max_steps + 1).any():

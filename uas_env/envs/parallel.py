@@ -12,7 +12,8 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from uas_env.envs.airspace import RENDERING
 from uas_env.envs.options import Options
 from uas_env.envs.spaces import with_mask
-from uas_env.envs.traffic import AllTraffic
+from uas_env.envs.traffic import AllTraffic, as_action
+from uas_env.errors import InputError
 from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.measures.measuring import flight_measures
 from uas_env.scenarios.loading import ScenarioSource
@@ -127,6 +128,21 @@ class TurnTakingEnv(OrderEnforcingWrapper):
         super().__init__(parallel_to_aec_wrapper(env))
         self.scenario, self.result, self.snapshot = env.scenario, env.result, env.snapshot
         self.positions, self.routes = env.positions, env.routes
+
+    def step(self, action: Any) -> None:
+        # The conversion only stores an action, so a bad one would fail in the last agent's turn.
+        super().step(self._checked(action) if self._has_reset and self.agents else action)
+
+    def _checked(self, action: Any) -> int | None:
+        agent = self.agent_selection
+        if self.terminations[agent] or self.truncations[agent]:
+            if action is not None:
+                raise InputError(f"{agent} has ended, so its action must be None, not {action!r}")
+        elif action is not None:
+            return as_action(action, agent)
+        elif self.observe(agent)["action_mask"].sum() > 1:
+            raise InputError(f"{agent} has a choice, but was given no action")
+        return None
 
 
 def parallel_env(

@@ -183,3 +183,30 @@ def test_rendering():
     assert (before != after).any()
     assert text.startswith("slot 1, 2 airborne")
     assert text.count("#") == 4
+
+
+def test_a_bad_action_is_refused_at_its_own_turn_and_changes_nothing():
+    scenario = shortened("junction", 8)
+    env, undisturbed = uas_env.aec_env(scenario), uas_env.aec_env(scenario)
+    env.reset(seed=0)
+    undisturbed.reset(seed=0)
+    kinds, reused = set(), np.array(0)
+    for agent in env.agent_iter():
+        observation, reward, terminated, truncated, _ = env.last()
+        assert (agent, reward) == (undisturbed.agent_selection, undisturbed.last()[1])
+        legal = np.flatnonzero(observation["action_mask"])
+        if terminated or truncated:
+            kind, bad, good = "ended", [0, 7], None
+        elif len(legal) > 1:
+            kind, bad, good = "choosing", [None, 4, -1, 1.0, "1", [1]], int(legal[-1])
+        else:
+            kind, bad, good = "bound", [4], None
+        kinds.add(kind)
+        for action in bad:
+            with pytest.raises(InputError, match=agent):
+                env.step(action)
+        reused[...] = good or 0
+        env.step(None if good is None else reused)
+        undisturbed.step(good)
+    assert kinds == {"ended", "choosing", "bound"}
+    assert env.result().to_dict() == undisturbed.result().to_dict()
