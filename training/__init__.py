@@ -1,6 +1,11 @@
 """Training, evaluation, reports and the paper's experiments. The names in `__all__` are public."""
 
+# ruff: noqa: E402
 from typing import TYPE_CHECKING
+
+from uas_env.name_clashes import refuse_hidden
+
+refuse_hidden(["baselines"])
 
 from training.benchmarking.run import benchmark
 from training.benchmarking.scoring import Benchmark

@@ -23,8 +23,17 @@ from uas_cli.commands import (
 from uas_cli.flags import speak_for, with_flags
 from uas_cli.terminal import spell_what_cannot_be_encoded, spelt
 
+_PACKAGES_NEEDED: dict[str | None, list[str]] = {"scenarios": [], "estimate": ["baselines"]}
+"""For the commands that can do without one that a user's own file may hide."""
+
 
 class _Command(TyperCommand):
+    def invoke(self, context: Any) -> Any:
+        from uas_env.name_clashes import COMMON_NAMES, refuse_hidden
+
+        refuse_hidden(_PACKAGES_NEEDED.get(self.name, COMMON_NAMES))
+        return super().invoke(context)
+
     def get_help(self, context: Any) -> str:
         """Click writes UTF-8 to a stream that asks for ASCII, past the stream's own spelling."""
         return spelt(super().get_help(context))
@@ -78,10 +87,11 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = _show_warning  # type: ignore[assignment]
         try:
             app(arguments, prog_name="uas-env")
-        except (ValueError, OSError) as error:
+        except (ValueError, OSError, ImportError) as error:
             from uas_env import InputError
+            from uas_env.name_clashes import NameClashError
 
-            if not isinstance(error, InputError | OSError):
+            if not isinstance(error, InputError | OSError | NameClashError):
                 raise
             print(f"error: {with_flags(error)}", file=sys.stderr)
             sys.exit(2)

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from uas_env.name_clashes import clash_behind
+
 OUR_PACKAGES = ("uas_env", "baselines", "training", "uas_planning", "uas_cli")
 
 
@@ -22,6 +24,10 @@ class InputError(ValueError):
 
 class ScenarioWarning(UserWarning):
     """A scenario is valid, but asks for more than its airspace can give."""
+
+
+class PolicyWarning(UserWarning):
+    """A policy is not flown as it was made to be, or not as was asked."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -66,6 +72,8 @@ def described(error: BaseException) -> str:
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         places.append((error.filename, error.lineno))
         text = f"{type(error).__name__}: {error.msg}"
+    if clash := clash_behind(error):
+        text = f"{text}; {clash}"
     foreign = [place for place in places if not _is_ours_or_pythons(place[0])]
     own = [place for place in foreign if is_users_file(place[0])]
     # The user's code may be installed, and is then the first that we called.
