@@ -17,6 +17,7 @@ import joblib
 from training.cluster import on_ray
 from training.episodes import film, run
 from uas_env import InputError, Scenario
+from uas_env.name_clashes import refuse_hidden
 
 Outcome = TypeVar("Outcome")
 OnProgress = Callable[[int, int], None]
@@ -70,10 +71,16 @@ class Workers:
         deaths = 0
         while calls:
             count = min(self.count or joblib.cpu_count(), len(calls))
+            if count > 1:
+                refuse_hidden(path=_path_of_workers())
             parallel = joblib.Parallel(
                 count,
                 backend="loky",
                 return_as="generator_unordered",
+                # joblib fails on a temporary folder whose name is not ASCII, even if it writes
+                # nothing there. So it is told to send arrays by pipe, and is given no folder.
+                max_nbytes=None,
+                temp_folder=os.devnull,
                 initializer=_end_with_parent,
                 initargs=(_lifeline(os.getpid())[0], _surroundings()),
             )
@@ -91,6 +98,12 @@ class Workers:
 def _lifeline(process: int) -> tuple[Any, Any]:
     """A pipe that is never written to. The system closes it when this process ends, however."""
     return multiprocessing.Pipe(duplex=False)
+
+
+def _path_of_workers() -> list[str]:
+    """They take '' for the folder in which this process started."""
+    started_in = getattr(multiprocessing.process, "ORIGINAL_DIR", None) or ""
+    return [folder or started_in for folder in sys.path]
 
 
 def _surroundings() -> int:
