@@ -3,14 +3,15 @@
 import itertools
 import logging
 import os
+import pickle
 import socket
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import chdir, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from uas_env import InputError
+from uas_env import InputError, __version__
 from uas_env.errors import require_extra
 
 _DEATHS_SURVIVED = 3
@@ -39,28 +40,74 @@ def on_ray(address: str, workers: int | None, calls: Sequence[Any]) -> Iterator[
 def _outcomes(calls: Sequence[Any], at_once: int) -> Iterator[Any]:
     import ray
 
-    task = ray.remote(num_cpus=1, max_retries=_DEATHS_SURVIVED)(_call_in)
-    unsent = (task.remote(str(Path.cwd()), call) for call in calls)
+    task = ray.remote(num_cpus=1, max_retries=_DEATHS_SURVIVED)(_caller())
+    unsent = (task.remote(ray.cloudpickle.dumps(call)) for call in calls)
     running = list(itertools.islice(unsent, at_once))
     try:
         while running:
             (done,), running = ray.wait(running)
             running += itertools.islice(unsent, 1)
-            yield ray.get(done)
-    except ray.exceptions.RayTaskError as error:
-        raise error.cause from error
-    except ray.exceptions.WorkerCrashedError as error:
-        raise InputError(f"the worker processes keep dying: {error}") from error
+            refusal, outcome = ray.get(done)
+            if refusal:
+                raise InputError(refusal)
+            yield outcome
+    except ray.exceptions.RayError as error:
+        cause = error.cause if isinstance(error, ray.exceptions.RayTaskError) else error
+        if isinstance(cause, ray.exceptions.RayError):
+            raise InputError(_explained(cause)) from error
+        raise cause from error
     finally:
         for each in running:
             ray.cancel(each)
 
 
-def _call_in(folder: str, call: Any) -> Any:
-    with suppress(OSError):  # Another machine may not have the folder.
-        os.chdir(folder)
-    function, arguments, keywords = call
-    return function(*arguments, **keywords)
+def _caller() -> Callable[[bytes], tuple[str | None, Any]]:
+    """What a worker runs. It gives the reason why that worker is unfit, or else the outcome.
+
+    Ray sends an inner function whole, so this one runs whatever the worker has installed.
+    """
+    version, folder = __version__, str(Path.cwd())
+
+    def call_if_fit(pickled_call: bytes) -> tuple[str | None, Any]:
+        worker = f"the Ray worker on {socket.gethostname()}"
+        try:
+            import uas_env
+        except ImportError as error:
+            return f"{worker} cannot import uas-env ({error}); install {version} there", None
+        if uas_env.__version__ != version:
+            found = f"{worker} has uas-env {uas_env.__version__}"
+            return f"{found}, whose results may differ; install {version} there", None
+        from uas_env.name_clashes import NameClashError, refuse_hidden
+
+        try:
+            refuse_hidden()
+        except NameClashError as error:
+            return f"for {worker}, {error}", None
+        function, arguments, keywords = pickle.loads(pickled_call)
+        with suppress(OSError):  # Another machine may not have the folder.
+            os.chdir(folder)
+        return None, function(*arguments, **keywords)
+
+    return call_if_fit
+
+
+def _explained(error: Exception) -> str:
+    """In one line. Ray's own text can fill a screen."""
+    from ray import exceptions
+
+    if isinstance(error, exceptions.OutOfMemoryError | exceptions.ObjectStoreFullError):
+        return "the Ray cluster ran out of memory; run fewer jobs at once, with `workers`"
+    if isinstance(
+        error,
+        exceptions.NodeDiedError | exceptions.LocalRayletDiedError | exceptions.ObjectLostError,
+    ):
+        return (
+            "the Ray cluster lost a machine, and the work on it; check `ray status`, and run again"
+        )
+    said = str(error).strip().partition("\n")[0]
+    if isinstance(error, exceptions.WorkerCrashedError):
+        return f"the worker processes keep dying: {said}"
+    return f"Ray failed with {type(error).__name__}: {said}"
 
 
 def _connect(address: str) -> None:

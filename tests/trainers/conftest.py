@@ -52,8 +52,16 @@ def cluster_of_one_cpu(requests_to_the_outside):
         yield started
 
 
+@pytest.fixture
+def cluster_short_of_memory(requests_to_the_outside):
+    """Ray takes it to be full at once, and kills each job."""
+    limits = {"RAY_memory_usage_threshold": "0.001", "RAY_task_oom_retries": "0"}
+    with _started(1, *requests_to_the_outside, **limits) as started:
+        yield started
+
+
 @contextmanager
-def _started(cpus, proxy, asked):
+def _started(cpus, proxy, asked, **settings):
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         # Even with usage statistics off, Ray asks the clouds' metadata addresses where it is
         # running, unless it finds this file.
@@ -61,7 +69,7 @@ def _started(cpus, proxy, asked):
         environment = {
             key: value for key, value in os.environ.items() if "proxy" not in key.lower()
         }
-        environment |= {
+        environment |= settings | {
             "HOME": home,
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # On any system, this keeps Ray to loopback.

@@ -2,8 +2,13 @@ import json
 import socket
 import subprocess
 import sys
+from unittest.mock import Mock
+
+import pytest
 
 import training
+from training.cluster import on_ray
+from uas_env import InputError, __version__
 
 DIES_ONCE = """
 import os, pathlib, signal, sys
@@ -62,8 +67,8 @@ def test_one_cpu_flies_a_users_training_py_and_reports_its_errors(cluster_of_one
 
 def test_reproduce_gives_the_local_results(cluster, tmp_path):
     address, environment = cluster
-    on_ray = uas_env(f"reproduce --seeds 1 --out ray --ray {address}", environment, tmp_path)
-    assert on_ray == training.reproduce(tmp_path / "local", seeds=1)
+    remotely = uas_env(f"reproduce --seeds 1 --out ray --ray {address}", environment, tmp_path)
+    assert remotely == training.reproduce(tmp_path / "local", seeds=1)
     for table in (tmp_path / "local").glob("*.csv"):
         assert table.read_bytes() == (tmp_path / "ray" / table.name).read_bytes()
 
@@ -102,3 +107,62 @@ def test_benchmark_gives_the_local_scores_and_failures(cluster, tmp_path):
     mine = locally["methods"]["mine"]
     assert mine["scores"]["sky-01"] == locally["baselines"]["give-way"]["scores"]["sky-01"]
     assert len(mine["failures"]) == 99
+
+
+WITH_THIS_FIRST_ON_THE_WORKERS_PATH = """
+import os, sys, ray, training
+from uas_cli.app import main
+
+os.chdir(sys.argv[2])
+ray.init(sys.argv[1], logging_level="ERROR", log_to_driver=False)
+main("evaluate corridor --policy rules --set flights=5 --seeds 2 --ray".split() + sys.argv[1:2])
+"""
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "cause"),
+    [
+        ("uas_env.py", "__version__ = '0.0.1'", "has uas-env 0.0.1, whose results may differ"),
+        ("uas_env.py", "import absent", f"(No module named 'absent'); install {__version__}"),
+        ("training.py", "", "training.py hides uas-env's package"),
+    ],
+)
+def test_a_worker_without_this_uas_env_is_refused(cluster, tmp_path, file, text, cause):
+    address, environment = cluster
+    (tmp_path / file).write_text(text)
+    words = [sys.executable, "-P", "-c", WITH_THIS_FIRST_ON_THE_WORKERS_PATH, address, tmp_path]
+    done = subprocess.run(words, env=environment, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 2, done.stderr
+    assert cause in done.stderr.splitlines()[-1]
+    assert socket.gethostname() in done.stderr.splitlines()[-1]
+
+
+def test_a_lack_of_memory_is_explained(cluster_short_of_memory, tmp_path):
+    address, environment = cluster_short_of_memory
+    failed = finished(f"evaluate city --policy learned --ray {address}", environment, tmp_path)
+    assert failed.returncode == 2, failed.stderr
+    assert failed.stderr.endswith("ran out of memory; run fewer jobs at once, with --workers\n")
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "cause"),
+    [
+        ("NodeDiedError", ["node 1f\nis dead"], "lost a machine"),
+        ("LocalRayletDiedError", [], "lost a machine"),
+        ("ObjectLostError", ["1f", None, ""], "lost a machine"),
+        ("WorkerCrashedError", [], "keep dying"),
+        ("RaySystemError", ["broken\nat length"], "RaySystemError: System error: broken$"),
+    ],
+)
+def test_a_failure_of_the_cluster_is_explained_in_a_line(monkeypatch, kind, arguments, cause):
+    """No cluster runs here: Ray's calls are replaced, and its own errors raised."""
+    import ray
+
+    monkeypatch.setattr(ray, "is_initialized", lambda: True)
+    monkeypatch.setattr(ray, "cluster_resources", lambda: {"CPU": 1})
+    monkeypatch.setattr(ray, "remote", Mock())
+    monkeypatch.setattr(ray, "wait", lambda running: (running[:1], running[1:]))
+    monkeypatch.setattr(ray, "get", Mock(side_effect=getattr(ray.exceptions, kind)(*arguments)))
+    with pytest.raises(InputError, match=cause) as refusal:
+        list(on_ray("unused", 1, [(abs, (-1,), {})]))
+    assert "\n" not in str(refusal.value)
