@@ -11,13 +11,13 @@ import typer
 
 
 @contextmanager
-def resumable(out: Path | None) -> Iterator[None]:
+def resumable(out: Path | None, advice: str = "Run the same command to go on.") -> Iterator[None]:
     """On Ctrl-C or SIGTERM, say how to go on, and exit with the signal's usual code."""
     try:
         with _tidy_on_termination():
             yield
     except KeyboardInterrupt as stop:
-        print("Stopped." + (" Run the same command to go on." if out else ""), file=sys.stderr)
+        print(f"Stopped. {advice}" if out else "Stopped.", file=sys.stderr)
         raise typer.Exit(143 if isinstance(stop, _Terminated) else 130) from None
 
 

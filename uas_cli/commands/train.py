@@ -1,10 +1,10 @@
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from uas_cli import options
 from uas_cli.flags import with_flags
+from uas_cli.stopping import resumable
 from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
 
 
@@ -39,32 +39,28 @@ def train(
     """Train one policy that every UAS shares, with PPO or MAPPO."""
     import training
 
-    with progress("Training") as update:
+    again = {"out": str(out), "reward": reward, "features": features, "resume": True}
+    flags = with_flags(" ".join(f"`{key}={each!r}`" for key, each in again.items() if each))
+    with resumable(out, f"To go on: uas-env train {flags}"), progress("Training") as update:
 
         def show(now: dict[str, Any]) -> None:
             costs = f"(best cost {shown(now['best_cost'])}, rules {shown(now['rules_cost'])})"
             update(now["choices"], now["budget"], costs)
 
-        try:
-            summary = training.train(
-                scenarios or (),
-                out=out,
-                budget=budget,
-                seed=seed,
-                overrides=options.settings_from(settings),
-                learner=options.settings_from(learner, "--learner"),
-                resume=resume,
-                overwrite=overwrite,
-                on_progress=show,
-                skies=skies,
-                reward=reward,
-                features=features,
-            )
-        except KeyboardInterrupt:
-            again = {"out": str(out), "reward": reward, "features": features, "resume": True}
-            flags = with_flags(" ".join(f"`{key}={each!r}`" for key, each in again.items() if each))
-            print(f"Stopped. To go on: uas-env train {flags}", file=sys.stderr)
-            raise typer.Exit(130) from None
+        summary = training.train(
+            scenarios or (),
+            out=out,
+            budget=budget,
+            seed=seed,
+            overrides=options.settings_from(settings),
+            learner=options.settings_from(learner, "--learner"),
+            resume=resume,
+            overwrite=overwrite,
+            on_progress=show,
+            skies=skies,
+            reward=reward,
+            features=features,
+        )
     if as_json:
         print_json(summary)
         return
