@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import training
-from baselines import load_policy
+from baselines import Policy, load_policy
 from baselines.policies.network import Design
 from baselines.policies.tensor_files import MAX_FILE_BYTES
 from training.learning.advantages import Choices, Endings, along_flights
@@ -19,7 +19,7 @@ from training.learning.plan import Functions, Plan
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
 from training.learning.settings import Learner, checked_learner
-from uas_env import Batch, InputError
+from uas_env import Batch, InputError, fly_rules
 from uas_env.scenarios.loading import vary
 from uas_env.scenarios.parts import MAX_LOOK_AHEAD
 from uas_env.simulator.features import observation_length
@@ -143,15 +143,21 @@ def test_one_seed_gives_one_policy(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
+    ("stop", "code"),
+    [
+        (signal.SIGINT, 130),
+        (signal.SIGTERM, 143),
+        pytest.param(signal.SIGKILL, -9, marks=pytest.mark.slow),
+    ],
 )
-def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
+def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop, code):
     command = "train crossing --set flights=20 --out run --budget 60k"
     command += " --learner rollout=4096 --learner airspaces=32 --learner minibatch=2048"
     checkpoint = tmp_path / "run/checkpoint.safetensors"
     with subprocess.Popen(
         [sys.executable, "-m", "uas_cli", *command.split()],
-        stderr=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         while process.poll() is None and not (
@@ -159,6 +165,9 @@ def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
         ):
             time.sleep(0.05)
         process.send_signal(stop)
+        said = process.communicate()[1]
+    assert process.returncode == code
+    assert said.endswith("Stopped. To go on: uas-env train --out run --resume\n") == (code > 0)
     stopped, moments = load_checkpoint(checkpoint)
     assert 0 < stopped.choices < 60_000
     assert "pass --resume" in cli(command).err
@@ -173,6 +182,55 @@ def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop):
         > moments["optimizer/0/step"] + (60_000 - stopped.choices) / 2_048
     )
     assert "different seed" in cli("train --out run --resume --seed 5").err
+
+
+def validation_of(scenario):
+    plan = Plan(scenarios=[scenario], overrides={}, choices=1_000, seed=0, learner={})
+    return plan.validation(Functions()), plan.traffic_seed(Purpose.VALIDATION)
+
+
+@pytest.mark.parametrize("name", ["crossing", "rogue"])
+def test_validation_flies_to_the_end_every_flight_that_max_slots_lets_start(name):
+    scenario = vary(name, max_slots=200)
+    validation, first_seed = validation_of(scenario)
+    assert validation.cost(load_policy("rules")) == pytest.approx(validation.rules_cost())
+    validation.cost(load_policy("random"))
+    for episode in range(8):
+        cut, whole = fly_rules(scenario, first_seed + episode), validation._batch.result(episode)
+        assert cut.unfinished > 0
+        assert (whole.flights, whole.unfinished) == (cut.flights + cut.unfinished, 0)
+
+
+def test_a_policy_gains_nothing_in_validation_by_leaving_its_dearest_flights_in_the_air():
+    class Straying(Policy):
+        """Every other flight goes as far out as it can, and is still in the air at `max_slots`."""
+
+        def act_on_step(self, step):
+            strays = (step.flights[:, None] % 2).astype(bool)
+            return (step.action_masks * np.where(strays, [1, 4, 2, 3], [4, 1, 3, 2])).argmax(axis=1)
+
+        def __call__(self, observations, action_masks):
+            raise NotImplementedError
+
+    keys = {"flights": 2, "arrival_rate": 1.0, "levels": 4, "mask": "graph"}
+    cut, whole = vary("corridor", max_slots=60, **keys), vary("corridor", **keys)
+    flown = training.run(cut, Straying())
+    assert (flown.flights, flown.unfinished, flown.cost) == (1, 1, 0)
+    true_cost = training.run(whole, Straying()).cost
+    assert true_cost > 1
+    assert validation_of(cut)[0].cost(Straying()) == pytest.approx(true_cost)
+
+
+def test_resuming_measures_the_best_again_if_the_validation_episodes_differ(tmp_path, monkeypatch):
+    settings = {"overrides": {"max_slots": 200}, "learner": SMALL}
+    with monkeypatch.context() as cut_short:  # As in a checkpoint of release 0.2.
+        cut_short.setattr("training.learning.plan._flown_out", lambda scenario, seed: scenario)
+        earlier = training.train("crossing", out=tmp_path, budget="1k", **settings)
+    resumed = training.train(out=tmp_path, resume=True)
+    validation, _ = validation_of(vary("crossing", max_slots=200))
+    assert earlier["rules_cost"] != resumed["rules_cost"] == validation.rules_cost()
+    assert earlier["best_cost"] < resumed["best_cost"]
+    assert resumed["best_cost"] == validation.cost(load_policy(resumed["weights"]))
 
 
 def test_the_files_of_the_largest_network_allowed_are_within_the_readers_limits():
@@ -211,6 +269,7 @@ def test_a_wide_network_resumes(tmp_path):
         ({"features": "nowhere.py:near"}, "`features`: 'nowhere.py:near' cannot be loaded"),
         ({"features": lambda observed: [1.0] * 999}, r"returned shape \(999,\).*test_learning.py"),
         ({"reward": lambda terms: terms.lateral / 0 * 0}, "reward function .* line"),
+        ({"overrides": {"max_slots": 5}}, "before any flight finishes"),
         ({"resume": True}, "no checkpoint.safetensors to resume"),
     ],
 )

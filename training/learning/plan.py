@@ -106,13 +106,31 @@ def _shortened(scenario: Scenario) -> Scenario:
     return vary(keys)
 
 
+def _flown_out(scenario: Scenario, seed: int) -> Scenario:
+    """Without `max_slots`, and with only the flights that the rules deploy by then on this seed.
+
+    A cost is a mean over finished flights, which a policy could lower by holding back the dearest.
+    """
+    if scenario.max_slots is None:
+        return scenario
+    result, keys = fly_rules(scenario, seed), scenario.to_dict()
+    if not result.flights:
+        raise InputError("max_slots ends an episode before any flight finishes, so it has no cost")
+    del keys["max_slots"]
+    routes = zip(keys.get("routes") or [keys], result.routes.values() or [result], strict=True)
+    for table, flown in routes:
+        table["flights"] = max(flown.flights + flown.unfinished, 1)
+    return vary(keys)
+
+
 class Validation:
     """Fixed episodes, apart from training's, by whose mean cost the best policy is picked."""
 
     def __init__(
         self, scenarios: list[Scenario], seed: int, features: FeatureFunction | None
     ) -> None:
-        self._batch, self._seed = Batch(scenarios, autoreset=False, features=features), seed
+        episodes = [_flown_out(each, at) for at, each in enumerate(scenarios, seed)]
+        self._batch, self._seed = Batch(episodes, autoreset=False, features=features), seed
 
     def rules_cost(self) -> float:
         episodes = enumerate(self._batch.scenarios, self._seed)

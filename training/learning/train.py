@@ -1,6 +1,5 @@
 """Starting a training run, or taking one up again."""
 
-import math
 import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
@@ -127,8 +126,6 @@ def _begun(given: dict[str, Any], functions: Functions, folder: Path, overwrite:
     plan.design(functions)
     plan.try_reward(functions)
     rules_cost = plan.validation(functions).rules_cost()
-    if math.isnan(rules_cost):
-        raise InputError("max_slots ends an episode before any flight finishes, so it has no cost")
     if (folder / names.CHECKPOINT).exists():
         shutil.rmtree(folder / names.TENSORBOARD, ignore_errors=True)
     # The log and the curve may be held open, and the first save replaces them.

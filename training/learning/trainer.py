@@ -11,7 +11,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 
-from baselines.policies.network import NetworkPolicy
+from baselines.policies.network import NetworkPolicy, load_network
 from training.learning import folder as names
 from training.learning.checkpoints import Progress, Tensors, restore, save_checkpoint
 from training.learning.curve import save_curve
@@ -66,6 +66,7 @@ class Trainer(BaseCallback):
             self._ppo = FlightPPO(batch, plan.design(self._functions), plan.learner, seed)
             if tensors is not None:
                 restore(self._ppo.policy, tensors)
+                self._renew_costs()
             self._ppo.num_timesteps = choices
             self._save()
             try:
@@ -75,6 +76,14 @@ class Trainer(BaseCallback):
                 if all(values.isfinite().all() for values in self._ppo.policy.parameters()):
                     self._save()
                 self._folder.warn_of_stale_files()
+
+    def _renew_costs(self) -> None:
+        """Another release may have validated on other episodes, whose costs do not compare."""
+        progress, rules_cost = self._progress, self._validation.rules_cost()
+        if not math.isclose(rules_cost, progress.rules_cost):
+            best = self._folder.path / names.BEST
+            cost = self._validation.cost(load_network(best, names.BEST)) if best.exists() else None
+            progress.rules_cost, progress.best_cost = rules_cost, cost
 
     def _learn(self) -> None:
         """With the budget spent this still validates, as a run may have been stopped in that."""
@@ -126,7 +135,6 @@ class Trainer(BaseCallback):
         self._validated = self._stage(self._progress.choices)
         self._last = policy = self._exported()
         cost = self._validation.cost(policy)
-        # There is no cost if `max_slots` ends an episode before any flight finishes.
         policy.training["validation_cost"] = None if math.isnan(cost) else cost
         if self._beats_the_best(cost):
             self._unsaved_best = policy
