@@ -1,5 +1,7 @@
+import gzip
 import json
 import math
+import zipfile
 from datetime import datetime
 from pathlib import Path
 
@@ -124,7 +126,9 @@ def test_a_long_edge_follows_its_parallel_when_projected(closed):
         ({"upper": 9, "upperReference": None}, {}, (0, math.inf), "no stated reference"),
         ({"upper": "UNL"}, {}, (0, math.inf), "'UNL', cannot be read"),
         ({"upper": 9, "uom": "FL"}, {}, (-math.inf, math.inf), "'FL', is not known"),
-        ({"lower": 100, "uom": None}, {}, (30.48, 120), "no unit"),
+        ({"lower": 100, "uom": None}, {}, None, ""),
+        ({"lower": 60, "uom": None}, {}, (60, 120), ""),
+        ({"lower": 100, "uom": None, "unit": "ft"}, {}, (30.48, 120), "no unit"),
         ({"lower": 500}, {}, (-math.inf, math.inf), "not above its lower"),
     ],
 )
@@ -160,7 +164,7 @@ def test_which_kinds_close_airspace(closed, granted, left):
         ("P", "prohibited"),
         ("X", "prohibited"),
         ("Haven", "did you mean 'Hafen'"),
-        ("Park", "2 geozones are called 'Park'; give an identifier, such as S, C"),
+        ("Park", "2 geozones are called 'Park'; give an identifier, such as S .Park., C .Park."),
     ],
 )
 def test_what_cannot_be_granted(closed, name, cause):
@@ -171,6 +175,151 @@ def test_what_cannot_be_granted(closed, name, cause):
 def test_a_grant_leaves_closed_a_prohibited_zone_of_the_same_identifier(closed):
     (closure,) = closed([ed318(), ed318(kind="CONDITIONAL")], granted=["A"]).closures
     assert closure.zone.restriction == "PROHIBITED"
+
+
+def test_ed269_has_no_default_unit_so_both_hold(closed):
+    (closure,), (note,) = closed(ed269(unit=None))
+    assert (closure.bottom, closure.top, "no unit" in note) == (30.48, 300, True)
+
+
+NAMESAKES = [
+    ed318("7", "CONDITIONAL", country="FRA", name="Port"),
+    ed318("7", "CONDITIONAL", country="fra", name="Port"),
+    ed269(unit="FT", identifier="7", restriction="CONDITIONAL", country="BEL", name="Jail"),
+    ed318("8", "CONDITIONAL", country="BEL"),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "left"),
+    [
+        ("FRA:7", ["BEL:7", "8"]),
+        ("bel:7", ["FRA:7", "FRA:7", "8"]),
+        ("Port", ["BEL:7", "8"]),
+        ("8", ["FRA:7", "FRA:7", "BEL:7"]),
+        ("BEL:8", ["FRA:7", "FRA:7", "BEL:7"]),
+    ],
+)
+def test_a_grant_opens_the_zone_of_one_country(closed, name, left):
+    assert [each.zone.identifier for each in closed(NAMESAKES, granted=[name]).closures] == left
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("7", r"such as FRA:7 \(Port\), BEL:7 \(Jail\)$"), ("FRA:8", "no geozone")]
+)
+def test_a_grant_that_names_no_one_zone_is_refused(closed, name, cause):
+    with pytest.raises(InputError, match=cause):
+        closed(NAMESAKES, granted=[name])
+
+
+@pytest.mark.parametrize(
+    ("names", "spelt"),
+    [
+        (("a.json", "b.json"), ("a.json:A", "b.json:A")),
+        (("z.json", "b/z.json"), ("z.json-1:A", "z.json-2:A")),
+    ],
+)
+def test_zones_without_a_country_are_told_apart_by_their_files(tmp_path, names, spelt):
+    (tmp_path / "b").mkdir()
+    for name in names:
+        (tmp_path / name).write_text(json.dumps(ed318(kind="CONDITIONAL")))
+    zones = read_geozones(tmp_path / name for name in names)
+    with pytest.raises(InputError, match=", ".join(spelt)):
+        closed_airspace(zones, Survey(altitude=80, granted=["A"]))
+    (closure,) = closed_airspace(zones, Survey(altitude=80, granted=[spelt[0]])).closures
+    assert closure.zone.file == tmp_path / names[1]
+
+
+def line(*metres):
+    return {"type": "LineString", "coordinates": [point(*each) for each in metres]}
+
+
+HOME = (*point(0, 0), *point(100, 100))
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_near"),
+    [
+        (line((-9_000, 50), (9_000, 50)), True),
+        (line((1_000, 0), (1_000, 500)), True),
+        (line((1_200, 0), (1_200, 500)), False),
+        (line((-9_000, 20_000), (20_000, -9_000)), False),
+        (line((-9_000, -9_000), (9_000, -9_000), (0, 9_000), (-9_000, -9_000)), True),
+        (line((3_000, 0), (3_000, 500)) | {"extent": {"radius": 4_000}}, True),
+        ({"type": "MultiLineString", "coordinates": [[], ring(5_000, 0, 6_000, 90)]}, False),
+        ({"type": "Polygon", "coordinates": [ring(5_000, 0, 6_000, 90)[:2]]}, False),
+        ({"type": "Polygon", "coordinates": [ring(0, 0, 6_000, 90)[:2]]}, True),
+        (circle(point(0, 45_000), None), True),
+        (circle(point(0, 55_000), None), False),
+        (circle(point(0, 1_500_000), 2_000_000), True),
+        (circle([0, 89.999], 500), False),
+        ({"type": "Ellipse", "center": point(20_000, 0)}, True),
+    ],
+)
+def test_a_shape_that_cannot_be_used_is_refused_if_near_and_noted_if_far(closed, shape, is_near):
+    for odd in (ed318("ODD", shape=shape), ed269(shape, identifier="ODD")):
+        if is_near:
+            with pytest.raises(InputError, match="geozone ODD may lie near the route"):
+                closed([odd, ed318()], area=HOME)
+        else:
+            (closure,), (note,) = closed([odd, ed318()], area=HOME)
+            assert (closure.zone.label, "left out" in note, "ODD" in note) == ("A", True, True)
+
+
+def test_a_line_across_the_antimeridian_goes_the_short_way(closed):
+    zone = ed318(shape={"type": "LineString", "coordinates": [[179, 0], [-179, 0]]})
+    assert closed(zone, area=HOME).closures == []
+    with pytest.raises(InputError, match="near the route"):
+        closed(zone, area=(-179.6, -0.1, -179.5, 0.1))
+
+
+def test_a_far_line_leaves_the_rest_of_its_zone_closed_and_an_open_one_refuses_nothing(closed):
+    parts = [line((5_000, 0), (6_000, 0)), SQUARE]
+    mixed = ed318(shape={"type": "GeometryCollection", "geometries": parts})
+    free = ed318("N", "NO_RESTRICTION", line((0, 0), (50, 50)))
+    (closure,), (note,) = closed([mixed, free], area=HOME)
+    assert (closure.polygons[0][0].tolist(), ": 2, " in note) == (SQUARE["coordinates"][0], True)
+
+
+def packed(path, files):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+
+
+def test_a_packed_file_is_read(tmp_path):
+    text = json.dumps(ed318())
+    packed(tmp_path / "z", {"all/zones.json": text, "README.txt": "", "__MACOSX/._zones.json": ""})
+    (tmp_path / "g").write_bytes(gzip.compress(text.encode()))
+    for path in (tmp_path / "z", tmp_path / "g"):
+        assert [(zone.label, zone.file) for zone in read_geozones([path])] == [("A", path)]
+
+
+KML = '<?xml version="1.0"?><kml><Document/></kml>'
+CEILINGS = {"features": [building(0, 0, 9, 9, CEILING=200, APT1_FAAID="ABC")]}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (KML, "a KML file.*ED-269 or ED-318"),
+        ({"doc.kml": KML, "icon.png": ""}, "a KMZ file.*ED-269 or ED-318"),
+        ({"z.shp": "", "z.dbf": ""}, "Shapefile.*ED-269 or ED-318"),
+        ("PAR1", "a Parquet file.*ED-269 or ED-318"),
+        ("name,lon,lat\nA,1,2\n", "CSV.*ED-269 or ED-318"),
+        (json.dumps(CEILINGS), "an FAA UAS Facility Map.*ED-269 or ED-318"),
+        (town(), "plain GeoJSON.*ED-269 or ED-318"),
+        ({"z.json": "{"}, "not valid JSON.*ED-269 or ED-318"),
+        ({"a.geojson": json.dumps(ed318()), "b.json": json.dumps(ed269())}, "2 files.*unpack"),
+    ],
+)
+def test_another_format_is_refused_by_name(tmp_path, content, cause):
+    path = tmp_path / "zones"
+    packed(path, content) if isinstance(content, dict) else path.write_text(content)
+    with pytest.raises(InputError, match=cause) as refusal:
+        read_geozones([path])
+    assert str(refusal.value).startswith(f"{path}: ")
+    assert "buildings" not in str(refusal.value)
 
 
 def hours(day, start, end, **more):

@@ -118,6 +118,28 @@ def test_volumes_outside_the_surveys_times_are_surveyed_again_or_refused(plan):
     assert "is in force between 2027-03-01T07:58:00Z and" in plan(zones, **late).err
 
 
+def test_a_grant_leaves_closed_another_countrys_zone_of_that_identifier(plan):
+    zones = [
+        zone(type="CONDITIONAL", country="FRA"),
+        zone((-10, 320, 10, 340), type="CONDITIONAL", country="BEL"),
+    ]
+    assert "such as FRA:Z1, BEL:Z1" in plan(zones, granted=["Z1"]).err
+    document = plan(zones, granted=["FRA:Z1"]).json
+    assert document["scenario"]["no_fly"] == [[0, 7]]
+    assert document["safety"]["geozones"]["granted"] == ["FRA:Z1"]
+
+
+def test_a_line_is_refused_near_the_route_and_noted_far_from_it(plan):
+    def line(x):
+        shape = {"type": "LineString", "coordinates": [point(x, 0), point(x, 500)]}
+        return zone(identifier="WIRE") | {"geometry": shape}
+
+    assert "geozone WIRE may lie near the route" in plan([zone(), line(20)]).err
+    document = plan([zone(), line(9_000)]).json
+    assert document["scenario"]["no_fly"] == [[0, 5]]
+    assert any("geozone WIRE" in note for note in document["safety"]["notes"])
+
+
 def test_the_volumes_ground_replaces_the_surveys(plan):
     zones = [zone(upper=100, reference="WGS84")]
     assert plan(zones, ground_wgs84=30).json["scenario"]["no_fly"] == []

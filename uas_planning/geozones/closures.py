@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
-from uas_env.errors import InputError, suggestion
+from uas_env.errors import InputError
 from uas_env.scenarios.route import Survey
 from uas_planning.geo.areas import Area, meets
 from uas_planning.geo.geojson import Polygon
+from uas_planning.geozones.grants import granted_by
 from uas_planning.geozones.records import OPEN, Geozone, Limit, Volume
 from uas_planning.geozones.shapes import with_short_edges
 from uas_planning.geozones.times import ALWAYS, Window, seconds_of
 
 _GROUND_KEYS = {"AMSL": "ground_amsl", "WGS84": "ground_wgs84"}
-_NAMES_OFFERED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,13 @@ def closed_airspace(
         area: leaves out the volumes whose bounding boxes lie outside it, and their notes.
 
     Raises:
-        InputError: if a granted name is unknown, ambiguous, or that of a prohibited zone.
+        InputError: if a granted name is unknown, ambiguous, or that of a prohibited zone,
+            or if a shape that cannot be used may reach the area.
     """
-    granted = {zone for name in survey.granted or () for zone in _granted_by(name, zones)}
+    granted = {zone for name in survey.granted or () for zone in granted_by(name, zones)}
     first, last = seconds_of(window or survey.window)
     closures, notes = [], list(_notes_on_files(zones, first, last, area))
+    notes += _notes_on_unusable_shapes(zones, area)
     for zone in zones:
         if not any(period.meets(first, last) for period in zone.periods):
             continue
@@ -72,30 +75,22 @@ def closed_airspace(
     return ClosedAirspace(closures, list(dict.fromkeys(notes)))
 
 
-def _granted_by(name: str, zones: Sequence[Geozone]) -> list[Geozone]:
-    wanted = name.strip().casefold()
-    found = (
-        [zone for zone in zones if zone.identifier == name.strip()]
-        or [zone for zone in zones if zone.identifier.casefold() == wanted]
-        or [zone for zone in zones if wanted in map(str.casefold, zone.names)]
-    )
-    if not found:
-        known = [
-            each for zone in zones if zone.grantable for each in (zone.identifier, *zone.names)
-        ]
-        hint = suggestion(name, dict.fromkeys(known)) if known else "none needs authorisation"
-        raise InputError(f"`granted`: no geozone is called '{name}'; {hint[:200]}")
-    identifiers = list(dict.fromkeys(zone.identifier for zone in found))
-    if len(identifiers) > 1:
-        raise InputError(
-            f"`granted`: {len(identifiers)} geozones are called '{name}'; give an identifier, "
-            f"such as {', '.join(identifiers[:_NAMES_OFFERED])}"
+def _notes_on_unusable_shapes(zones: Sequence[Geozone], area: Area | None) -> Iterator[str]:
+    """Refuses a shape near the route at any height and time, so that `import` and `plan` agree."""
+    left_out: dict[Path, list[str]] = {}
+    for zone in zones:
+        for shape in zone.unusable_shapes:
+            if zone.restriction not in OPEN and (area is None or shape.may_reach(area)):
+                raise InputError(
+                    f"{zone.file}: geozone {zone.label} may lie near the route, but {shape.fault}; "
+                    "give it a polygon or a circle that covers it"
+                )
+            left_out.setdefault(zone.file, []).append(f"geozone {zone.label}: {shape.fault}")
+    for file, faults in left_out.items():
+        yield (
+            f"shapes of {file.name} that cannot be used, and are left out as they lie far from "
+            f"the route or restrict nothing: {len(faults):,}, such as that of {faults[0]}"
         )
-    if not any(zone.grantable or zone.restriction in OPEN for zone in found):
-        raise InputError(
-            f"`granted`: geozone {found[0].label} is prohibited, and cannot be granted"
-        )
-    return [zone for zone in found if zone.grantable]
 
 
 def _closures_of(

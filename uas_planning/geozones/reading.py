@@ -1,16 +1,19 @@
 """The geozones of ED-269 and ED-318 files, as publishers write them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from uas_env.errors import InputError
-from uas_planning.geo.geojson import read_document
 from uas_planning.geo.heights import FOOT
+from uas_planning.geozones.files import WHAT_IS_READ, document_in, kind_of
 from uas_planning.geozones.records import RESTRICTIONS, Geozone, Limit, Volume
 from uas_planning.geozones.shapes import polygons_of
 from uas_planning.geozones.times import Period, between, periods_of
+from uas_planning.geozones.unusable import UnusableShape, located
 from uas_planning.geozones.values import code, listed, number, quoted, table
 
 _LISTS = ("features", "UASZoneList", "UASZoneVersion")
@@ -29,23 +32,29 @@ def read_geozones(paths: Iterable[Path]) -> list[Geozone]:
     """Every zone of these files, each of which may be ED-269 or ED-318.
 
     Raises:
-        InputError: if a file holds something else, or a zone's shape cannot be read.
+        InputError: if a file holds something else, or a zone cannot be located.
     """
-    return [zone for path in paths for zone in _zones_in(Path(path))]
+    files = list(dict.fromkeys(map(Path, paths)))
+    repeats, zones = Counter(path.name for path in files), list[Geozone]()
+    for place, path in enumerate(files, 1):
+        zones += _zones_in(path, path.name if repeats[path.name] == 1 else f"{path.name}-{place}")
+    issuers = Counter(own for own, _ in {zone.spellings for zone in zones})
+    return [replace(zone, is_namesake=issuers[zone.own_identifier] > 1) for zone in zones]
 
 
-def _zones_in(path: Path) -> Iterator[Geozone]:
-    document = read_document(path)
+def _zones_in(path: Path, default_issuer: str) -> Iterator[Geozone]:
+    document = document_in(path)
     metadata = table(table(document).get("metadata"))
     valid = between(metadata.get("validFrom"), metadata.get("validTo"), [])
     entries = _entries(document)
     if entries is None or (entries and not any(map(_is_zone, entries))):
-        raise InputError(f"{path}: these are not geozones in ED-269 or ED-318")
+        raise InputError(f"{path}: this is {kind_of(document)}, not geozones; {WHAT_IS_READ}")
     for count, entry in enumerate(entries, 1):
         keys = _keys_of(entry)
         identifier = str(keys.get("identifier") or table(entry).get("id") or f"{path.name}#{count}")
+        issuer = code(keys.get("country")) or default_issuer
         try:
-            yield _zone(entry, identifier.strip(), path, valid)
+            yield _zone(entry, issuer, identifier.strip(), path, valid)
         except InputError as error:
             raise InputError(f"{path}: zone {count}, {identifier[:60]!r}: {error}") from None
 
@@ -75,21 +84,33 @@ def _is_zone(entry: Any) -> bool:
     return _restriction(keys) in RESTRICTIONS or any(mark in keys for mark in marks)
 
 
-def _zone(entry: Any, identifier: str, path: Path, valid: Period) -> Geozone:
+def _zone(entry: Any, issuer: str, identifier: str, path: Path, valid: Period) -> Geozone:
     keys, doubts = _keys_of(entry), list[str]()
     if (restriction := _restriction(keys)) not in RESTRICTIONS:
         doubts.append(f"its restriction, {restriction!r}, is not known, so it counts as prohibited")
     # Some publishers of ED-318 put the layer among the properties.
-    volumes = tuple(_volumes(table(entry).get("geometry"), keys.get("layer"), doubts))
+    parts = list(_volumes(table(entry).get("geometry"), keys.get("layer"), doubts))
     times = [*listed(keys.get("applicability")), *listed(keys.get("limitedApplicability"))]
     periods = periods_of(times, doubts)
     texts = (each.get("text") if type(each) is dict else each for each in listed(keys.get("name")))
     names = tuple(str(text).strip() for text in texts if text)
-    once_each = tuple(dict.fromkeys(doubts))
-    return Geozone(identifier, names, restriction, volumes, periods, path, valid, once_each)
+    return Geozone(
+        issuer=issuer,
+        own_identifier=identifier,
+        names=names,
+        restriction=restriction,
+        volumes=tuple(each for each in parts if isinstance(each, Volume)),
+        unusable_shapes=tuple(each for each in parts if isinstance(each, UnusableShape)),
+        periods=periods,
+        file=path,
+        file_period=valid,
+        doubts=tuple(dict.fromkeys(doubts)),
+    )
 
 
-def _volumes(geometry: Any, outer_layer: Any, doubts: list[str]) -> Iterator[Volume]:
+def _volumes(
+    geometry: Any, outer_layer: Any, doubts: list[str]
+) -> Iterator[Volume | UnusableShape]:
     if not listed(geometry):
         raise InputError("it has no geometry")
     for part in map(table, listed(geometry)):
@@ -102,9 +123,25 @@ def _volumes(geometry: Any, outer_layer: Any, doubts: list[str]) -> Iterator[Vol
                 # Other programs read it either way, and metres give the larger circle.
                 doubts.append("its heights are in feet, but its radius is taken as metres")
             layer = {new: part.get(old) for new, old in _LAYER_KEYS.items()}
-            yield Volume(polygons_of(shape), *_limits(layer, doubts))
+            yield _volume(shape, layer, doubts)
         else:
-            yield Volume(polygons_of(part), *_limits(table(layer), doubts))
+            yield _volume(part, _with_default_unit(table(layer)), doubts)
+
+
+def _with_default_unit(layer: dict[str, Any]) -> dict[str, Any]:
+    """ED-318's is metres, and ED-269 has none. A key that is not ED-318's may name another unit."""
+    is_standard = layer.keys() <= _LAYER_KEYS.keys()
+    return layer | {"uom": layer.get("uom") or "M"} if is_standard else layer
+
+
+def _volume(
+    shape: dict[str, Any], layer: dict[str, Any], doubts: list[str]
+) -> Volume | UnusableShape:
+    try:
+        polygons = polygons_of(shape)
+    except InputError as fault:
+        return located(shape, fault)
+    return Volume(polygons, *_limits(layer, doubts))
 
 
 def _limits(layer: dict[str, Any], doubts: list[str]) -> tuple[Limit | None, Limit | None]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from uas_planning.geo.geojson import Polygon
 from uas_planning.geozones.times import Period
+from uas_planning.geozones.unusable import UnusableShape
 
 GRANTABLE = ("REQ_AUTHORISATION", "CONDITIONAL")
 OPEN = ("NO_RESTRICTION", "USPACE")
@@ -32,6 +33,9 @@ class Volume:
 class Geozone:
     """
     Attributes:
+        issuer: its country, or else the name of its file.
+        own_identifier: as the file gives it, which is unique only for one issuer.
+        is_namesake: whether a zone of another issuer has that identifier too.
         names: in each language that the file gives.
         restriction: one of `RESTRICTIONS`, or whatever else the file wrote.
         periods: when it is in force; there is at least one.
@@ -39,19 +43,33 @@ class Geozone:
         doubts: what had to be assumed in reading it.
     """
 
-    identifier: str
+    issuer: str
+    own_identifier: str
     names: tuple[str, ...]
     restriction: str
     volumes: tuple[Volume, ...]
+    unusable_shapes: tuple[UnusableShape, ...]
     periods: tuple[Period, ...]
     file: Path
     file_period: Period
     doubts: tuple[str, ...]
+    is_namesake: bool = False
+
+    @property
+    def spellings(self) -> tuple[str, str]:
+        """Of its identifier: `NFZ1` and `FRA:NFZ1`."""
+        return self.own_identifier, f"{self.issuer}:{self.own_identifier}"
+
+    @property
+    def identifier(self) -> str:
+        """The shorter spelling that tells it from every other zone that was read."""
+        short, full = self.spellings
+        return full if self.is_namesake else short
 
     @property
     def label(self) -> str:
         """For messages and maps: `NFZ1 (Airport)`."""
-        named = self.names and self.names[0] != self.identifier
+        named = self.names and self.names[0] != self.own_identifier
         return self.identifier[:60] + (f" ({self.names[0][:60]})" if named else "")
 
     @property

@@ -34,7 +34,7 @@ def polygons_of(shape: dict[str, Any]) -> list[Polygon]:
     raise InputError(f"its shape is {quoted(shape.get('type'))}, not a polygon or a circle")
 
 
-def _positions(value: Any) -> Points:
+def positions_of(value: Any) -> Points:
     try:
         positions = np.array([each[:2] for each in value], float)
     except (ValueError, TypeError, KeyError, OverflowError):
@@ -47,17 +47,17 @@ def _positions(value: Any) -> Points:
 
 
 def _polygon(value: Any) -> Polygon:
-    rings = [_positions(ring) for ring in listed(value)]
+    rings = [positions_of(ring) for ring in listed(value)]
     if not rings or min(map(len, rings)) < 3:
         raise InputError("its polygon is not made of rings of three or more positions")
     closed = [ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[0]]) for ring in rings]
-    if _crosses_antimeridian(closed[0]):
+    if crosses_antimeridian(closed[0]):
         for ring in closed:
             ring[:, 0] %= 360
     return closed
 
 
-def _crosses_antimeridian(ring: Points) -> bool:
+def crosses_antimeridian(ring: Points) -> bool:
     """An edge that is longer than half the globe is taken the short way, unless it is all of it."""
     steps = np.abs(np.diff(ring[:, 0]))
     return bool(((steps > 180) & (steps < 360)).any())
@@ -68,7 +68,7 @@ def _circle(centre: Any, radius: Any) -> Points:
         raise InputError(
             f"its circle needs a radius above 0 and up to {MAX_RADIUS:,} m, not {quoted(radius)}"
         )
-    ((longitude, latitude),) = _positions([centre])
+    ((longitude, latitude),) = positions_of([centre])
     inner = number(radius) + _SPARE
     if EARTH.inv(longitude, abs(latitude), longitude, 90)[2] < 2 * inner:
         raise InputError("its circle is too near a pole; give it as a polygon")
