@@ -282,6 +282,7 @@ def test_flags_are_obeyed(demand, log, flags, expected):
         ("start,end / 08:00,08:30 / 08:01,08:32", "not from end", "--time-column"),
         ("time,qty / 08:00:05,3 / 08:00:15,1", "whatever its qty", "--count-column"),
         ("time,parcels / 08:00,3 / 08:15,1", "taken as their counts", "--count-column none"),
+        ("time,load / 08:00,3.5 / 08:15,1", "they are not whole", "--count-column none"),
         ("time / 08:00 / 08:00 / 08:15", "rounded to 900 s", "--period 900"),
         ("seconds,load / 0,5 / 70,6 / 300,9", "whatever its load", "--count-column"),
         ("day,saved / 2026-05-20,2026-06-01 09:33:01", "not from day", "--time-column"),
@@ -292,6 +293,88 @@ def test_an_assumption_is_said_with_its_flag(demand, log, assumed, flag):
     outcome = demand(log)
     [note] = outcome.json["assumed"]
     assert (assumed in note, flag in note, note in outcome.err) == (True, True, True)
+
+
+def firms(**trips):
+    rows = [
+        f"{name.replace('_', ' ')},{7 + hour:02}:00,{count}"
+        for name, hourly in trips.items()
+        for hour, count in enumerate(hourly)
+    ]
+    return " / ".join(["firm,time,trips", *rows])
+
+
+@pytest.mark.parametrize("name", ["All Saints Cabs", "Total Couriers", "Dim Sum Express"])
+def test_a_name_that_sounds_like_a_total_is_counted(demand, name):
+    trips = {"A": (10, 20), name: (3, 4), "B": (5, 6)}
+    report = demand(firms(**trips)).json
+    assert (counts(), skipped(report)) == ((3600, [18, 30]), {})
+    assert f"'{name}' is counted as a name" in report["assumed"][0]
+    for total in ("Total", "All firms"):
+        report = demand(firms(**trips, **{total: (18, 30)})).json
+        assert (counts(), skipped(report)) == ((3600, [18, 30]), {"total": (2, 8)})
+    assert "line 8" in demand(firms(**trips) + f" / {name},,9").err
+
+
+@pytest.mark.parametrize(
+    ("trips", "expected"),
+    [
+        ({"A": (10, 20), "All_Saints": (20, 10)}, [30, 30]),
+        ({"A": (1, 2), "B": (3, 4), "Total_N": (4, 6), "C": (5, 6), "Total_S": (5, 6)}, [9, 12]),
+        (
+            {"A": (1, 2), "N_total": (1, 2), "C": (5, 6), "S_total": (5, 6), "Grand_total": (6, 8)},
+            [6, 8],
+        ),
+    ],
+)
+def test_totals_are_told_by_the_sums_of_each_time(demand, trips, expected):
+    assert demand(firms(**trips)).code == 0
+    assert counts() == (3600, expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "hourly"), [("All firms", (14, 26)), ("All firms", (40, 70)), ("A total", (10, 20))]
+)
+def test_a_likely_total_that_does_not_add_up_is_refused(demand, name, hourly):
+    assert f"'{name}' may be a total" in demand(firms(A=(10, 20), B=(5, 6), **{name: hourly})).err
+
+
+@pytest.mark.parametrize("heading", ["Prices", "fees", "Distances", "order_value", "total_eur"])
+def test_a_measurement_is_neither_counted_nor_offered(demand, heading):
+    outcome = demand(f"time,{heading} / 08:00,40 / 09:00,25 / 10:00,31")
+    assert (outcome.json["requests"], heading in outcome.err) == (3, False)
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "time,Preis / 08:00,4.5 / 09:00,25 / 11:30,3.25",
+        "time,value / 08:00,4.5 / 09:00,25 / 11:30,3.25",
+        "time,frost / 08:00,-4 / 09:00,2 / 11:30,7",
+        "time,wind,rain / 08:00,4,0 / 09:00,2,9 / 10:00,7,3",
+        "time,passenger_count / 08:00,4 / 09:00,2 / 10:00,7",
+    ],
+)
+def test_only_a_column_headed_as_a_count_is_advised(demand, log):
+    code, _, err = demand(log)
+    assert (code, re.findall(r"--count-column (\S+)", err)) == (2, ["none"])
+
+
+def test_a_measurement_beside_requests_is_not_offered_as_their_count(demand):
+    assert demand("time,Preis / 08:00:05,4.5 / 08:00:15,9.25 / 08:03:01,3").json["assumed"] == []
+
+
+@pytest.mark.parametrize(
+    ("log", "requests"),
+    [
+        ("time,expected trips / 08:00,4.5 / 09:00,2.5", 7),
+        ("time,parcels / 08:00,4.0 / 09:00,9.0", 13),
+        ("time;parcels / 08:00;1.204,0 / 09:00;9", 1213),
+    ],
+)
+def test_counts_may_be_written_with_decimals(demand, log, requests):
+    outcome = demand(log)
+    assert (outcome.json["requests"], "not whole" in outcome.err) == (requests, False)
 
 
 def test_the_table_says_how_the_log_was_read(cli):

@@ -31,9 +31,12 @@ _DOUBTFUL_COUNT = _any_word(
 )
 _ID = re.compile(r"(.* )?(id|index|no|code|key|zip)|.+ number|#|order|trip|request|row|instant|")
 _MEASURE = _any_word(
-    "discount|price|fare|cost|fee|tip|tax|revenue|weight|kg|lbs?|distance|km|miles|lat|latitude"
-    "|lon|lng|longitude|temp|temperature|humidity|speed|rating|priority|age|altitude"
+    "(discount|price|cost|fee|tip|revenue|weight|kg|lb|distance|km|lat|latitude|lon|lng|longitude"
+    "|temp|temperature|speed|rating|age|altitude)s?|fare|tax(es)?|miles|humidity|priority"
+    f"|usd|eur|gbp|({_THING}|basket) (value|amount)"
 )
+# Three digits after a mark may be thousands.
+_NOT_A_COUNT = re.compile(r"^[-−]|[.,](?!0*$|\d{3}$)\d+$|^0[.,]0*[1-9]")
 _DURATION = re.compile(
     r"duration|\b(taken|elapsed|wait\w*|delay|travel|prep\w*|lead|trip (time|sec))"
 )
@@ -140,11 +143,30 @@ class Columns:
         return Counts(likely=best[0] if alone else None, possible=possible, countable=countable)
 
     def which_count(self, indices: list[int]) -> InputError:
-        any_of, first = "any of " * (len(indices) > 1), self._table.headings[indices[0]]
+        """Users follow an example, so only a column that is headed as a count is one."""
+        otherwise = "pass `count_column='none'` if each row is one request"
+        headed = [at for at in indices if self._is_headed_as_count(at)]
+        if not headed:
+            unsure = "any of " * (len(indices) > 1) + self.listed(indices)
+            return InputError(
+                f"the rows may be periods, but nothing shows that {unsure} counts "
+                f"requests; {otherwise}, or name a column that does with `count_column`"
+            )
+        any_of, first = "any of " * (len(headed) > 1), self._table.headings[headed[0]]
         return InputError(
-            f"the counts may be in {any_of}{self.listed(indices)}; name their column, as in "
-            f"`count_column={first!r}`, or pass `count_column='none'` if each row is one request"
+            f"the counts may be in {any_of}{self.listed(headed)}; name their column, as in "
+            f"`count_column={first!r}`, or {otherwise}"
         )
+
+    def _is_headed_as_count(self, at: int) -> bool:
+        heading = self._words[at]
+        likely = _LIKELY_COUNT.search(heading) and not _DOUBTFUL_COUNT.search(heading)
+        return bool(_SURE_COUNT.fullmatch(heading) or (likely and self.looks_counted(at)))
+
+    def looks_counted(self, at: int) -> bool:
+        """A forecast of trips may have fractions, but other such numbers suggest a measurement."""
+        is_of_things = re.search(rf"\b({_THINGS})\b", self._words[at])
+        return bool(is_of_things) or not any(map(_NOT_A_COUNT.search, self._cells(at)))
 
     def _named(self, argument: str) -> int | None:
         heading = getattr(self._hints, argument)

@@ -6,7 +6,8 @@ import numpy as np
 
 from uas_env.errors import InputError
 from uas_planning.demand.rows import Log
-from uas_planning.tables.cells import TOTAL, Column, Mask, Numbers, tidy
+from uas_planning.demand.totals import skip_totals
+from uas_planning.tables.cells import Column, Mask, Numbers, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,14 +36,14 @@ def _count_by_spacing(log: Log, grain: float) -> int | None:
     if candidates.possible and (periodic or (named and grain and single)):
         if candidates.likely is None or not (even and single):
             raise log.choice.which_count(candidates.countable or candidates.possible)
+        doubt = "" if log.choice.looks_counted(candidates.likely) else ", though they are not whole"
         log.table.notes.append(
             f"the times are evenly spaced, so {log.choice.listed([candidates.likely])} is "
-            "taken as their counts; pass `count_column='none'` if each row is one request"
+            f"taken as their counts{doubt}; pass `count_column='none'` if each row is one request"
         )
         return candidates.likely
-    if unused := candidates.countable or (
-        candidates.possible if candidates.likely is not None else []
-    ):
+    unused = candidates.countable or (candidates.possible if candidates.likely is not None else [])
+    if unused := list(filter(log.choice.looks_counted, unused)):
         log.table.notes.append(
             f"each row is taken as one request, whatever its "
             f"{log.choice.listed(unused)}; `count_column` would count by that"
@@ -57,7 +58,7 @@ def _counts(log: Log, column: Column) -> Numbers:
     log.reject(column, counts > _MAX_COUNT, "is too large for a count")
     if _repeated(log).any():
         for at in log.candidates.labels:
-            _skip_subtotals(log, log.columns[at], counts)
+            skip_totals(log, log.columns[at], counts)
         _settle_repeats(log)
     return counts
 
@@ -72,21 +73,6 @@ def _identities(log: Log) -> "pd.DataFrame":
 
     times = np.where(log.kept, log.times.elapsed, np.nan)
     return pd.DataFrame(dict(enumerate([times, *(key.distinct()[0] for key in log.keys)])))
-
-
-def _skip_subtotals(log: Log, label: Column, counts: Numbers) -> None:
-    totals = log.kept & label.matches(TOTAL)
-    parts = log.kept & ~totals
-    if not (totals.any() and parts.any()):
-        return
-    if np.isclose(counts[totals].sum(), counts[parts].sum(), rtol=1e-6):
-        log.skip("total", totals)
-    elif log.hints.repeats is None:
-        rest = {f"{label.heading}!": tidy(label.texts[totals.argmax()])}
-        raise InputError(
-            f"{label.refused(totals, 'may be a total, but the other rows do not add up to it')}"
-            f"; pass `where={rest!r}` to drop it, or `repeats='add'`"
-        )
 
 
 def _settle_repeats(log: Log) -> None:

@@ -10,7 +10,7 @@ from uas_env.errors import InputError, suggestion
 from uas_planning.demand.columns import Columns, Counts
 from uas_planning.demand.hints import DAY, Hints
 from uas_planning.demand.times import read_times
-from uas_planning.tables.cells import MISSING, TOTAL, Column, Mask, is_comment, tidy
+from uas_planning.tables.cells import MISSING, TOTAL_OR_NAME, Column, Mask, is_comment, tidy
 from uas_planning.tables.table import Table
 
 _EPOCH = datetime(1970, 1, 1)
@@ -147,7 +147,7 @@ def _no_data(text: str, heading: str) -> str | None:
         return None
     if is_comment(text):
         return "comment"
-    if TOTAL.fullmatch(text):
+    if TOTAL_OR_NAME.fullmatch(text):
         return "total"
     return "headings again" if text == heading else None
 

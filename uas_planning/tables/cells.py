@@ -36,11 +36,15 @@ TIME = re.compile(
 GROUPING = str.maketrans({" ": "", "\xa0": "", "\u202f": "", "'": "", "’": "", "−": "-"})
 NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,2})?", re.I)
 MISSING = re.compile(r"|-+|\?|n/?a|nan|nat|null|none|\\n|#+|#n/a|#[a-z/0]+[!?]", re.I)
+_TOTAL = r"(sub|grand)?[ -]?(totals?|totale|totaal)|summe|gesamt|insgesamt|合計"
+_SUMMED = r"rows|records|count|requests|orders|trips|flights|deliveries"
 TOTAL = re.compile(
-    r"(.* )?((sub|grand)?[ -]?(totals?|totale|totaal)|sum|summe|gesamt|insgesamt|合計)([ :(].*)?"
-    r"|all( .*)?|overall",
+    rf"((.* )?({_TOTAL})|sum|all|overall)( ?[:(].*| (for|of) .*| ({_SUMMED})\b.*| [\d.,/ -]+)?",
     re.I,
 )
+"""A label that says that its row is a total."""
+TOTAL_OR_NAME = re.compile(rf"(.* )?({_TOTAL}|sum)([ :(].*)?|(all|overall)([ :(].*)?", re.I)
+"""Also one that may as well be a name: `All depots`, but also `All Saints`."""
 
 
 def tidy(text: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.errors import InputError, suggestion
-from uas_planning.tables.cells import TOTAL, Column, Numbers, is_comment, is_value
+from uas_planning.tables.cells import TOTAL, TOTAL_OR_NAME, Column, Numbers, is_comment, is_value
 from uas_planning.tables.layout import NO_DELIMITER, find_layout, trimmed
 from uas_planning.tables.numbers import read_numbers
 from uas_planning.tables.unpacking import as_text, unpack
@@ -181,9 +181,10 @@ class Table:
         keyed = is_value(padded[key])
         # A hash may also begin the number of an order.
         is_prose = key == 0 or len(row) == 1 or cells[0].startswith("# ")
+        total = TOTAL_OR_NAME if len(row) == 1 else TOTAL
         if not keyed and is_comment(cells[0]) and is_prose:
             self.skip("comment", [line])
-        elif not keyed and TOTAL.fullmatch(next(filter(None, cells))):
+        elif not keyed and total.fullmatch(next(filter(None, cells))):
             self.skip("total", [line])
         elif len(cells) > width:
             raise InputError(
