@@ -129,6 +129,14 @@ def _slices(look_ahead: int, blocks: tuple[str, ...]) -> tuple[slice, ...]:
     return tuple(slice(int(start), int(end)) for start, end in zip([0, *ends], ends, strict=False))
 
 
+class _Layout(dict[str, slice]):
+    def __missing__(self, name: str) -> slice:
+        for block, features in BLOCKS.items():
+            if any(each.name == name for each in features):
+                raise KeyError(f"{name!r} is in the block {block!r}; pass `blocks=[{block!r}]`")
+        raise KeyError(name)
+
+
 def observation_layout(look_ahead: int = 5, blocks: Sequence[str] = ()) -> Mapping[str, slice]:
     """Where each named feature lies in an observation.
 
@@ -140,7 +148,7 @@ def observation_layout(look_ahead: int = 5, blocks: Sequence[str] = ()) -> Mappi
         if block not in BLOCKS:
             raise InputError(f"unknown block {block!r}; {suggestion(str(block), BLOCKS)}")
     places = _slices(look_ahead, tuple(blocks))
-    return {each.name: at for each, at in zip(_features(blocks), places, strict=True)}
+    return _Layout({each.name: at for each, at in zip(_features(blocks), places, strict=True)})
 
 
 def observation_length(look_ahead: int, blocks: Sequence[str] = ()) -> int:

@@ -210,3 +210,14 @@ def test_a_bad_action_is_refused_at_its_own_turn_and_changes_nothing():
         undisturbed.step(good)
     assert kinds == {"ended", "choosing", "bound"}
     assert env.result().to_dict() == undisturbed.result().to_dict()
+
+
+def test_the_layout_names_the_block_that_has_a_missing_feature():
+    layout = pickle.loads(pickle.dumps(uas_env.observation_layout()))
+    with pytest.raises(KeyError, match=r"blocks=\['neighbours'\]"):
+        layout["meets_older"]
+    with pytest.raises(KeyError, match=r"^'absent'$"):
+        layout["absent"]
+    assert isinstance(layout, dict)
+    assert layout.get("meets_older") is None
+    assert uas_env.observation_layout(blocks=["neighbours"])["meets_older"] == slice(216, 220)
