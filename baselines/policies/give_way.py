@@ -1,5 +1,6 @@
 """A right of way between routes, decided from each UAS's own observation."""
 
+import math
 from collections.abc import Mapping
 from functools import cache
 
@@ -9,12 +10,13 @@ from numpy.typing import NDArray
 from baselines.policies.policy import Actions, Masks, Observations
 from baselines.policies.rivals import CautiousPolicy
 from baselines.policies.rules import Z_UP, RulesPolicy, View
-from uas_env import InputError, observation_layout
+from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.scenarios.parts import MAX_LOOK_AHEAD
 from uas_env.simulator.features import observation_length
 
 _BLOCKS = ("neighbours",)
+_CAPACITY = observation_layout()["capacity"].start
 # All in conflicts. A meeting that somebody may yet avoid counts for less, the later it is.
 _LATER_MEETING = 0.4
 _UNLIKE_THE_RULES, _SIDEWAYS, _AGAINST_THE_LOT = 0.02, 0.04, 0.001
@@ -31,11 +33,19 @@ class GiveWayPolicy(CautiousPolicy):
 
     name = "give-way"
     required_blocks = _BLOCKS
+    _look_ahead: int | None = None
+
+    def adapt(self, scenario: Scenario) -> Scenario:
+        self._look_ahead = scenario.look_ahead
+        return super().adapt(scenario)
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
-        layout = _layout_of(observations.shape[1])
         actions = super().__call__(observations, action_masks)
-        near = observations[:, layout["neighbours"].start :].any(axis=1)
+        if not len(observations):
+            return actions
+        layout = self._layout_of(observations)
+        block = slice(layout["neighbours"].start, layout["meets_further_out"].stop)
+        near = observations[:, block].any(axis=1)
         if near.any():
             rows, view = observations[near], View(observations[near])
             by_rules = RulesPolicy()(rows, action_masks[near])
@@ -44,13 +54,36 @@ class GiveWayPolicy(CautiousPolicy):
             actions[near] = np.where(allowed, risks, np.inf).argmin(axis=1)
         return actions
 
+    def _layout_of(self, observations: Observations) -> Mapping[str, slice]:
+        width = observations.shape[1]
+        fitting = _look_aheads(width, float(observations[:, _CAPACITY].max()))
+        if self._look_ahead not in fitting:
+            exact = [each for each in fitting if observation_length(each, _BLOCKS) == width]
+            if not fitting:
+                raise InputError("give-way needs the scenario key blocks = ['neighbours']")
+            if not exact and len(fitting) > 1:
+                raise InputError(
+                    f"give-way cannot tell which of these {width} features are the block "
+                    "'neighbours'; first call its adapt(scenario)"
+                )
+            (self._look_ahead,) = exact or fitting
+        return _layout(self._look_ahead)
+
 
 @cache
-def _layout_of(length: int) -> Mapping[str, slice]:
-    for look_ahead in range(1, MAX_LOOK_AHEAD + 1):
-        if observation_length(look_ahead, _BLOCKS) == length:
-            return observation_layout(look_ahead, _BLOCKS)
-    raise InputError("give-way needs the scenario key blocks = ['neighbours']")
+def _look_aheads(width: int, capacity: float) -> list[int]:
+    """A user's features may follow the block, so L shows only in `capacity`, which is M over S."""
+    return [
+        reach
+        for reach in range(1, MAX_LOOK_AHEAD + 1)
+        if observation_length(reach, _BLOCKS) <= width
+        and abs(math.remainder(capacity * (2 * reach + 1), 1)) < 1e-4
+    ]
+
+
+@cache
+def _layout(look_ahead: int) -> Mapping[str, slice]:
+    return observation_layout(look_ahead, _BLOCKS)
 
 
 def _risks(rows: Observations, at: Mapping[str, slice]) -> NDArray[np.float32]:
