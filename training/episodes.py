@@ -1,8 +1,9 @@
 """Flying one measured episode under any policy."""
 
 import copy
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from baselines.policies.loading import PolicySource, maker_of
 from training.global_lots import global_lots_seeded
 from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
 from uas_env.batch import checked_actions
-from uas_env.errors import users_code
+from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
 from uas_env.measures.snapshot import Snapshot
-from uas_env.scenarios.loading import ScenarioSource, as_scenario
+from uas_env.scenarios.loading import ScenarioSource, as_scenario, vary
 from uas_env.seeds import checked_seed
 
 Watcher = Callable[[Batch, BatchStep], None]
@@ -42,15 +43,19 @@ def run(
     """
     seed = checked_seed(seed)
     flown = policy if features is None else load_policy(policy, seed, features=features)
-    return fly(as_scenario(scenario, **overrides), flown, seed)
+    return fly(as_scenario(scenario, **overrides), flown, seed, mask_asked="mask" in overrides)
 
 
 def fly(
-    scenario: Scenario, source: PolicySource, seed: int, watchers: Sequence[Watcher] = ()
+    scenario: Scenario,
+    source: PolicySource,
+    seed: int,
+    watchers: Sequence[Watcher] = (),
+    mask_asked: bool = False,
 ) -> Result:
     if source == "rules" and not watchers:
         return fly_rules(scenario, seed)
-    with closing(steps_of(scenario, source, seed)) as steps:
+    with closing(steps_of(scenario, source, seed, mask_asked)) as steps:
         for batch, step in steps:
             for watcher in watchers:
                 watcher(batch, step)
@@ -58,13 +63,14 @@ def fly(
 
 
 def steps_of(
-    scenario: Scenario, source: PolicySource, seed: int
+    scenario: Scenario, source: PolicySource, seed: int, mask_asked: bool = False
 ) -> Generator[tuple[Batch, BatchStep], None, None]:
     """An episode that depends on its arguments alone, whatever ran before it in this process."""
     # What a module draws as it is imported, such as first weights, is the same on every seed.
     with global_lots_seeded(0), maker_of(source) as make, global_lots_seeded(seed):
         policy = _own_copy(make(seed))
-        batch = Batch([adapted(policy, scenario)], autoreset=False, features=policy.extra_features)
+        flown = adapted(policy, scenario, mask_asked)
+        batch = Batch([flown], autoreset=False, features=policy.extra_features)
         if isinstance(policy, Controller):
             with users_code(f"policy '{policy.name}'"):
                 policy.start(batch.scenarios[0], seed)
@@ -76,11 +82,16 @@ def steps_of(
 
 
 def film(
-    scenario: Scenario, source: PolicySource, seed: int, frames: int, start: int = 0
+    scenario: Scenario,
+    source: PolicySource,
+    seed: int,
+    frames: int,
+    start: int = 0,
+    mask_asked: bool = False,
 ) -> list[Snapshot]:
     """Snapshots of `frames` slots with traffic, from slot `start` on. It flies no further."""
     snapshots: list[Snapshot] = []
-    with closing(steps_of(scenario, source, seed)) as steps:
+    with closing(steps_of(scenario, source, seed, mask_asked)) as steps:
         for batch, step in steps:
             now = batch.snapshot()
             # An episode that ends before `start` still gives its last frame.
@@ -91,9 +102,48 @@ def film(
     return snapshots
 
 
-def adapted(policy: Policy, scenario: Scenario) -> Scenario:
+def adapted(policy: Policy, scenario: Scenario, mask_asked: bool = False) -> Scenario:
+    """The scenario as it will be flown, with a warning if its mask is not the expected one.
+
+    Args:
+        mask_asked: the user chose the scenario's mask, even if that is the default.
+    """
     with users_code(f"policy '{policy.name}'"):
-        return policy.adapt(scenario)
+        flown = policy.adapt(scenario)
+    is_asked = mask_asked or scenario.mask != "rules"
+    trained = policy.trained_mask
+    if is_asked and flown.mask == trained != scenario.mask and policy.required_mask is None:
+        flown = vary(flown, mask=scenario.mask)
+    if trained not in (None, flown.mask):
+        _warn(
+            f"the policy was trained under the {trained} mask, so its figures may be far worse "
+            f"where the {flown.mask} mask is asked for"
+        )
+    if is_asked and flown.mask != scenario.mask:
+        _warn(f"the policy needs the {flown.mask} mask, so it ignores mask = '{scenario.mask}'")
+    return flown
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, PolicyWarning, stacklevel=2)
+
+
+@contextmanager
+def cautions_caught() -> Iterator[list[str]]:
+    """Yield a list that afterwards has each `PolicyWarning` of the block, once, and unshown."""
+    cautions: list[str] = []
+    with warnings.catch_warnings():
+        show_others = warnings.showwarning
+
+        def catch(message: Any, category: type[Warning], *where: Any) -> None:
+            if not issubclass(category, PolicyWarning):
+                show_others(message, category, *where)
+            elif str(message) not in cautions:
+                cautions.append(str(message))
+
+        warnings.simplefilter("always", PolicyWarning)
+        warnings.showwarning = catch  # type: ignore[assignment]
+        yield cautions
 
 
 def _decide(policy: Policy, batch: Batch, step: BatchStep) -> NDArray[np.uint8]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.policies.loading import maker_of
 from baselines.queuing.estimate import best_estimate
-from training.episodes import Watcher, film, fly
+from training.episodes import Watcher, cautions_caught, film, fly
 from training.evaluation.entrants import REFERENCE
 from training.evaluation.evaluate import require_agents
 from training.workers import OnProgress
@@ -38,7 +38,12 @@ class Output:
 
 
 def run_and_save(
-    scenario: Scenario, policy: str, seed: int, output: Output | None, on_progress: OnProgress
+    scenario: Scenario,
+    policy: str,
+    seed: int,
+    output: Output | None,
+    on_progress: OnProgress,
+    mask_asked: bool = False,
 ) -> dict[str, Any]:
     """The document of `uas-env run`. `on_progress` is told the flights done, and those in all."""
     seed = checked_seed(seed)
@@ -48,7 +53,7 @@ def run_and_save(
         require_agents(scenario)
     watchers: list[Watcher] = [_Progress(on_progress)]
     if output is None:
-        return _document(fly(scenario, policy, seed, watchers), name)
+        return _document(fly(scenario, policy, seed, watchers, mask_asked), name)
 
     from uas_env.rendering.frames import save_animation  # Matplotlib is slow to import.
     from uas_env.rendering.heat_map import save_heat_map
@@ -61,13 +66,14 @@ def run_and_save(
                 file = stack.enter_context(path.open("w", newline="", encoding="utf-8"))
                 watchers.append(_Trajectories(file, scenario))
             conflicts = _Conflicts()
-            result = fly(scenario, policy, seed, [*watchers, conflicts])
+            result = fly(scenario, policy, seed, [*watchers, conflicts], mask_asked)
         document, title = _document(result, name), f"{scenario.name}, {name}"
         write_json(draft / "result.json", document)
         write_text(draft / "scenario.toml", scenario.to_toml())
         write_csv(draft / "zones.csv", _zones_with_estimate(scenario, document))
         save_heat_map(draft / "spread.png", result, title, conflicts.places, conflicts.label)
-        snapshots = film(scenario, policy, seed, output.frames, output.animate_from)
+        with cautions_caught():  # They have been shown.
+            snapshots = film(scenario, policy, seed, output.frames, output.animate_from, mask_asked)
         save_animation(draft / "flight.gif", scenario, snapshots, title)
     if not output.trajectories:  # An earlier run's would pass for this one's.
         (output.folder / TRAJECTORIES).unlink(missing_ok=True)

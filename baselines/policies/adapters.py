@@ -10,10 +10,10 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.policies.policy import Actions, Masks, Observations, Policy, as_rows
-from uas_env import BatchStep, InputError
+from uas_env import BatchStep, InputError, Scenario
 from uas_env.actions import ACTION_COUNT
 from uas_env.batch import checked_actions
-from uas_env.envs.models import has_lstm, normalised
+from uas_env.envs.models import check_observations, has_lstm, normalised, trained_mask_of
 from uas_env.envs.slots import with_active
 
 
@@ -49,6 +49,13 @@ class ModelPolicy(Policy):
         # Only of sb3-contrib's states is it known along which axis they hold the rows.
         self._stacks = has_lstm(model)
         self._space = getattr(model, "observation_space", None)
+        self.trained_mask = trained_mask_of(model)  # type: ignore[assignment]
+        self._scenario: Scenario | None = None
+        self._checked_width = 0
+
+    def adapt(self, scenario: Scenario) -> Scenario:
+        self._scenario, self._checked_width = super().adapt(scenario), 0
+        return self._scenario
 
     def reset(self, seed: int) -> None:
         self._states = {}
@@ -140,6 +147,9 @@ class ModelPolicy(Policy):
             "action_masks": masks.astype(bool),
         }
         seen = _as_in_training(self._space, rows, masks)
+        if rows.shape[1] != self._checked_width:
+            check_observations(self._model, seen, self._scenario)
+            self._checked_width = rows.shape[1]
         taken = {key: value for key, value in offered.items() if key in self._takes}
         answer = self._model.predict(normalised(self._model, seen), **taken)
         if not isinstance(answer, tuple | list) or not answer:

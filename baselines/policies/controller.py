@@ -14,6 +14,8 @@ class Controller(Policy):
     It may set `required_mask`, `required_blocks` and `extra_features`, as any `Policy` may.
     """
 
+    central = True
+
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if cls.name == Policy.name:

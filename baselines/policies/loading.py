@@ -1,6 +1,7 @@
 """From a name, a weights file, an import path or a user's object, to a `Policy`."""
 
 import copy
+import functools
 import inspect
 import os
 import sys
@@ -14,7 +15,7 @@ from baselines.policies.adapters import FunctionPolicy, ModelPolicy, parameters_
 from baselines.policies.give_way import GiveWayPolicy
 from baselines.policies.map_features import MapAhead
 from baselines.policies.network import load_network
-from baselines.policies.policy import Policy
+from baselines.policies.policy import DECLARED, Policy
 from baselines.policies.rivals import CautiousPolicy, RandomPolicy, UnmitigatedPolicy
 from baselines.policies.rules import RulesPolicy
 from baselines.reserved.controller import ReservedController
@@ -133,11 +134,21 @@ def _built_in_or_weights(source: str | os.PathLike[str]) -> Policy:
 
 def _as_policy(given: Any, seed: int, name: str) -> Policy:
     with users_code(f"policy '{name}' cannot be made"):
+        made = given
         if _is_factory(given):
-            given = given(seed=seed) if "seed" in parameters_of(given) else given()
-        if isinstance(given, Policy):
-            given.reset(seed)
-            return given
+            made = given(seed=seed) if "seed" in parameters_of(given) else given()
+        if isinstance(made, Policy):
+            made.reset(seed)
+    policy = made if isinstance(made, Policy) else _wrapped(made, name)
+    for holder in (*_layers_of(made), *([] if inspect.isclass(given) else _layers_of(given))):
+        for key in DECLARED:
+            asked = getattr(holder, key, None)
+            if getattr(policy, key) in (None, False) and asked not in (None, False):
+                setattr(policy, key, asked)
+    return policy
+
+
+def _wrapped(given: Any, name: str) -> Policy:
     if is_actor(given):
         return ActorPolicy(given, name)
     if hasattr(given, "predict"):
@@ -145,6 +156,14 @@ def _as_policy(given: Any, seed: int, name: str) -> Policy:
     if callable(given):
         return FunctionPolicy(given, name)
     raise InputError(f"policy '{name}' is of type {type(given).__name__}, which cannot be called")
+
+
+def _layers_of(given: Any) -> Iterator[Any]:
+    """What may say what a policy needs: itself, a partial's function, and a method's object."""
+    while given is not None:
+        yield given
+        is_partial = isinstance(given, functools.partial)
+        given = given.func if is_partial else given.__self__ if inspect.ismethod(given) else None
 
 
 def _is_factory(given: Any) -> bool:

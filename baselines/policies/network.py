@@ -80,6 +80,7 @@ class NetworkPolicy(Policy):
         self.layers, self.attention, self.design = list(layers), list(attention), design
         self.training, self.name = training, name
         self.look_ahead, self.required_blocks = design.look_ahead, design.blocks
+        self.trained_mask = _mask_of(training)
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
         return np.where(action_masks, self.outputs(observations), -np.inf).argmax(axis=1)
@@ -142,6 +143,16 @@ class NetworkPolicy(Policy):
         }
         with whole_file(path) as draft:
             draft.write_bytes(pack(tensors, self.design.oldest_format, header))
+
+
+def _mask_of(training: Any) -> Any:
+    """From the record that every release has stored. None if there were two, or it does not say."""
+    try:
+        masks = {scenario["mask"] for scenario in training["scenarios"]}
+        (mask,) = masks or {training["overrides"].get("mask", "rules")}
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return None
+    return mask
 
 
 def load_network(path: Path, name: str) -> NetworkPolicy:

@@ -17,6 +17,9 @@ Observations = NDArray[np.float32]
 Masks = NDArray[np.int8]
 Actions = NDArray[np.integer[Any]]
 
+DECLARED = ("required_mask", "trained_mask", "required_blocks", "extra_features", "central")
+"""The attributes of a `Policy` that a plain function, a model or any other object may have too."""
+
 
 class Policy(ABC):
     """Subclasses implement `__call__`; `act` and `predict` adapt it to PettingZoo and SB3."""
@@ -24,10 +27,14 @@ class Policy(ABC):
     name: str = "policy"
     required_mask: Literal["rules", "graph"] | None = None
     """The mask that `run` and `evaluate` must fly it under, if it cannot do with either."""
+    trained_mask: Literal["rules", "graph"] | None = None
+    """The mask that it learned under. It flies under that, unless the user asks for another."""
     required_blocks: tuple[str, ...] | None = None
     """The blocks of features that `run` and `evaluate` must give it, if not the scenario's."""
     extra_features: FeatureFunction | None = None
     """The function whose features `run` and `evaluate` must add to its observations."""
+    central: bool = False
+    """Whether a UAS's move rests on more than that UAS could know. The benchmark shows it."""
 
     @abstractmethod
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
@@ -85,7 +92,7 @@ class Policy(ABC):
 
     def adapt(self, scenario: Scenario) -> Scenario:
         """The `scenario` as this policy flies it. Raises `InputError` if it cannot."""
-        needs = {"mask": self.required_mask, "blocks": self.required_blocks}
+        needs = {"mask": self.required_mask or self.trained_mask, "blocks": self.required_blocks}
         keys = {
             key: need for key, need in needs.items() if need not in (None, getattr(scenario, key))
         }

@@ -231,6 +231,7 @@ def random_scenario(seed):
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))]
 )
+@pytest.mark.filterwarnings("ignore::uas_env.errors.PolicyWarning")
 def test_no_policy_gets_below_it_where_crowding_is_priced(seed):
     scenario = random_scenario(seed)
     policies = ["rules", "cautious", "give-way", "unmitigated", "random", Exploiter()]

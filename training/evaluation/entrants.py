@@ -4,20 +4,22 @@ import hashlib
 import itertools
 import json
 import os
+import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from baselines import load_policy, policy_names
+from baselines import Policy, load_policy, policy_names
 from baselines.policies.loading import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
 from baselines.users.data_files import files_read
 from baselines.users.recipe import Recipe, names_an_import
-from training.episodes import adapted, film, fly
+from training.episodes import adapted, cautions_caught, film, fly
 from training.global_lots import global_lots_seeded
 from uas_env import InputError, Result, Scenario, load_scenario
+from uas_env.errors import PolicyWarning
 from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.layout import require_flyable
 
@@ -45,6 +47,8 @@ class Entrant:
         trial: a hash of its moves in the trial, which shows changes that `digest` cannot see.
             It is None if the same trial gave other moves a second time.
         stays_here: it cannot be copied, so `Workers` flies it in this process.
+        mask_asked: the user chose the scenarios' mask.
+        cautions: what the trial warned of. Its episodes do not repeat them.
     """
 
     label: str
@@ -52,13 +56,29 @@ class Entrant:
     digest: str | None
     trial: str | None = ""
     stays_here: bool = False
+    mask_asked: bool = False
+    cautions: tuple[str, ...] = ()
 
     def fly(self, scenario: Scenario, seed: int) -> Result:
-        return fly(scenario, self.source, seed)
+        with cautions_caught():
+            return fly(scenario, self.source, seed, mask_asked=self.mask_asked)
 
     def mask_in(self, scenario: Scenario) -> str:
+        with self._made() as policy, cautions_caught():
+            return adapted(policy, scenario, self.mask_asked).mask
+
+    def is_central(self) -> bool:
+        with self._made() as policy:
+            return bool(policy.central)
+
+    def warn(self) -> None:
+        for caution in self.cautions:
+            warnings.warn(f"{self.label}: {caution}", PolicyWarning, stacklevel=4)
+
+    @contextmanager
+    def _made(self) -> Iterator[Policy]:
         with global_lots_seeded(0), maker_of(self.source) as make:
-            return adapted(make(0), scenario).mask
+            yield make(0)
 
 
 def variants_of(
@@ -98,7 +118,9 @@ def _plain(value: Any) -> Any:
 
 
 def entrants_of(
-    policies: Sequence[PolicySource] | Mapping[str, PolicySource], scenarios: Iterable[Scenario]
+    policies: Sequence[PolicySource] | Mapping[str, PolicySource],
+    scenarios: Iterable[Scenario],
+    mask_asked: bool = False,
 ) -> list[Entrant]:
     """The rules first, whether or not they were asked for: the others are measured against them."""
     if isinstance(policies, Mapping):
@@ -110,20 +132,22 @@ def entrants_of(
     if reference in entrants:
         entrants.remove(reference)
     flown = list(scenarios)
-    entrants = [reference, *(_tried(entrant, flown) for entrant in entrants)]
+    entrants = [reference, *(_tried(entrant, flown, mask_asked) for entrant in entrants)]
     labels = distinct(entrant.label for entrant in entrants)
     return [replace(each, label=label) for each, label in zip(entrants, labels, strict=True)]
 
 
-def entrant_that_may_fail(source: PolicySource, scenarios: Iterable[Scenario]) -> Entrant:
+def entrant_that_may_fail(
+    source: PolicySource, scenarios: Iterable[Scenario], mask_asked: bool = False
+) -> Entrant:
     """A policy that loads, tried on the first of the scenarios on which it gets under way."""
     entrant = _entrant(source)
     with global_lots_seeded(0), maker_of(entrant.source) as make:
         make(0)
     for scenario in scenarios:
         with suppress(InputError):
-            return _tried(entrant, [scenario])
-    return entrant
+            return _tried(entrant, [scenario], mask_asked)
+    return replace(entrant, mask_asked=mask_asked)
 
 
 def _entrant(source: PolicySource) -> Entrant:
@@ -150,22 +174,25 @@ def _entrant_of_object(given: Any, name: str) -> Entrant:
         return Entrant(make(0).name, recipe or given, None, stays_here=recipe is None)
 
 
-def _tried(entrant: Entrant, scenarios: list[Scenario]) -> Entrant:
+def _tried(entrant: Entrant, scenarios: list[Scenario], mask_asked: bool) -> Entrant:
     """Fly a few slots of each scenario, and note what a user's policy reads meanwhile."""
     source = entrant.source
-    trials = [_trial(scenario, source) for scenario in scenarios]
+    with cautions_caught() as cautions:
+        trials = [_trial(scenario, source, mask_asked) for scenario in scenarios]
+    entrant = replace(entrant, mask_asked=mask_asked, cautions=tuple(cautions))
     if not (trials and isinstance(source, Recipe)):
         return entrant
-    with files_read() as files:  # By now, libraries have read what they read only once.
-        repeats = _trial(scenarios[0], source) == trials[0]
+    # By now, libraries have read what they read only once.
+    with files_read() as files, cautions_caught():
+        repeats = _trial(scenarios[0], source, mask_asked) == trials[0]
     source = source.pinned(files)
     return replace(
         entrant, source=source, digest=source.digest(), trial=trials[0] if repeats else None
     )
 
 
-def _trial(scenario: Scenario, source: PolicySource) -> str:
-    snapshots = film(scenario, source, 0, _TRIAL_SLOTS)
+def _trial(scenario: Scenario, source: PolicySource, mask_asked: bool) -> str:
+    snapshots = film(scenario, source, 0, _TRIAL_SLOTS, mask_asked=mask_asked)
     return hashlib.sha256(b"".join(now.positions.tobytes() for now in snapshots)).hexdigest()
 
 

@@ -41,6 +41,7 @@ def evaluate(
     ray: str | None = None,
     on_progress: OnProgress | None = None,
     figures: FigureFormat | None = None,
+    **keys: Any,
 ) -> Evaluation:
     """Compare policies with the rules and with theory, as `uas-env evaluate` does.
 
@@ -58,6 +59,7 @@ def evaluate(
         ray: the address of a Ray cluster to work on.
         on_progress: called with the episodes done, and the episodes in all.
         figures: "pdf" or "svg", to write the report's figures into `out` as well.
+        keys: more scenario keys to replace, as `run` takes them.
 
     Returns:
         A dict with the content of `evaluation.json`, which has `to_frame` and `plot` too.
@@ -70,11 +72,17 @@ def evaluate(
     kind = checked_format(figures, folder)
     if folder:
         refuse_overwrite([*(folder / name for name in FILES), *figures_in(folder)], overwrite)
-    variants = variants_of(listed(scenarios), overrides or {}, sweep or {})
+    if twice := keys.keys() & (overrides or {}):
+        raise InputError(f"{min(twice)} is given both as a keyword and in `overrides`")
+    overrides, sweep = {**(overrides or {}), **keys}, sweep or {}
+    variants = variants_of(listed(scenarios), overrides, sweep)
     one_policy = isinstance(policies, str | os.PathLike) or callable(policies)
     one_policy = one_policy or hasattr(policies, "predict")
     flown = [variant.scenario for variant in variants]
-    entrants = entrants_of([policies] if one_policy else policies, flown)  # type: ignore[list-item]
+    mask_asked = "mask" in overrides or "mask" in sweep
+    entrants = entrants_of([policies] if one_policy else policies, flown, mask_asked)  # type: ignore[list-item]
+    for entrant in entrants:
+        entrant.warn()
     for scenario in flown if len(entrants) > 1 else ():
         require_agents(scenario)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from training.episodes import steps_of
+from training.episodes import cautions_caught, steps_of
 from training.evaluation.entrants import Entrant, Variant
 from uas_env import PlacedGrid, Scenario, Snapshot, placed_grids
 from uas_env.rendering import chart
@@ -99,7 +99,8 @@ def _film(
 ) -> tuple[dict[int, list[str]], bool]:
     """Frames by slot, and whether they stop before the episode does."""
     frames, marks = {}, 0
-    with closing(steps_of(scenario, entrant.source, seed)) as steps:
+    steps = steps_of(scenario, entrant.source, seed, entrant.mask_asked)
+    with cautions_caught(), closing(steps):
         for batch, step in steps:
             now = batch.snapshot()
             layers = _layers(sheet, now)

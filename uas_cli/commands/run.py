@@ -30,13 +30,17 @@ def run(
     from training.evaluation.summary import notes_on_routes
     from training.run_files import Output, run_and_save
     from uas_env import InputError, load_scenario
+    from uas_env.scenarios.loading import folder_of, with_paths_from
 
-    loaded = load_scenario(scenario, **options.settings_from(settings))
+    overrides = options.settings_from(settings)
+    loaded = load_scenario(scenario, **overrides)
+    if out:
+        loaded = with_paths_from(out, loaded, folder_of(scenario))
     if trajectories and out is None:
         raise InputError("--trajectories needs --out")
     output = Output(out, overwrite, trajectories, frames, animate_from) if out else None
     with progress("Flying") as update:
-        document = run_and_save(loaded, policy, seed, output, update)
+        document = run_and_save(loaded, policy, seed, output, update, "mask" in overrides)
     if as_json:
         print_json(document)
     else:
@@ -81,6 +85,7 @@ def _show_whole(run: dict[str, Any]) -> None:
         *([] if run["routes"] else [("99% of flight time, streams", run["band"])]),
     ]
     title = f"{scenario['name']} under {run['policy']}, seed {run['seed']}"
+    title += f", mask {scenario['mask']}" * (scenario["mask"] != "rules")
     print_table(title, ("measure", "value"), rows)
 
 

@@ -1,6 +1,7 @@
 """Stable-Baselines3's vector environment: every row is a choice, and every episode a flight."""
 
 import inspect
+import warnings
 from typing import Any
 
 import gymnasium
@@ -11,10 +12,10 @@ from stable_baselines3.common.type_aliases import PolicyPredictor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from uas_env.actions import ACTION_COUNT
-from uas_env.envs.following import Lanes
-from uas_env.envs.models import has_lstm, normalised
+from uas_env.envs.following import Lanes, Pilot
+from uas_env.envs.models import check_observations, has_lstm, normalised, trained_mask_of
 from uas_env.envs.spaces import feature_space
-from uas_env.errors import InputError
+from uas_env.errors import InputError, PolicyWarning
 from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.measures.measuring import flight_measures
 from uas_env.scenarios.scenario import Scenario
@@ -44,19 +45,36 @@ class FlightsVecEnv(VecEnv):
         self._lanes = Lanes(scenario, n_envs, reward, features)
         self._lots = np.random.default_rng()
         observations = feature_space(scenario, self._lanes.added_features)
+        self._width = observations.shape[0]
         super().__init__(n_envs, observations, spaces.Discrete(ACTION_COUNT))
 
-    def set_traffic(self, model: PolicyPredictor | None) -> None:
+    def set_traffic(self, model: PolicyPredictor | Pilot | None) -> None:
         """Have a model fly all the other agents, as it is at each moment; None means the rules.
 
         Args:
             model: usually the one that is learning here. Its actions are drawn as in training.
+                It may also be a function from `(observations, action_masks)` to actions.
         """
-        if model is not None and not hasattr(model, "predict"):
-            raise InputError(f"`model` must have a predict method, and {model!r} has none")
+        if not (model is None or callable(model) or hasattr(model, "predict")):
+            raise InputError(f"`model` must be a function or have a predict method, not {model!r}")
         if has_lstm(model):
             raise InputError("`model` is recurrent, and no state is kept for the other flights")
-        self._lanes.pilot = None if model is None else _ModelPilot(model)
+        self._check_needs(model)
+        self._lanes.pilot = _ModelPilot(model) if hasattr(model, "predict") else model  # type: ignore[arg-type]
+
+    def _check_needs(self, model: object) -> None:
+        scenario = self.scenario
+        check_observations(model, np.empty((0, self._width)), scenario)
+        blocks = getattr(model, "required_blocks", None)
+        if blocks is not None and tuple(blocks) != scenario.blocks:
+            raise InputError(f"`model` needs an environment with blocks={list(blocks)}")
+        if getattr(model, "extra_features", None) and not self._lanes.added_features:
+            raise InputError("`model` needs an environment with features=model.extra_features")
+        declared = getattr(model, "required_mask", None) or getattr(model, "trained_mask", None)
+        mask = declared or trained_mask_of(model)
+        if mask not in (None, scenario.mask):
+            message = f"`model` was made for the {mask} mask, but flies under {scenario.mask} here"
+            warnings.warn(message, PolicyWarning, stacklevel=3)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are legal now, a row for each environment."""
