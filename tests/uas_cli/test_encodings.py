@@ -13,7 +13,7 @@ import pytest
 import uas_env
 from uas_cli.app import app, main
 from uas_cli.terminal import print_table, spell_what_cannot_be_encoded
-from uas_env.scenarios.loading import folder_of
+from uas_env.scenarios.loading import folder_of, with_paths_from
 from uas_env.scenarios.writing import as_toml, in_ascii
 
 ROOT = Path(__file__).parents[2]
@@ -107,7 +107,7 @@ def test_a_table_keeps_its_columns_in_line(monkeypatch):
 def test_a_printed_scenario_reads_back_with_its_text_whole(printed, name):
     Path("mine.toml").write_bytes(printed("scenarios", name, "--set", f"name={NAME}")[1])
     assert uas_env.load_scenario("mine.toml").to_dict() == (
-        uas_env.load_scenario(name, name=NAME).to_dict()
+        with_paths_from(None, uas_env.load_scenario(name, name=NAME), folder_of(name)).to_dict()
     )
 
 

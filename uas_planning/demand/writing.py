@@ -86,7 +86,8 @@ def write_demand(
         "description": f"{base.name[:200]}, with the demand of {file.name}.",
     }
     # The base has every override, so only those that the log must not undo are needed again.
-    again = {key: value for key, value in overrides.items() if key.partition(".")[0] != "routes"}
+    settled = ("routes", "survey")
+    again = {key: each for key, each in overrides.items() if key.partition(".")[0] not in settled}
     write_text(output, load_scenario(base, **keys | again).to_toml())
     figures = {name: demand.figures for name, demand in by_name.items()} if base.routes else {}
     return Report(reading, added_up(demands) if splitter else demands[0].figures, notes, figures)

@@ -6,6 +6,7 @@ import pytest
 
 from tests.towns import NORTHWARD, building, town
 from uas_env import load_scenario
+from uas_env.scenarios.loading import folder_of
 
 QUICK = "--seeds 1 --workers 1 --set flights=60 --json"
 
@@ -29,3 +30,9 @@ def test_a_printed_file_keeps_its_maps_and_its_survey_stays_fresh(cli, tmp_path)
     safety = cli(f"plan other/x.toml {QUICK}").json["safety"]
     assert (safety["verdict"], safety["buildings"]) == ("clear", 5)
     assert "surveyed again" not in str(safety["notes"])
+
+
+def test_the_scenario_that_run_writes_finds_its_buildings(cli, tmp_path):
+    assert cli("run city --set flights=3 --frames 1 --out r").code == 0
+    named = load_scenario("r/scenario.toml").survey.buildings
+    assert (tmp_path / "r" / named).samefile(folder_of("city") / "city.geojson")
