@@ -85,5 +85,6 @@ def test_the_demo_ends_on_one_screen_with_a_sky_and_the_paths_of_its_files(tmp_p
     printed = subprocess.check_output([*demo, f"VENV={sys.prefix}"], cwd=tmp_path, text=True)
     assert sum(len(line) // 120 + 1 for line in printed.splitlines()) <= 24
     assert "standoff: cheapest is" in printed
+    assert len(re.findall(r"queuing estimate.* \d\.\d *$", printed, re.M)) == 2
     files = re.findall(r"results/\S+(?:gif|html)", printed)
     assert [Path(tmp_path, file).read_bytes()[:3] for file in files] == [b"<!d", b"GIF"]

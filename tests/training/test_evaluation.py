@@ -1,8 +1,10 @@
 import csv
 import json
 import os
+from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
 import training
@@ -192,3 +194,29 @@ def test_episodes_in_which_nothing_finishes_give_no_figure_and_say_so(tmp_path):
     )["scenarios"]
     assert part["policies"][1]["measures"]["delay"]["mean"] is None
     assert any("cut flights of random short" in note for note in part["notes"])
+
+
+def test_scenario_keys_are_taken_as_run_takes_them():
+    once = {"seeds": 1, "workers": 1}
+    assert training.evaluate("corridor", flights=10, **once) == training.evaluate(
+        "corridor", overrides={"flights": 10}, **once
+    )
+    with pytest.raises(InputError, match="flights is given both"):
+        training.evaluate("corridor", overrides={"flights": 10}, flights=20)
+    with pytest.raises(InputError, match="did you mean 'flights'"):
+        training.evaluate("corridor", flihgts=10)
+
+
+@pytest.mark.parametrize("name", ["obstacle", "standoff", "rogue"])
+def test_the_estimate_has_a_row_in_the_policies_measure_of_spread(cli, name):
+    predicted = estimate(name)
+    routes = [each for each in predicted.routes.values() if each.scenario.pilot == "agents"]
+    widths = [high - low + 1 for low, high in (each.band() for each in routes or [predicted])]
+    printed = cli(f"evaluate {name} --policy rules --seeds 2 --workers 1 --out o").out
+    rules, row = (line.split() for line in printed.splitlines()[3:5])
+    assert row[:2] == ["queuing", "estimate"]
+    assert row[-1] == f"{np.mean(widths):.1f}"
+    assert float(row[-1]) == pytest.approx(float(rules[-3]), abs=1.5)
+    rows = pandas.read_csv("o/evaluation.csv").query("policy == '(estimate)'")
+    assert rows.query("measure == 'band_width'")["mean"].iloc[0] == np.mean(widths)
+    assert "queuing estimate" in Path("o/evaluation.tex").read_text(encoding="utf-8")

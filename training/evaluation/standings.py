@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from training.evaluation.intervals import as_text, paired
 from training.evaluation.measures import MEASURES
-from training.evaluation.summary import Document
+from training.evaluation.summary import Document, estimated_spread
 
 BESIDE_THE_COST = {"conflicts": "conflicts / 1,000", "delay": "delay", "band_width": "spread"}
 COLUMNS = ("scenario", "policy", "cost", "against the rules", *BESIDE_THE_COST.values())
-UNITS = "Delay is in slots, and spread is the streams that hold 99% of the flight time."
+UNITS = (
+    "Delay is in slots, and spread is the streams with 99% of flight time. "
+    "The estimate is for the rules."
+)
 _NOT_COVERED = "not covered"
 
 
@@ -88,7 +91,7 @@ def against_the_rules(policy: Document) -> str:
 
 
 def headline_rows(document: Document) -> Iterator[list[str]]:
-    """A row of `COLUMNS` for each scenario and policy, with the scenario named in its first."""
+    """A row of `COLUMNS` for each policy and for the estimate. A scenario's first names it."""
     for part in document["scenarios"]:
         for place, policy in enumerate(part["policies"]):
             measures = policy["measures"]
@@ -99,3 +102,5 @@ def headline_rows(document: Document) -> Iterator[list[str]]:
                 against_the_rules(policy) if place else "",
                 *(as_text(measures[name], MEASURES[name].digits) for name in BESIDE_THE_COST),
             ]
+        name = "queuing estimate" + " (rough)" * bool(part["estimate"]["approximations"])
+        yield ["", name, "", "", "", "", f"{estimated_spread(part):.1f}"]

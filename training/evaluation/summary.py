@@ -1,6 +1,7 @@
 """From the records of episodes to an evaluation's document, its verdict and its tidy rows."""
 
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -146,6 +147,7 @@ def cautions_of(part: Document) -> list[str]:
 
 
 def _doubts(entrant: Entrant) -> Iterator[str]:
+    yield from (f"{entrant.label}: {caution}." for caution in entrant.cautions)
     if entrant.stays_here:
         yield (
             f"{entrant.label} cannot be copied, so it flew in one process, and any state that it "
@@ -179,6 +181,13 @@ def routes_of(part: Document) -> Iterator[Document]:
     for index, theory in enumerate(part.get("routes", ())):
         own = [each["routes"][index] | {"policy": each["policy"]} for each in part["policies"]]
         yield theory | {"pilot": own[0]["pilot"], "policies": own}
+
+
+def estimated_spread(part: Document) -> float:
+    """The estimate's `band_width`, which for a sky is a mean over the same routes as a policy's."""
+    routes = list(routes_of(part))
+    measured = [each for each in routes if each["pilot"] == "agents"] or routes or [part]
+    return fmean(width(each["estimate"]["band"]) for each in measured)
 
 
 def tidy_rows(document: Document) -> list[Document]:
@@ -218,6 +227,7 @@ def _entries(part: Document) -> Iterator[tuple[str, str, int | None, Document]]:
             for level, figures in enumerate(policy["spread_widths"], 1):
                 yield policy["policy"], "spread_width", level, figures
             yield from _edges(policy["policy"], policy)
+    yield "(estimate)", "band_width", None, {"mean": estimated_spread(part)}
     if has_levels:
         yield from _entries_of_theory(part)
     if part.get("cost_bound") is not None:  # An evaluation that the release stored has none.
@@ -225,7 +235,6 @@ def _entries(part: Document) -> Iterator[tuple[str, str, int | None, Document]]:
 
 
 def _entries_of_theory(part: Document) -> Iterator[tuple[str, str, int | None, Document]]:
-    yield "(estimate)", "band_width", None, {"mean": width(part["estimate"]["band"])}
     for level, band in enumerate(part["estimate"]["spread"], 1):
         yield "(estimate)", "spread_width", level, {"mean": width(band)}
     yield from _edges("(estimate)", part["estimate"])

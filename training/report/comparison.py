@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 
 from training.evaluation.intervals import as_text
 from training.evaluation.measures import MEASURES
-from training.evaluation.summary import Document
-from training.report.styles import label_bar, mean_of, reach_of, short, styled
+from training.evaluation.summary import Document, estimated_spread
+from training.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from uas_env.rendering.ground import literal
 from uas_env.showing import axes_or_new
 
 MOST_BARS = 48
 _CURVES = ("conflicts", "delay", "band_width", "cost")
 _BOUND = {"color": "black", "lw": 1.5, "label": "lower bound"}
+_ESTIMATE = {"color": "grey", "lw": 1.5, "label": "estimate for the rules"}
 
 
 class Sweep(NamedTuple):
@@ -90,8 +91,15 @@ def curves_figure(sweep: Sweep) -> Figure:
     figure = Figure(figsize=(11, 3.3), layout="constrained")
     for axes, measure in zip(figure.subplots(1, len(_CURVES)), _CURVES, strict=True):
         _draw_curves(axes, sweep, measure)
-    handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    entries = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    figure.legend(
+        entries.values(),
+        list(entries),
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        fontsize=9,
+    )
     return figure
 
 
@@ -108,9 +116,9 @@ def _draw_bars(axes: Axes, parts: Sequence[Document], measure: str) -> None:
             axes.barh(place, mean, 0.9, xerr=reach, color=style["color"], label=label)
             label_bar(axes, as_text(figure | {"high": None}, digits), (mean + reach, place))
     middles = np.arange(len(parts)) * pitch + pitch / 2 - 1
-    if measure == "cost" and not np.isnan(bounds := _bounds(parts)).all():
-        reach = pitch / 2 - 0.2
-        axes.vlines(bounds, middles - reach, middles + reach, **_BOUND)  # type: ignore[arg-type]
+    if theory := _theory(parts, measure):
+        values, look = theory
+        axes.vlines(values, middles - (pitch / 2 - 0.2), middles + (pitch / 2 - 0.2), **look)
     axes.set_yticks(middles, [short(part["name"], 40) for part in parts])
     axes.set(xlabel=MEASURES[measure].label, ylim=(len(parts) * pitch - 1, -1))
     axes.margins(x=0.1)
@@ -118,8 +126,12 @@ def _draw_bars(axes: Axes, parts: Sequence[Document], measure: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _bounds(parts: Sequence[Document]) -> np.ndarray:
-    return np.array([part.get("cost_bound") for part in parts], float)
+def _theory(parts: Sequence[Document], measure: str) -> tuple[np.ndarray, Style] | None:
+    """The bound on cost, or the estimate of spread, for each scenario; and how it is drawn."""
+    if measure == "band_width":
+        return np.array(list(map(estimated_spread, parts))), _ESTIMATE
+    bounds = np.array([part.get("cost_bound") for part in parts], float)
+    return (bounds, _BOUND) if measure == "cost" and not np.isnan(bounds).all() else None
 
 
 def _draw_curves(axes: Axes, sweep: Sweep, measure: str, dashes: str = "-", of: str = "") -> None:
@@ -132,8 +144,9 @@ def _draw_curves(axes: Axes, sweep: Sweep, measure: str, dashes: str = "-", of: 
         means, reaches = (np.array(list(map(each, figures))) for each in (mean_of, reach_of))
         axes.plot(places, means, ls=dashes, **style | {"label": style["label"] + of})
         axes.fill_between(places, means - reaches, means + reaches, fc=style["color"], alpha=0.2)
-    if measure == "cost" and not np.isnan(bounds := _bounds(parts)).all():
-        axes.plot(places, bounds, ls=dashes, **_BOUND | {"label": f"lower bound{of}"})  # type: ignore[arg-type]
+    if theory := _theory(parts, measure):
+        values, look = theory
+        axes.plot(places, values, ls=dashes, **look | {"label": look["label"] + of})
     top = 1.03 * max(axes.get_ylim()[1], 0.01)
     axes.set_ylim(-0.03 * top, top)
     axes.set(xlabel=literal(sweep.key), ylabel=MEASURES[measure].label)

@@ -9,7 +9,7 @@ from training.evaluation.entrants import Entrant, Variant
 from training.evaluation.intervals import as_text
 from training.evaluation.measures import BY_ROUTE, MEASURES, measures_shown
 from training.evaluation.standings import standing_of
-from training.evaluation.summary import Document, routes_of
+from training.evaluation.summary import Document, estimated_spread, routes_of
 from training.report import replays
 from training.report.comparison import parts_in_overview, sweeps_of
 from training.report.figures import MOST_PLOTTED
@@ -32,6 +32,7 @@ def render_report(
     seed = document["seeds"][0]
     return templates.get_template("report.html.jinja").render(
         evaluation=document,
+        estimated_spread=estimated_spread,
         measures_shown=measures_shown,
         by_route={name: MEASURES[name] for name in BY_ROUTE},
         most_routes=MOST_ROUTES_LISTED,

@@ -95,15 +95,17 @@ def _show_headline(document: dict[str, Any]) -> None:
 def _show(part: dict[str, Any], seeds: int) -> None:
     from training.evaluation.intervals import as_text
     from training.evaluation.measures import HEADLINE, MEASURES, measures_shown
+    from training.evaluation.summary import estimated_spread
 
     policies, is_sky = part["policies"], "routes" in part
-    rows = [
+    rows: list[list[Any]] = [
         [measure.label, *(as_text(each["measures"][name], measure.digits) for each in policies)]
+        + [f"{estimated_spread(part):.1f}"] * (name == "band_width")
         for name, measure in measures_shown(is_sky).items()
     ]
-    columns = ("measure", *(each["policy"] for each in policies))
+    columns = ("measure", *(each["policy"] for each in policies), "estimate")
     if not is_sky:
-        rows, columns = rows + _by_level(part), (*columns, "estimate")
+        rows += _by_level(part)
     print_table(f"{part['name']}: means over {seeds} seeds, with 95% intervals", columns, rows)
     if is_sky:
         _show_routes(part)
@@ -113,8 +115,8 @@ def _show(part: dict[str, Any], seeds: int) -> None:
             difference = rival["measures"][name]["difference"]
             text = as_text(difference, MEASURES[name].digits, signed=True)
             row.append(f"{text}, {difference['verdict']}")
-        columns = ("measure", *(each["policy"] for each in rivals))
-        print_table("Paired differences from the rules", columns, rows)
+        names = (each["policy"] for each in rivals)
+        print_table("Paired differences from the rules", ("measure", *names), rows)
     print_notes(part["verdict"], "verdict")
     print_cost_bound(part)
     print_notes(part["notes"])
