@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from training.benchmarking.raw import BASELINES, raw_text, read_raw, shipped_baselines
-from training.benchmarking.scoring import OVERALL, scored
+from training.benchmarking.scoring import CONDITIONS, conditions_of, scored
 from training.benchmarking.suite import load_suite
-from training.benchmarking.tables import COLUMNS, cells, chance, masks_of
+from training.benchmarking.tables import COLUMNS, cells, chance
 from uas_env.files import write_text
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmark.md"
@@ -42,17 +42,17 @@ def tables() -> str:
     methods = dict(sorted(found.items(), key=lambda each: each[1].overall.score))
     overall = table(
         "Over the whole suite:",
-        ("method", "runs", "mask", "score (95% interval)", *COLUMNS),
+        ("method", *CONDITIONS, "score (95% interval)", *COLUMNS),
         (
-            (f"`{name}`", str(len(m.policies)), masks_of(m), str(m.overall), *cells(m.overall))
+            (f"`{name}`", *conditions_of(m), str(m.overall), *cells(m.overall))
             for name, m in methods.items()
         ),
     )
     by_track = table(
         "The score on each track:",
-        ("method", *suite.tracks),
+        ("method", *CONDITIONS, *suite.tracks),
         (
-            (f"`{name}`", *(str(each) for track, each in m.tracks.items() if track != OVERALL))
+            (f"`{name}`", *conditions_of(m), *(str(m.tracks[track]) for track in suite.tracks))
             for name, m in methods.items()
         ),
     )

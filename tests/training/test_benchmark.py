@@ -2,6 +2,8 @@
 
 import csv
 import json
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,10 @@ import pytest
 import baselines
 import training
 import uas_env
+from tests.manual import ROOT
 from training.benchmarking import raw, run
 from training.benchmarking.suite import Suite, Task
+from training.evaluation import unfinished
 from uas_env import InputError
 from uas_env.scenarios.loading import vary
 
@@ -66,7 +70,7 @@ def test_a_score_places_the_cost_between_the_rules_and_the_bound():
             assert method.scores[name] == pytest.approx([(rules - cost) / (rules - 0.25)])
     assert list(report.methods["learned"].overall.improves_on) == ["give-way", "rules"]
     assert repr(report).startswith("<Benchmark, suite 1: learned 0.")
-    assert len(repr(report)) < 120
+    assert len(repr(report)) < 160
 
 
 def test_the_measures_beside_it_are_the_episodes():
@@ -88,6 +92,75 @@ def test_results_say_which_mask_was_flown_under():
     assert masks(mask="graph", out="o") == [("graph",), ("graph",)]
     flown = stored("o", "random")[0]["flown"]["corridor"]
     assert flown["cost"] == costs_of("random", "corridor", mask="graph")
+
+
+class GraphOnOddSeeds(Rules):
+    def reset(self, seed):
+        self.required_mask = "graph" if seed % 2 else "rules"
+
+
+def test_every_seeds_mask_is_recorded():
+    report = training.benchmark({"mine": GraphOnOddSeeds()}, out="o", workers=1)
+    assert report.methods["mine"].masks == ("graph", "rules")
+    assert stored("o", "mine")[0]["flown"]["corridor"]["mask"] == ["graph", "rules"]
+    assert training.benchmark(results="o") == report
+
+
+def test_weights_fly_under_another_mask_only_if_it_is_asked_for():
+    policy = baselines.load_policy("learned")
+    policy.trained_mask = "graph"
+    assert training.benchmark(policy, workers=1).methods["learned"].masks == ("graph",)
+    with pytest.warns(UserWarning, match="trained under the graph mask"):
+        asked = training.benchmark(policy, mask="rules", workers=1).methods["learned"]
+    assert asked.masks == ("rules",)
+    assert "trained under the graph mask" in asked.cautions[0]
+
+
+def test_a_plain_function_gets_its_block():
+    Path("mine.py").write_text(MINE.format("give-way") + "policy.required_blocks = ['neighbours']")
+    methods = training.benchmark(["mine.py:policy", "give-way"], workers=1).methods
+    assert methods["mine.py:policy"].scores == methods["give-way"].scores
+
+
+def test_wherever_a_score_is_shown_so_are_its_mask_kind_and_failures(cli):
+    policies = {"ctl": NotAtCrossings(7), "free": "unmitigated"}
+    report = training.benchmark(policies, out="o", workers=1)
+    words = ["rules mask, central, 1 failed", "graph mask, not central"]
+    printed = cli("benchmark --results o").out
+    legend = " ".join(each.get_text() for each in report.plot().get_legend().get_texts())
+    for shown in (repr(report), legend, printed):
+        assert [each in shown for each in words] == [True, True]
+    assert re.search(r"^ *ctl .*\) +1 +rules +yes +1 ", printed, re.M)
+    assert "in-distribution" in printed
+    assert "ctl & 1 & rules & yes & 1 &" in Path("o/benchmark.tex").read_text()
+    assert "ctl 1 rules yes 1" in " ".join(re.sub("<.*?>", " ", report._repr_html_()).split())
+    overall = report.to_frame().query("track == 'overall'")[["mask", "central", "failed"]]
+    assert overall.values.tolist() == [["rules", True, 1], ["graph", False, 0]]
+
+
+def test_a_policy_may_declare_itself_central():
+    policy = Rules()
+    policy.central = True
+    assert training.benchmark({"mine": policy}, workers=1).methods["mine"].central is True
+
+
+def test_the_cause_of_a_failure_is_shown_at_once_and_once(capsys):
+    shown = []
+    training.benchmark(
+        {"good": "cautious", "bad": lambda observations, action_masks: 1 / 0},
+        workers=1,
+        on_progress=lambda *_: shown.append(capsys.readouterr().err),
+    )
+    assert ["ZeroDivisionError" in each for each in shown] == [0, 0, 1, 0, 0, 0]
+
+
+def test_one_policy_is_never_several_runs():
+    policy = Rules()
+    with pytest.raises(InputError, match="are the same policy"):
+        training.benchmark({"mine": [policy] * 5}, workers=1)
+    with pytest.warns(UserWarning, match="scored as 1"):
+        report = training.benchmark({"mine": [Rules(), Rules(), "rules"]}, workers=1)
+    assert len(report.methods["mine"].policies) == 1
 
 
 @pytest.mark.slow
@@ -229,6 +302,21 @@ def test_it_refuses_to_go_on_with_another_policy_mask_or_suite(cli, suite, monke
     assert scores == {name: [0] for name in TRACKS}
 
 
+def test_it_refuses_to_go_on_once_a_built_in_policys_code_has_changed(monkeypatch, tmp_path):
+    shutil.copytree(ROOT / "baselines/policies", tmp_path / "copy/baselines/policies")
+    monkeypatch.setattr(unfinished, "__file__", str(tmp_path / "copy/training/evaluation/u.py"))
+    try:
+        unfinished.code_digest.cache_clear()
+        interrupt("give-way")
+        with (tmp_path / "copy/baselines/policies/give_way.py").open("a") as file:
+            file.write("_SIDEWAYS = 1")
+        unfinished.code_digest.cache_clear()
+        with pytest.raises(InputError, match="uas-env has changed since"):
+            training.benchmark("give-way", out="o", workers=1)
+    finally:
+        unfinished.code_digest.cache_clear()
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -260,7 +348,7 @@ def first_run(document):
     [
         (lambda d: d.update(suite_version=2), "version 2 of the suite, and cannot be mixed"),
         (lambda d: d.update(suite_digest="other"), "the hashes differ"),
-        (lambda d: d.update(format_version=2), "has format version 2"),
+        (lambda d: d.update(format_version=3), "has format version 3"),
         (lambda d: d["methods"]["rules"].clear(), "methods.rules"),
         (lambda d: first_run(d)["flown"].pop("crossing"), "crossing must be listed once"),
         (lambda d: first_run(d)["failed"].update(crossing=""), "crossing must be listed once"),

@@ -80,7 +80,8 @@ def test_failing_never_raises_a_figure():
         costs[lots.integers(4)] = None
         for track, after in method(run(*costs)).tracks.items():
             before = flown.tracks[track]
-            for figure in ("score", "low", "high", "mean", "cheaper"):
+            # Not the interval's ends: a failure has no noise, so it can change the width.
+            for figure in ("score", "mean", "cheaper"):
                 assert getattr(after, figure) <= getattr(before, figure)
             assert after.improves_on["other"] <= before.improves_on["other"]
 
@@ -104,12 +105,16 @@ def test_the_rules_have_no_interval_as_seeds_are_paired():
     assert (overall.low, overall.score, overall.high) == (0, 0, 0)
 
 
-def test_a_run_is_resampled_whole():
-    """Two runs that differ everywhere are two samples, however many the scenarios."""
-    rules, bound = np.full((40, 5), 2.0), np.ones(40)
-    costs = np.stack([rules - 0.2, rules - 0.6])
-    interval = statistics.interval_of(statistics.resampled_scores(costs, rules, bound))
-    assert interval == pytest.approx((0.2, 0.6))
+def interval(costs, rules, bound):
+    scores = statistics.scores(costs.mean(axis=2), rules.mean(axis=1), bound)
+    return statistics.interval_of(scores, statistics.resampled_scores(costs, rules, bound))
+
+
+def test_runs_that_differ_everywhere_are_as_many_samples_however_many_the_scenarios():
+    rules, bound, scores = np.full((40, 5), 2.0), np.ones(40), (0.39, 0.41)
+    expected = stats.t.interval(0.95, 1, 0.4, stats.sem(scores))
+    costs = np.stack([rules - score for score in scores])
+    assert interval(costs, rules, bound) == pytest.approx(expected)
 
 
 def test_resamples_vary_as_much_as_the_mean_of_the_seeds_does():
@@ -118,12 +123,29 @@ def test_resamples_vary_as_much_as_the_mean_of_the_seeds_does():
     assert resampled.std() == pytest.approx(stats.sem(costs.ravel()), rel=0.04)
 
 
-def test_one_policys_interval_holds_the_true_score_about_19_times_in_20():
-    lots, truth = np.random.default_rng(2), np.linspace(0, 0.8, 20)
-    held = 0
-    for _ in range(200):
-        rules = 2 + lots.normal(0, 0.1, (20, 5))
-        costs = rules - truth[:, None] + lots.normal(0, 0.1, (1, 20, 5))
-        low, high = statistics.interval_of(statistics.resampled_scores(costs, rules, np.ones(20)))
-        held += low <= 0.4 <= high
-    assert 180 <= held <= 198
+@pytest.mark.parametrize(
+    "runs", [1, 2, 3, *(pytest.param(each, marks=pytest.mark.slow) for each in range(4, 11))]
+)
+@pytest.mark.parametrize("between_runs", [0.01, 0.1])
+def test_the_interval_holds_the_true_score_at_least_93_times_in_100(runs, between_runs):
+    """With one run, the truth is that run's score. With more, it is the method's."""
+    lots, trials = np.random.default_rng(runs), 600
+    typical, noise = np.linspace(0, 0.9, 20) ** 2, lots.uniform(0.02, 0.15, (20, 1))
+
+    def trained(count):
+        luck = lots.normal(0, between_runs, (count, 1)) + lots.normal(0, 0.03, (count, 20))
+        return typical + luck * (runs > 1)
+
+    truth, held = stats.trim_mean(trained(50_000).ravel(), 0.25), 0
+    for _ in range(trials):
+        rules = 2 + lots.normal(0, noise, (20, 5))
+        traffic = lots.normal(0, noise, (20, 5)) + lots.normal(0, noise, (runs, 20, 5))
+        low, high = interval(rules - trained(runs)[..., None] + traffic, rules, np.ones(20))
+        held += low <= truth <= high
+    assert 0.93 <= held / trials < 0.998
+
+
+def test_runs_that_flew_alike_count_once():
+    one, other = run(1, 2, 3, 4.5), run(2, 2, 2, 2)
+    with pytest.warns(UserWarning, match="same policy, and it is scored as 2"):
+        assert method(one, one, other, one) == method(one, other)

@@ -75,7 +75,7 @@ def test_the_table_of_results_is_up_to_date():
 def test_released_raw_results_keep_their_score():
     """The sample flew the rules, but raised an error in every sky."""
     sample = training.benchmark(results=ROOT / "tests/released/benchmark-1").methods["sample"]
-    assert len(sample.failures) == 28
+    assert (len(sample.failures), sample.central) == (28, None)
     assert {track: each.score for track, each in sample.tracks.items()} == {
         "open grids": 0,
         "cities": 0,
@@ -92,7 +92,16 @@ def test_the_readmes_headline_is_the_tables():
     assert len(rows) >= 4
     for row in rows:
         cells = re.search(rf"^\| `{row['policy']}` \| 1 \|.*", page, re.M)[0].split(" | ")
-        assert (row["score (95% interval)"], row["conflicts per 1,000 flights"]) == (
-            cells[3],
-            cells[7],
-        )
+        assert list(row.values())[2:] == [*cells[2:6], cells[9]]
+
+
+def test_a_score_is_said_to_be_in_distribution_and_no_policy_may_foresee_the_traffic():
+    assert "in-distribution" in text_of("README.md")
+    assert "in-distribution" in text_of("docs/benchmark.md")
+    assert "No policy, central or not, may" in text_of("docs/benchmark.md")
+
+
+def test_raw_results_of_format_2_keep_their_score_and_conditions():
+    """The sample flew the rules, but declared itself central, and alternated its mask."""
+    sample = training.benchmark(results=ROOT / "tests/released/benchmark-2").methods["sample"]
+    assert (sample.overall.score, sample.central, sample.masks) == (0, True, ("graph", "rules"))

@@ -110,7 +110,7 @@ def test_names_stay_text_in_latex():
 def test_the_command_prints_the_headline_and_writes_for_print(cli, tmp_path):
     command = "evaluate crossing --policy cautious --seeds 2 --set flights=40 --workers 1"
     brief = cli(command, "--out", "e", "--figures", "pdf").out
-    assert len(brief.splitlines()) < 12 < 30 < len(cli(command, "--all").out.splitlines())
+    assert len(brief.splitlines()) < 14 < 30 < len(cli(command, "--all").out.splitlines())
     cost = re.search(r"cautious +([\d.]+) ±", brief)[1]
     assert f"& cautious & {cost} $" in (tmp_path / "e/evaluation.tex").read_text()
     assert (tmp_path / "e/evaluation-cost.pdf").read_bytes().startswith(b"%PDF")
@@ -129,6 +129,6 @@ def test_the_benchmark_writes_its_scores_for_print(tmp_path):
     report = training.benchmark(results=earlier, out=tmp_path, figures="svg")
     skies = report.methods["cautious"].tracks["skies"].score
     (row,) = re.findall("^cautious &.*", (tmp_path / "benchmark.tex").read_text(), re.M)
-    assert row.split(" & ")[6] == f"{skies:.3f}"
+    assert row.split(" & ")[8] == f"{skies:.3f}"
     assert f">{skies:.2f}<" in (tmp_path / "benchmark.svg").read_text(encoding="utf-8")
     assert f"<td>{skies:.3f}</td>" in report._repr_html_()

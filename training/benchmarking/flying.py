@@ -1,17 +1,17 @@
 """Flying policies on the suite, where a failure is a result and stops nothing."""
 
 import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from training.benchmarking.raw import Flown, Mask, Run
 from training.benchmarking.suite import Suite
 from training.evaluation.entrants import Entrant
-from training.evaluation.unfinished import Unfinished
+from training.evaluation.unfinished import Unfinished, code_digest
 from training.workers import OnProgress, Workers
 from uas_env import InputError, Result, Scenario, __version__
 from uas_env.files import write_text
-from uas_env.simulator.compiling import SOURCE_DIGEST
 
 _A_POLICY_MAY_SET = ("mask", "blocks", "format_version")
 
@@ -22,14 +22,16 @@ class Interrupted(Unfinished):
     def __init__(self, out: Path | None) -> None:
         self._folder = out and out / ".unfinished-benchmark"
 
-    def claim(self, entrants: Sequence[Entrant], suite: Suite, mask: Mask, overwrite: bool) -> None:
+    def claim(
+        self, entrants: Sequence[Entrant], suite: Suite, mask: Mask | None, overwrite: bool
+    ) -> None:
         """Refuse to go on with what was begun with something else."""
         if self._folder is None:
             return
         note = self._folder / "begun-with.json"
         now = {
             "the suite": suite.digest,
-            "uas-env": [__version__, SOURCE_DIGEST],
+            "uas-env": code_digest(),
             "`mask`": mask,
             "a policy": [[each.digest, each.trial] for each in entrants],
         }
@@ -49,27 +51,29 @@ class Interrupted(Unfinished):
 def fly_suite(
     entrants: Sequence[Entrant],
     suite: Suite,
-    mask: Mask,
     pool: Workers,
     kept: Interrupted,
     on_progress: OnProgress | None,
 ) -> list[Run]:
-    scenarios = [task.scenario.model_copy(update={"mask": mask}) for task in suite.tasks]
-    jobs = [
-        (entrant, scenario, task.seeds)
-        for entrant in entrants
-        for scenario, task in zip(scenarios, suite.tasks, strict=True)
-    ]
+    jobs = [(entrant, task.scenario, task.seeds) for entrant in entrants for task in suite.tasks]
     keys = [(entrant, scenario, seeds[0]) for entrant, scenario, seeds in jobs]
     outcomes: dict[int, Flown | str] = {
         at: Flown(**record) for at, key in enumerate(keys) if (record := kept.get(*key))
     }
     missing = [at for at in range(len(jobs)) if at not in outcomes]
+    # Every policy meets every track early, so that what fails is seen to fail at once.
+    place_in_track = {at: place for own in suite.tracks.values() for place, at in enumerate(own)}
+    missing.sort(key=lambda at: place_in_track[at % len(suite.tasks)])
+    failing: set[int] = set()
     for place, outcome in pool.as_done(_fly, [jobs[at] for at in missing]) if missing else ():
         outcomes[missing[place]] = outcome
         # A failure is tried again, as its cause may be what interrupted the work.
         if isinstance(outcome, Flown):
             kept.put(*keys[missing[place]], outcome.model_dump())
+        elif (run := missing[place] // len(suite.tasks)) not in failing:
+            failing.add(run)
+            where = f"{entrants[run].label} fails on {jobs[missing[place]][1].name}"
+            print(f"warning: {where}, and scores -1 there: {outcome}", file=sys.stderr)
         if on_progress is not None:
             on_progress(len(outcomes), len(jobs))
     in_order = (outcomes[at] for at in range(len(jobs)))
@@ -81,6 +85,8 @@ def _run(entrant: Entrant, outcomes: dict[str, Flown | str]) -> Run:
         policy=entrant.label,
         digest=entrant.digest,
         version=__version__,
+        central=entrant.is_central(),
+        cautions=list(entrant.cautions),
         flown={name: each for name, each in outcomes.items() if isinstance(each, Flown)},
         failed={name: each for name, each in outcomes.items() if isinstance(each, str)},
     )

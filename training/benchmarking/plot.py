@@ -1,31 +1,28 @@
 """The scores as a picture."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from training.benchmarking.scoring import MethodScore, conditions_in_words
 from training.report.styles import label_bar, styles
-
-if TYPE_CHECKING:
-    from training.benchmarking.scoring import MethodScore
 
 
 def inches_for(methods: int) -> tuple[float, float]:
-    return 7.5, 0.9 + 0.85 * (methods + 1)
+    return 8.5, 0.9 + 0.85 * (methods + 1)
 
 
-def draw_scores(axes: Axes, methods: Mapping[str, "MethodScore"]) -> Axes:
+def draw_scores(axes: Axes, methods: Mapping[str, MethodScore]) -> Axes:
     pitch, tracks = len(methods) + 1, list(next(iter(methods.values())).tracks)
     for place, (method, style) in enumerate(zip(methods.values(), styles([*methods]), strict=True)):
         own, places = list(method.tracks.values()), np.arange(len(tracks)) * pitch + place
-        axes.barh(
-            places, [each.score for each in own], 0.9, color=style["color"], label=style["label"]
-        )
+        label = f"{style['label']}\n({conditions_in_words(method)})"
+        axes.barh(places, [each.score for each in own], 0.9, color=style["color"], label=label)
         axes.hlines(places, [each.low for each in own], [each.high for each in own], color="black")
         for at, each in zip(places, own, strict=True):
-            label_bar(axes, f"{each.score:z.2f}", (max(each.high, each.score, 0), float(at)))
+            text = f"{each.score:z.2f}" + f", {each.failed} failed" * bool(each.failed)
+            label_bar(axes, text, (max(each.high, each.score, 0), float(at)))
     axes.axvline(0, color="black", lw=0.8)
     axes.axvline(1, color="black", lw=0.8, ls=":")
     axes.set_yticks(np.arange(len(tracks)) * pitch + pitch / 2 - 1, tracks)

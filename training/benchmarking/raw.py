@@ -12,7 +12,7 @@ from training.evaluation.measures import MEASURES
 from uas_env import InputError, Result
 from uas_env.files import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RAW_FILE = "benchmark.json"
 BASELINES = Path(__file__).with_name("results")
 BESIDE_THE_SCORE = ("conflicts", "delay", "band_width", "crowded_entries")
@@ -31,9 +31,12 @@ class _Record(BaseModel):
 
 
 class Flown(_Record):
-    """One policy on one scenario: the mask that it flew under, and its measures on each seed."""
+    """One policy on one scenario: its measures on each seed, and the mask that it flew under.
 
-    mask: Mask
+    The mask is a list by seed if they differed.
+    """
+
+    mask: Mask | list[Mask]
     cost: _BySeed
     conflicts: _BySeed
     delay: _BySeed
@@ -47,7 +50,12 @@ class Flown(_Record):
             name: [round(float(measure(each)), digits) for each in results]
             for name, (measure, digits) in kept.items()
         }
-        return cls(mask=results[0].scenario.mask, **measures)
+        masks = [each.scenario.mask for each in results]
+        return cls(mask=masks if len(set(masks)) > 1 else masks[0], **measures)
+
+    @property
+    def masks(self) -> list[Mask]:
+        return self.mask if isinstance(self.mask, list) else [self.mask]
 
 
 class Run(_Record):
@@ -56,12 +64,16 @@ class Run(_Record):
     Attributes:
         digest: a hash of its weights or code, where that can be known.
         version: that of uas-env, when it was flown.
+        central: whether it saw more than each UAS could know. Format 1 does not say.
+        cautions: how it was not flown as it was made to be.
         failed: the cause, for each scenario that is not in `flown`.
     """
 
     policy: str
     digest: str | None
     version: str
+    central: bool | None = None
+    cautions: list[str] = []
     flown: dict[str, Flown]
     failed: dict[str, str]
 
@@ -120,9 +132,9 @@ def _parsed(path: Path) -> _Stored:
         raise InputError(f"{damaged}: {error}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(damaged) from None
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: has format version {version!r}, and this uas-env reads {FORMAT_VERSION}"
+            f"{path}: has format version {version!r}, and this uas-env reads up to {FORMAT_VERSION}"
         )
     try:
         return _Stored.model_validate(document)

@@ -4,13 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from baselines.policies.loading import PolicySource
 from training.benchmarking.flying import Interrupted, fly_suite
 from training.benchmarking.marl_eval import for_marl_eval
 from training.benchmarking.raw import RAW_FILE, Mask, raw_text, read_raw, shipped_baselines
-from training.benchmarking.scoring import Benchmark, compared, score_table, scored, tidy_rows
+from training.benchmarking.scoring import SCALE, Benchmark, compared, score_table, scored, tidy_rows
 from training.benchmarking.suite import Suite, load_suite
 from training.evaluation.entrants import Entrant, distinct, entrant_that_may_fail
 from training.printing import FigureFormat, checked_format, latex_table
@@ -29,7 +29,7 @@ def benchmark(
     policies: Policies | Mapping[str, Policies] = (),
     *,
     results: File | Sequence[File] = (),
-    mask: Mask = "rules",
+    mask: Mask | None = None,
     out: File | None = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -45,7 +45,8 @@ def benchmark(
             training seed.
         results: earlier `benchmark.json` files, or their folders, whose methods are scored
             beside these without being flown again.
-        mask: "rules" or "graph", for the policies that have no `required_mask`.
+        mask: "rules" or "graph", for the policies that have no `required_mask`. By default weights
+            fly under the mask that they were trained with, and other policies under "rules".
         out: a folder for the raw results, the CSV, marl-eval's JSON and a LaTeX table. If the work
             is interrupted, the same call goes on from the scenarios that were finished.
         overwrite: replace an earlier result, or an interrupted one of other policies.
@@ -59,7 +60,7 @@ def benchmark(
             fails in flight raises nothing: it gets the lowest score on that scenario.
     """
     folder, pool, suite = None if out is None else Path(out), Workers(workers, ray), load_suite()
-    if mask not in get_args(Mask):
+    if mask not in (None, *get_args(Mask)):
         raise InputError(f"`mask` must be 'rules' or 'graph', not {mask!r}")
     kind = checked_format(figures, folder)
     if folder:
@@ -67,12 +68,15 @@ def benchmark(
     baselines = shipped_baselines(suite)
     files = [results] if isinstance(results, str | os.PathLike) else results
     earlier = [each for file in files for each in read_raw(Path(file), suite).items()]
-    entered = _entered(policies, suite)
+    suite = suite.under(mask or "rules")
+    entered = _entered(policies, suite, mask_asked=mask is not None)
     _require_names([*entered, *(name for name, _ in earlier)])
 
     entrants, kept = [each for runs in entered.values() for each in runs], Interrupted(folder)
     kept.claim(entrants, suite, mask, overwrite)
-    flown = iter(fly_suite(entrants, suite, mask, pool, kept, on_progress))
+    for entrant in entrants:
+        entrant.warn()
+    flown = iter(fly_suite(entrants, suite, pool, kept, on_progress))
     methods = {name: [next(flown) for _ in runs] for name, runs in entered.items()} | dict(earlier)
     report = scored(methods, baselines, suite)
     if folder:
@@ -80,8 +84,8 @@ def benchmark(
             write_text(draft / FILES[0], raw_text(methods, suite))
             write_csv(draft / FILES[1], tidy_rows(report))
             write_json(draft / FILES[2], for_marl_eval(report))
-            note = f"Interquartile means on suite {suite.version}: 0 is the rules, and 1 the bound."
-            write_text(draft / FILES[3], latex_table(note, *score_table(report), names=3))
+            note = f"Interquartile means on suite {suite.version}. {SCALE}"
+            write_text(draft / FILES[3], latex_table(note, *score_table(report), names=4))
             if kind:
                 (draft / f"benchmark.{kind}").write_bytes(_chart(report, kind))
         for stale in set(_FIGURES) - {f"benchmark.{kind}"}:
@@ -101,37 +105,42 @@ def _chart(report: Benchmark, kind: FigureFormat) -> bytes:
     return as_bytes(figure, kind)
 
 
-def _entered(policies: Policies | Mapping[str, Policies], suite: Suite) -> dict[str, list[Entrant]]:
+def _entered(
+    policies: Policies | Mapping[str, Policies], suite: Suite, mask_asked: bool
+) -> dict[str, list[Entrant]]:
     trials = [suite.tasks[tasks[0]].scenario for tasks in suite.tracks.values()]
 
-    def entrants(sources: Policies) -> list[Entrant]:
+    def entrants(sources: Policies) -> list[tuple[PolicySource, Entrant]]:
         several = isinstance(sources, Iterable) and not (
             isinstance(sources, str) or callable(sources) or hasattr(sources, "predict")
         )
-        return [entrant_that_may_fail(each, trials) for each in (sources if several else [sources])]  # type: ignore[arg-type, union-attr]
+        listed: list[Any] = list(sources) if several else [sources]  # type: ignore[arg-type]
+        tried = [entrant_that_may_fail(each, trials, mask_asked) for each in listed]
+        return list(zip(listed, tried, strict=True))
 
     if not isinstance(policies, Mapping):
-        each = entrants(policies)
+        each = [entrant for _, entrant in entrants(policies)]
         names = distinct(entrant.label for entrant in each)
         return {name: [entrant] for name, entrant in zip(names, each, strict=True)}
     methods = {str(name): entrants(sources) for name, sources in policies.items()}
     for name, runs in methods.items():
         _require_runs(name, runs)
-    return methods
+    return {name: [entrant for _, entrant in runs] for name, runs in methods.items()}
 
 
-def _require_runs(method: str, runs: Sequence[Entrant]) -> None:
+def _require_runs(method: str, runs: Sequence[tuple[PolicySource, Entrant]]) -> None:
     if not runs:
         raise InputError(f"method '{method}' has no policy")
-    seen: dict[str, str] = {}
-    for run in runs:
-        if run.digest in seen:  # Copies would pass for training seeds that agree.
+    seen: dict[str | int, str] = {}
+    for source, run in runs:
+        if (
+            identity := run.digest or id(source)
+        ) in seen:  # Copies would pass for training seeds that agree.
             raise InputError(
-                f"method '{method}': {seen[run.digest]} and {run.label} are the same policy; "
+                f"method '{method}': {seen[identity]} and {run.label} are the same policy; "
                 "give each training seed once"
             )
-        if run.digest:
-            seen[run.digest] = run.label
+        seen[identity] = run.label
 
 
 def _require_names(names: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """What the benchmark reports of each method, worked out from raw results alone."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from training.benchmarking import statistics
 from training.benchmarking.raw import BESIDE_THE_SCORE, FORMAT_VERSION, Methods, Run
 from training.benchmarking.statistics import Array
 from training.benchmarking.suite import Suite
+from uas_env.errors import PolicyWarning
 from uas_env.showing import as_html, axes_or_new, frame_of
 
 if TYPE_CHECKING:
@@ -19,6 +21,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 OVERALL = "overall"
+SCALE = (
+    "A score is 0 at the rules' cost and 1 at the bound. "
+    "It is in-distribution for policies that uas-env train makes."
+)
+CONDITIONS = ("runs", "mask", "central", "failed")
+"""What stands beside every score."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,12 +81,16 @@ class MethodScore:
     Attributes:
         policies: the name of each run, such as one for each training seed.
         masks: those that it flew under.
+        central: whether any run saw more than each UAS could know; None if that was not stored.
+        cautions: how its runs were not flown as they were made to be.
         tracks: its figures by track, and last under "overall".
         scores: by scenario, the score of each run.
     """
 
     policies: tuple[str, ...]
     masks: tuple[str, ...]
+    central: bool | None = None
+    cautions: tuple[str, ...] = field(default=(), repr=False)
     tracks: Mapping[str, TrackScore] = field(repr=False)
     scores: Mapping[str, tuple[float, ...]] = field(repr=False)
     failures: tuple[Failure, ...] = field(repr=False)
@@ -86,6 +98,22 @@ class MethodScore:
     @property
     def overall(self) -> TrackScore:
         return self.tracks[OVERALL]
+
+
+def conditions_of(method: MethodScore) -> list[str]:
+    """One for each of `CONDITIONS`."""
+    central = {True: "yes", False: "no", None: "unknown"}[method.central]
+    return [str(len(method.policies)), _masks(method), central, str(len(method.failures))]
+
+
+def conditions_in_words(method: MethodScore) -> str:
+    kinds = {True: "central", False: "not central", None: "not known if central"}
+    failed = f", {len(method.failures)} failed" * bool(method.failures)
+    return f"{_masks(method)} mask, {kinds[method.central]}{failed}"
+
+
+def _masks(method: MethodScore) -> str:
+    return " and ".join(method.masks) or "unknown"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -99,7 +127,7 @@ class Benchmark:
 
     def __repr__(self) -> str:
         parts = [
-            f"{name} {each.overall}" + (f", {len(each.failures)} failed" if each.failures else "")
+            f"{name} {each.overall}, {conditions_in_words(each)}"
             for name, each in self.methods.items()
         ]
         return f"<Benchmark, suite {self.suite_version}: {'; '.join(parts)}>"
@@ -142,12 +170,12 @@ def score_table(benchmark: Benchmark) -> tuple[list[str], list[list[str]]]:
     methods = compared(benchmark)
     *tracks, _ = next(iter(methods.values())).tracks
     rows = [
-        [name, str(len(each.policies)), " and ".join(each.masks)]
+        [name, *conditions_of(each)]
         + [f"{each.tracks[track].score:z.3f}" for track in tracks]
-        + [str(each.overall), str(len(each.failures))]
+        + [str(each.overall)]
         for name, each in methods.items()
     ]
-    return ["method", "runs", "mask", *tracks, "overall (95% interval)", "failed"], rows
+    return ["method", *CONDITIONS, *tracks, "overall (95% interval)"], rows
 
 
 def tidy_rows(benchmark: Benchmark) -> list[dict[str, Any]]:
@@ -161,6 +189,7 @@ def tidy_rows(benchmark: Benchmark) -> list[dict[str, Any]]:
             "track": track,
             **{key: value for key, value in vars(figures).items() if key != "improves_on"},
             **{f"improves_on_{rival}": figures.improves_on.get(rival) for rival in rivals},
+            "central": method.central,
         }
         for name, method in benchmark.methods.items()
         for track, figures in method.tracks.items()
@@ -168,6 +197,8 @@ def tidy_rows(benchmark: Benchmark) -> list[dict[str, Any]]:
 
 
 def scored(methods: Methods, baselines: Methods, suite: Suite) -> Benchmark:
+    methods = {name: _distinct_runs(name, runs) for name, runs in methods.items()}
+
     def each_of(group: Methods, rivals: Methods) -> dict[str, MethodScore]:
         costs = {name: _measure(runs, "cost", suite).mean(axis=2) for name, runs in rivals.items()}
         return {
@@ -181,6 +212,22 @@ def scored(methods: Methods, baselines: Methods, suite: Suite) -> Benchmark:
         methods=each_of(methods, methods | baselines),
         baselines=each_of(baselines, baselines),
     )
+
+
+def _distinct_runs(method: str, runs: Sequence[Run]) -> list[Run]:
+    """Copies of a policy, however they came, would pass for training seeds that agree."""
+    kept: list[Run] = []
+    for run in runs:
+        if not (run.flown and any(run.flown == each.flown for each in kept)):
+            kept.append(run)
+    if len(kept) < len(runs):
+        warnings.warn(
+            f"method '{method}': some of its {len(runs)} runs flew alike in every episode, so they "
+            f"are the same policy, and it is scored as {len(kept)}; give each training seed once",
+            PolicyWarning,
+            stacklevel=4,
+        )
+    return kept
 
 
 def _measure(runs: Sequence[Run], name: str, suite: Suite) -> Array:
@@ -200,7 +247,7 @@ def _method(runs: Sequence[Run], rivals: Mapping[str, Array], suite: Suite) -> M
     beside = {name: _measure(runs, name, suite) for name in BESIDE_THE_SCORE}
 
     def on(tasks: list[int]) -> TrackScore:
-        low, high = statistics.interval_of(resampled[..., tasks])
+        low, high = statistics.interval_of(scores[:, tasks], resampled[..., tasks])
         return TrackScore(
             score=float(statistics.interquartile_mean(scores[:, tasks].ravel())),
             low=low,
@@ -217,9 +264,13 @@ def _method(runs: Sequence[Run], rivals: Mapping[str, Array], suite: Suite) -> M
         )
 
     tracks = suite.tracks | {OVERALL: list(range(len(suite.tasks)))}
+    flown = [each for run in runs for each in run.flown.values()]
+    central = {run.central for run in runs}
     return MethodScore(
         policies=tuple(run.policy for run in runs),
-        masks=tuple(sorted({each.mask for run in runs for each in run.flown.values()})),
+        masks=tuple(sorted({mask for each in flown for mask in each.masks})),
+        central=True if True in central else None if None in central else False,
+        cautions=tuple(dict.fromkeys(each for run in runs for each in run.cautions)),
         tracks={track: on(tasks) for track, tasks in tracks.items()},
         scores={task.name: tuple(scores[:, at].tolist()) for at, task in enumerate(suite.tasks)},
         failures=tuple(Failure(run.policy, *each) for run in runs for each in run.failed.items()),

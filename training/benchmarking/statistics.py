@@ -3,6 +3,8 @@
 Costs are indexed `[run, scenario, seed]`, and are infinite where a run failed on a scenario.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,33 +27,56 @@ def interquartile_mean(values: Array) -> Array:
 
 
 def resampled_scores(costs: Array, rules: Array, bound: Array) -> Array:
-    """Scores as `[resample, run, scenario]`, from a bootstrap that is stratified by scenario.
+    """Scores as `[resample, run, scenario]`, from a bootstrap over each scenario's seeds.
 
-    Each scenario draws its own seeds, the same for the rules and for every run. A run is drawn
-    whole, as a policy that trained badly is bad on all scenarios at once.
+    A scenario draws the same seeds for the rules and for every run, as they flew the same.
     """
-    runs, scenarios, seeds = costs.shape
-    lots = np.random.RandomState(0)  # Unlike a Generator, it draws the same in every NumPy.
-    drawn_seeds = lots.randint(seeds, size=(RESAMPLES, scenarios, _draws(seeds)), dtype=np.int64)
-    drawn_runs = lots.randint(runs, size=(RESAMPLES, _draws(runs)), dtype=np.int64)
+    _, scenarios, seeds = costs.shape
+    drawn = _drawn_seeds(scenarios, seeds)
 
     def means(by_seed: Array) -> Array:
-        return by_seed[np.arange(scenarios)[:, None], drawn_seeds].mean(axis=-1)
+        return by_seed.take(drawn).mean(axis=0)
 
     reference = means(rules)
-    by_run = np.stack([scores(means(run), reference, bound) for run in costs], axis=1)
-    return by_run[np.arange(RESAMPLES)[:, None], drawn_runs]
+    return np.stack([scores(means(run), reference, bound) for run in costs], axis=1)
 
 
-def _draws(count: int) -> int:
-    """Drawing all n of a few would make the variance of their mean too small, by (n − 1) / n."""
-    return max(count - 1, 1)
+@cache
+def _drawn_seeds(scenarios: int, seeds: int) -> NDArray[np.int64]:
+    """Flat indices into `[scenario, seed]`, as `[draw, resample, scenario]`."""
+    generator = np.random.RandomState(0)  # Unlike a Generator, it draws the same in every NumPy.
+    # Drawing all n of a few would make the variance of their mean too small, by (n − 1) / n.
+    shape = max(seeds - 1, 1), RESAMPLES, scenarios
+    return generator.randint(seeds, size=shape, dtype=np.int64) + seeds * np.arange(scenarios)
 
 
-def interval_of(resampled: Array) -> tuple[float, float]:
-    """The 95% percentile interval of the interquartile mean."""
-    low, high = np.percentile(interquartile_mean(resampled.reshape(RESAMPLES, -1)), (2.5, 97.5))
-    return float(low), float(high)
+def interval_of(scores: Array, resampled: Array) -> tuple[float, float]:
+    """The 95% interval of the interquartile mean of `scores`, which are `[run, scenario]`.
+
+    It joins two Student's t intervals, for the luck of the traffic and of training. A bootstrap
+    of a few runs cannot reach past the best and the worst of them, and so is too narrow.
+    """
+    from scipy.special import stdtrit  # SciPy is slow to import.
+
+    runs, scenarios = scores.shape
+    score = float(interquartile_mean(scores.ravel()))
+    by_resample = interquartile_mean(resampled.reshape(RESAMPLES, -1))
+    # Only the middle half of the scenarios count, and some of those far more than others.
+    traffic = stdtrit(max(scenarios // 2, 4), 0.975) * by_resample.std()
+    training = stdtrit(runs - 1, 0.975) * _error_between_runs(scores) if runs > 1 else 0
+    reach = float(np.hypot(traffic, training))
+    # Noise shifts a trimmed mean, and resampling shifts it about as far again.
+    unbiased = 2 * score - float(by_resample.mean())
+    low, high = min(score, unbiased) - reach, max(score, unbiased) + reach
+    return max(low, LOWEST_SCORE), min(high, max(score, 1.0))
+
+
+def _error_between_runs(scores: Array) -> float:
+    """The greater of two standard errors: from each run's own score, and by the jackknife."""
+    runs = len(scores)
+    without = [interquartile_mean(np.delete(scores, run, axis=0).ravel()) for run in range(runs)]
+    variances = interquartile_mean(scores).var(ddof=1) / runs, np.var(without) * (runs - 1)
+    return float(np.sqrt(max(variances)))
 
 
 def chance_of_improving(own: Array, other: Array) -> float:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -45,6 +45,12 @@ class Suite:
         for at, task in enumerate(self.tasks):
             tracks.setdefault(task.track, []).append(at)
         return tracks
+
+    def under(self, mask: str) -> "Suite":
+        """The rules fly the same under either mask, so only the scenarios change."""
+        scenarios = (task.scenario.model_copy(update={"mask": mask}) for task in self.tasks)
+        tasks = zip(self.tasks, scenarios, strict=True)
+        return replace(self, tasks=tuple(replace(task, scenario=each) for task, each in tasks))
 
 
 @cache

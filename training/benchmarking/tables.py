@@ -2,7 +2,7 @@
 
 from training.benchmarking.scoring import MethodScore, TrackScore
 
-COLUMNS = ("mean", "cheaper", "worst", "conflicts", "delay", "spread", "past M", "failed")
+COLUMNS = ("mean", "cheaper", "worst", "conflicts", "delay", "spread", "past M")
 
 
 def cells(figures: TrackScore) -> list[str]:
@@ -15,12 +15,7 @@ def cells(figures: TrackScore) -> list[str]:
         _figure(figures.delay, 1),
         _figure(figures.band_width, 1),
         _figure(figures.crowded_entries, 0),
-        str(figures.failed),
     ]
-
-
-def masks_of(method: MethodScore) -> str:
-    return " and ".join(method.masks) or "-"
 
 
 def chance(method: MethodScore, rival: str) -> str:

@@ -3,14 +3,25 @@
 import hashlib
 import json
 import shutil
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from training.evaluation.entrants import Entrant
-from uas_env import Scenario, __version__
-from uas_env.simulator.compiling import SOURCE_DIGEST
+from uas_env import Scenario
 
 FOLDER = ".unfinished"
+
+
+@cache
+def code_digest() -> str:
+    """A hash of all our own code and weights that an episode's figures may depend on."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for package in ("uas_env", "baselines", "training"):
+        for file in sorted((root / package).rglob("*")):
+            if file.suffix in (".py", ".safetensors"):
+                digest.update(file.read_bytes())
+    return digest.hexdigest()
 
 
 class Unfinished:
@@ -38,6 +49,6 @@ class Unfinished:
     def _path(self, entrant: Entrant, scenario: Scenario, seed: int) -> Path | None:
         if self._folder is None or entrant.digest is None:
             return None
-        policy = [entrant.digest, entrant.trial]
-        inputs = [__version__, SOURCE_DIGEST, *policy, scenario.model_dump_json(), seed]
+        policy = [entrant.digest, entrant.trial, entrant.mask_asked]
+        inputs = [code_digest(), *policy, scenario.model_dump_json(), seed]
         return self._folder / f"{hashlib.sha256(json.dumps(inputs).encode()).hexdigest()}.json"

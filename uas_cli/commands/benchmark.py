@@ -14,9 +14,8 @@ if TYPE_CHECKING:
 _NAMED = re.compile(r"(?P<name>\w[\w.+ -]*)=(?P<policy>.+)")
 _FAILURES_SHOWN = 3
 _KEY = (
-    "A score is 0 at the rules' cost and 1 at the bound. Cheaper is the share of scenarios below\n"
-    "the rules' cost, and worst the highest ratio to it. Conflicts and entries past M are for\n"
-    "1,000 flights, delay is in slots, and spread in streams."
+    "Cheaper is the share of scenarios below the rules' cost, and worst the highest ratio to it.\n"
+    "Conflicts and entries past M are for 1,000 flights, delay is in slots, and spread in streams."
 )
 
 
@@ -34,8 +33,12 @@ def benchmark(
         typer.Option(metavar="PATH", help="Repeatable: an earlier benchmark.json, or its folder."),
     ] = None,
     mask: Annotated[
-        str, typer.Option(metavar="rules|graph", help="For policies that ask for neither.")
-    ] = "rules",
+        str | None,
+        typer.Option(
+            metavar="rules|graph",
+            help="For policies that require neither. By default rules, or as weights were trained.",
+        ),
+    ] = None,
     out: options.Out = None,
     figures: options.Figures = None,
     workers: options.Workers = None,
@@ -83,27 +86,32 @@ def _methods(words: list[str]) -> dict[str, list[str]]:
 
 
 def _show(report: "Benchmark") -> None:
-    from training.benchmarking.tables import COLUMNS, cells, chance, masks_of
+    from training.benchmarking.scoring import CONDITIONS, SCALE, conditions_in_words, conditions_of
+    from training.benchmarking.tables import COLUMNS, cells, chance
 
     for name, method in report.methods.items():
         runs = len(method.policies)
         print_table(
             f"{name} on suite {report.suite_version}: "
-            f"{runs} run{'s' * (runs > 1)}, mask {masks_of(method)}",
-            ("track", "score (95% interval)", *COLUMNS),
-            ([track, str(each), *cells(each)] for track, each in method.tracks.items()),
+            f"{runs} run{'s' * (runs > 1)}, {conditions_in_words(method)}",
+            ("track", "score (95% interval)", *COLUMNS, "failed"),
+            (
+                [track, str(each), *cells(each), each.failed]
+                for track, each in method.tracks.items()
+            ),
         )
     rivals = {**(report.methods if len(report.methods) > 1 else {}), **report.baselines}
     print_table(
         "The chance of improving on each, overall",
-        ("on", "its score", "its mask", *report.methods),
+        ("on", "its score", *CONDITIONS, *report.methods),
         (
-            [name, str(rival.overall), masks_of(rival)]
+            [name, str(rival.overall), *conditions_of(rival)]
             + [chance(method, name) for method in report.methods.values()]
             for name, rival in sorted(rivals.items(), key=lambda each: each[1].overall.score)
         ),
     )
-    print(_KEY)
+    print(SCALE, _KEY, sep="\n")
+    print_notes(f"{name}: {each}" for name, own in report.methods.items() for each in own.cautions)
     failures = [each for method in report.methods.values() for each in method.failures]
     notes = [f"{each.policy} on {each.scenario}, {each.cause}" for each in failures]
     if (more := len(notes) - _FAILURES_SHOWN) > 0:
