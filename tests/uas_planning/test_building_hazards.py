@@ -50,6 +50,22 @@ def test_a_property_is_advised_only_if_every_tall_building_stays_in_the_layer():
         assert ("height_property='my_height'" in str(doubts)) == is_advised
 
 
+@pytest.mark.parametrize(
+    "whole", ["floors_total", "height_from_ground", "height_above_terrain", "validated_height"]
+)
+@pytest.mark.parametrize("podium", ["podium_floors", "podium_height"])
+def test_a_podium_is_not_advised_in_place_of_its_tower(podium, whole):
+    tower = building(*ON_ROUTE, **{podium: 3, whole: 120})
+    advice = read(saved(tower, building(*FAR, height=9))).doubts[0]
+    assert (whole in advice, podium in advice) == (True, False)
+
+
+@pytest.mark.parametrize("name", ["floor_area", "noise_level", "height_updated", "floors_total"])
+def test_what_is_no_count_of_storeys_or_fits_the_height_is_no_dispute(name):
+    number = 30 if name == "floors_total" else 90
+    assert read(saved(building(*ON_ROUTE, height=60, **{name: number}))).disputes == {}
+
+
 def test_of_two_unusual_heights_the_one_that_misses_a_tower_is_not_advised():
     Path("a").write_text(json.dumps(building(*ON_ROUTE, mean_height=60, top_height=120)))
     with pytest.raises(InputError, match="try `height_property='top_height'`, or pass"):
@@ -63,6 +79,13 @@ def test_of_two_unusual_heights_the_one_that_misses_a_tower_is_not_advised():
         ({"height": 120, "floors": 2}, "--height-property top", 7, "height"),
         ({"height": 120}, "--height-property top --missing-height 9", 9, "height"),
         ({"height": 20, "max_height": 120}, "", 20, "max_height"),
+        (
+            {"shops": 2, "all_floors": 40},
+            "--storey-property shops --storey-metres 3",
+            6,
+            "all_floors",
+        ),
+        ({"levels": 2, "num_floors": 40}, "--storey-metres 3", 6, "num_floors"),
         ({"floors": 40, "shops": 2}, "--storey-property shops --storey-metres 3", 6, "floors"),
     ],
 )

@@ -52,7 +52,7 @@ def test_a_projected_system_is_converted_however_it_is_named(corner, name, longi
         *("WGS84", "WGS 84", "GCS_WGS_1984", "CRS84", "CRS:84", "OGC:CRS84h", "4326", "EPSG4326"),
         *("EPSG:4979", "EPSG:4326+5773", "EPSG:4269", "urn:x-ogc:def:crs:EPSG:6.6:4326"),
         *("+init=epsg:4326", "http://www.opengis.net/def/crs/OGC/1.3/CRS84"),
-        "urn:ogc:def:crs:OGC::CRS84",
+        *("urn:ogc:def:crs:OGC::CRS84", "urn:ogc:def:crs:OGC:1.3:CRS:84"),
     ],
 )
 def test_degrees_are_left_as_they_are(corner, name):

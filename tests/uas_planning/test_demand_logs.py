@@ -339,6 +339,28 @@ def test_a_likely_total_that_does_not_add_up_is_refused(demand, name, hourly):
     assert f"'{name}' may be a total" in demand(firms(A=(10, 20), B=(5, 6), **{name: hourly})).err
 
 
+@pytest.mark.parametrize("name", ["Total North", "All North", "North-Total"])
+def test_a_subtotal_of_some_rows_is_refused_and_the_advice_counts_the_rest(demand, name):
+    log = firms(A=(1, 2), B=(50, 60), C=(3, 4), **{name: (4, 6)})
+    assert f"'{name}' may be a total" in demand(log).err
+    assert demand(log, "--where", f"firm!={name}").code == 0
+    assert counts() == (3600, [54, 66])
+
+
+@pytest.mark.parametrize(
+    "trips",
+    [
+        {"Total_N": (1, 2), "Total_S": (3, 4), "Total": (4, 6)},
+        {"N_total": (2, 3), "S_total": (2, 3)},
+        {"A": (1, 2), "B": (3, 4), "(All)": (4, 6)},
+        {"A": (1, 2), "B": (3, 4), "Total": (0, 10)},
+    ],
+)
+def test_each_request_is_counted_once_among_totals(demand, trips):
+    assert demand(firms(**trips)).code == 0
+    assert counts() == (3600, [4, 6])
+
+
 @pytest.mark.parametrize("heading", ["Prices", "fees", "Distances", "order_value", "total_eur"])
 def test_a_measurement_is_neither_counted_nor_offered(demand, heading):
     outcome = demand(f"time,{heading} / 08:00,40 / 09:00,25 / 10:00,31")

@@ -36,9 +36,12 @@ _OF_A_PART = re.compile(
 )
 # These are measured from the sea, in another unit, or say how good a height is.
 _OF_SOMETHING_ELSE = re.compile(
-    r"(?<!above)(?<!above[\W_])ground|terrain|elev|absolut|accura|confid|source|date|"
+    r"^(?!.*(above|over|from)[\W_]?(ground|terrain)).*(ground|terrain)|elev|absolut|accura|confid"
+    r"|source|date(?!d.?height)|"
     + _IN_WORD.format("abs|sea|a?msl|asl|nn|nhn|nap|cm|mm|err|error|std|var|id|year")
 )
+_COUNTS_NO_STOREYS = re.compile(r"level(?!s)|area|space|ratio|history")
+_MOST_STOREYS = 200
 _NAMES_IN_METRES = re.compile(r".*[_ (](m|met(er|re)s)\)?")
 # New York's open data gives `heightroof` in feet.
 _NAMES_IN_FEET = re.compile(r"(.*[_ (])?(ft|feet)\)?|height_?roof")
@@ -196,18 +199,25 @@ def greatest_height(properties: Mapping[str, Any], survey: Survey) -> OtherHeigh
     """The most that any property gives a building, whichever was chosen; 0 if none does."""
     found = [OtherHeight(0, "")]
     for name, value in properties.items():
-        if _measure_in(name) == "height" and not _OF_SOMETHING_ELSE.search(name):
-            with suppress(InputError):
-                number, unit = _measured(value)
-                if number > 0:
-                    in_feet = (unit or _unit_of(name, survey)) == "ft"
-                    found.append(OtherHeight(number * (FOOT if in_feet else 1), name))
-    if survey.storey_property:
-        usual = height_of(properties, survey.model_copy(update={"storey_property": None}))
-        if usual.storeys > 0 and usual.metres > max(found).metres:
-            name = next(each for each in STOREY_NAMES if _first_number(properties, [each]) > 0)
-            found.append(OtherHeight(usual.metres, name))
+        if not (kind := _measure_in(name)) or _OF_SOMETHING_ELSE.search(name):
+            continue
+        with suppress(InputError):
+            number, unit = _measured(value)
+            if kind == "height" and number > 0:
+                in_feet = (unit or _unit_of(name, survey)) == "ft"
+                found.append(OtherHeight(number * (FOOT if in_feet else 1), name))
+            elif 0 < number <= _MOST_STOREYS and _storeys_matter(name, number, properties, survey):
+                found.append(OtherHeight(_by_storeys(number, properties, survey), name))
     return max(found)
+
+
+def _storeys_matter(name: str, count: float, properties: Mapping[str, Any], survey: Survey) -> bool:
+    """Unless a stated height has room for them, as that is the better measure."""
+    if _COUNTS_NO_STOREYS.search(name) or is_of_a_part(name):
+        return False
+    read = height_of(properties, survey)
+    is_estimate = read.metres == _by_storeys(read.storeys, properties, survey)
+    return is_estimate or not read.metres >= _LOWEST_STOREY * (count - 1)
 
 
 def _by_storeys(storeys: float, properties: Mapping[str, Any], survey: Survey) -> float:

@@ -24,7 +24,9 @@ _REFERENCE = re.compile(
 _EXACT = re.compile(r"\d+|.*([:\[]|proj=).*", re.DOTALL)
 # Names that people and old programs write, and that PROJ does not take as codes.
 _NAMES_OF_WGS84 = re.compile(
-    r"(OGC\W?)?CRS\W?84h?|(GCS_)?(WGS|World Geodetic System)[\W_]?(19)?84", re.IGNORECASE
+    r"(urn:ogc:def:crs:OGC:[\d.]*:|OGC\W?)?CRS\W?84h?"
+    r"|(GCS_)?(WGS|World Geodetic System)[\W_]?(19)?84",
+    re.IGNORECASE,
 )
 _LOOSE_EPSG = re.compile(r"(?:EPSG[ _:-]*|\S*/epsg\.xml#)(\d+)", re.IGNORECASE)
 # Only the first of two codes places a footprint, and PROJ refuses some pairs that files declare.

@@ -43,7 +43,7 @@ TOTAL = re.compile(
     re.I,
 )
 """A label that says that its row is a total."""
-TOTAL_OR_NAME = re.compile(rf"(.* )?({_TOTAL}|sum)([ :(].*)?|(all|overall)([ :(].*)?", re.I)
+TOTAL_OR_NAME = re.compile(rf"((.*[\W_])?({_TOTAL}|sum)|\W?(all|overall))([\W_].*)?", re.I)
 """Also one that may as well be a name: `All depots`, but also `All Saints`."""
 
 
