@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from baselines import Controller, Policy, load_policy
 from baselines.policies.loading import PolicySource, maker_of
+from baselines.policies.policy import warn_if_untrained
 from training.global_lots import global_lots_seeded
 from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
 from uas_env.batch import checked_actions
@@ -110,22 +111,14 @@ def adapted(policy: Policy, scenario: Scenario, mask_asked: bool = False) -> Sce
     """
     with users_code(f"policy '{policy.name}'"):
         flown = policy.adapt(scenario)
-    is_asked = mask_asked or scenario.mask != "rules"
-    trained = policy.trained_mask
-    if is_asked and flown.mask == trained != scenario.mask and policy.required_mask is None:
-        flown = vary(flown, mask=scenario.mask)
-    if trained not in (None, flown.mask):
-        _warn(
-            f"the policy was trained under the {trained} mask, so its figures may be far worse "
-            f"where the {flown.mask} mask is asked for"
-        )
-    if is_asked and flown.mask != scenario.mask:
-        _warn(f"the policy needs the {flown.mask} mask, so it ignores mask = '{scenario.mask}'")
-    return flown
-
-
-def _warn(message: str) -> None:
+    if flown.mask == scenario.mask or not (mask_asked or scenario.mask != "rules"):
+        return flown
+    if flown.mask == policy.trained_mask and policy.required_mask is None:
+        warn_if_untrained(policy, scenario.mask)
+        return vary(flown, mask=scenario.mask)
+    message = f"the policy needs the {flown.mask} mask, so it ignores mask = '{scenario.mask}'"
     warnings.warn(message, PolicyWarning, stacklevel=2)
+    return flown
 
 
 @contextmanager

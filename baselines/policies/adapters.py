@@ -49,7 +49,7 @@ class ModelPolicy(Policy):
         # Only of sb3-contrib's states is it known along which axis they hold the rows.
         self._stacks = has_lstm(model)
         self._space = getattr(model, "observation_space", None)
-        self.trained_mask = trained_mask_of(model)  # type: ignore[assignment]
+        self.trained_mask = trained_mask_of(model)
         self._scenario: Scenario | None = None
         self._checked_width = 0
 

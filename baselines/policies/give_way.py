@@ -1,6 +1,7 @@
 """A right of way between routes, decided from each UAS's own observation."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from functools import cache
 
@@ -12,6 +13,7 @@ from baselines.policies.rivals import CautiousPolicy
 from baselines.policies.rules import Z_UP, RulesPolicy, View
 from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
+from uas_env.errors import PolicyWarning
 from uas_env.scenarios.parts import MAX_LOOK_AHEAD
 from uas_env.simulator.features import observation_length
 
@@ -57,17 +59,19 @@ class GiveWayPolicy(CautiousPolicy):
     def _layout_of(self, observations: Observations) -> Mapping[str, slice]:
         width = observations.shape[1]
         fitting = _look_aheads(width, float(observations[:, _CAPACITY].max()))
-        if self._look_ahead not in fitting:
-            exact = [each for each in fitting if observation_length(each, _BLOCKS) == width]
-            if not fitting:
-                raise InputError("give-way needs the scenario key blocks = ['neighbours']")
-            if not exact and len(fitting) > 1:
-                raise InputError(
-                    f"give-way cannot tell which of these {width} features are the block "
-                    "'neighbours'; first call its adapt(scenario)"
-                )
-            (self._look_ahead,) = exact or fitting
-        return _layout(self._look_ahead)
+        exact = [each for each in fitting if observation_length(each, _BLOCKS) == width]
+        if self._look_ahead in fitting and (self.extra_features or not exact):
+            return _layout(self._look_ahead)
+        if not fitting:
+            raise InputError("give-way needs the scenario key blocks = ['neighbours']")
+        if exact:
+            return _layout(exact[0])
+        remedy = "make the environment from its adapt(scenario)"
+        if len(fitting) > 1:
+            raise InputError(f"give-way cannot find its block among {width} features; {remedy}")
+        assumed = f"give-way takes these {width} features to include the block 'neighbours'"
+        warnings.warn(f"{assumed}; to be sure of that, {remedy}", PolicyWarning, stacklevel=3)
+        return _layout(fitting[0])
 
 
 @cache

@@ -1,5 +1,6 @@
 """What every policy is: a map from a batch of observations and masks to actions."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from uas_env import BatchStep, Scenario
 from uas_env.actions import ACTION_COUNT
 from uas_env.envs.slots import AGENT_PREFIX
+from uas_env.errors import PolicyWarning
 from uas_env.extending import FeatureFunction
 from uas_env.scenarios.loading import vary
 
@@ -92,11 +94,24 @@ class Policy(ABC):
 
     def adapt(self, scenario: Scenario) -> Scenario:
         """The `scenario` as this policy flies it. Raises `InputError` if it cannot."""
-        needs = {"mask": self.required_mask or self.trained_mask, "blocks": self.required_blocks}
+        is_default = scenario.mask == "rules"
+        mask = self.required_mask or (self.trained_mask if is_default else None)
+        warn_if_untrained(self, mask or scenario.mask)
+        needs = {"mask": mask, "blocks": self.required_blocks}
         keys = {
             key: need for key, need in needs.items() if need not in (None, getattr(scenario, key))
         }
         return vary(scenario, **keys)
+
+
+def warn_if_untrained(policy: Policy, mask: str) -> None:
+    if policy.trained_mask not in (None, mask):
+        warnings.warn(
+            f"the policy was trained under the {policy.trained_mask} mask, so its figures may be "
+            f"far worse where the {mask} mask is asked for",
+            PolicyWarning,
+            stacklevel=3,
+        )
 
 
 def as_rows(observation: Any, action_masks: Any) -> tuple[Observations, Masks, tuple[int, ...]]:

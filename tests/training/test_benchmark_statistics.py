@@ -147,5 +147,11 @@ def test_the_interval_holds_the_true_score_at_least_93_times_in_100(runs, betwee
 
 def test_runs_that_flew_alike_count_once():
     one, other = run(1, 2, 3, 4.5), run(2, 2, 2, 2)
-    with pytest.warns(UserWarning, match="same policy, and it is scored as 2"):
+    with pytest.warns(UserWarning, match="it is scored as 2"):
         assert method(one, one, other, one) == method(one, other)
+
+
+def test_training_seeds_that_collapse_alike_keep_their_share():
+    bad = [run(4, 4, 4, 4).model_copy(update={"digest": each}) for each in "abc"]
+    with pytest.warns(UserWarning, match="it is scored as 4"):
+        assert method(*bad, run(1, 1, 1, 1)).overall.score == -0.5

@@ -205,6 +205,8 @@ def test_scenario_keys_are_taken_as_run_takes_them():
         training.evaluate("corridor", overrides={"flights": 10}, flights=20)
     with pytest.raises(InputError, match="did you mean 'flights'"):
         training.evaluate("corridor", flihgts=10)
+    with pytest.raises(InputError, match="did you mean 'workers'"):
+        training.evaluate("corridor", worker=1)
 
 
 @pytest.mark.parametrize("name", ["obstacle", "standoff", "rogue"])

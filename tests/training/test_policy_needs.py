@@ -83,7 +83,8 @@ def test_an_evaluation_says_so_once_and_keeps_it(graph_weights):
         )
     assert len(told) == 1
     assert [part["policies"][1]["mask"] for part in document["scenarios"]] == ["rules", "graph"]
-    assert "trained under the graph mask" in " ".join(document["scenarios"][0]["notes"])
+    notes = [" ".join(part["notes"]) for part in document["scenarios"]]
+    assert ["trained under the graph mask" in each for each in notes] == [True, False]
 
 
 @pytest.mark.filterwarnings("default")
@@ -142,9 +143,9 @@ def test_any_kind_of_policy_gets_what_it_asks_for(make):
     assert part["policies"][1]["mask"] == "graph"
 
 
-@pytest.mark.parametrize(("look_ahead", "added"), [(5, 1), (5, 10), (3, 20), (3, 70)])
+@pytest.mark.parametrize(("look_ahead", "added"), [(5, 1), (5, 18), (3, 20), (3, 70)])
 def test_give_way_flies_the_same_with_a_users_features(look_ahead, added):
-    """Ten more features are as many as one more slot of look-ahead gives."""
+    """Eighteen more features are as many as one more slot of look-ahead gives."""
 
     def noise(observed):
         return np.ones((len(observed.observations), added))
@@ -152,11 +153,34 @@ def test_give_way_flies_the_same_with_a_users_features(look_ahead, added):
     keys = {"look_ahead": look_ahead, "capacity": 5, **SHORT}
     plain = training.run("junction", "give-way", **keys)
     assert training.run("junction", "give-way", features=noise, **keys).to_dict() == plain.to_dict()
-    env = uas_env.parallel_env("junction", blocks=["neighbours"], features=noise, **keys)
-    policy, (observations, _) = baselines.load_policy("give-way"), env.reset(seed=0)
+    policy = baselines.load_policy("give-way")
+    with pytest.warns(PolicyWarning, match="to include the block 'neighbours'"):
+        assumed = in_own_loop(policy, plain.scenario, noise)
+    assert assumed == in_own_loop(policy, policy.adapt(plain.scenario), noise) == plain.to_dict()
+
+
+def in_own_loop(policy, scenario, features=None):
+    env = uas_env.parallel_env(scenario, features=features)
+    observations, _ = env.reset(seed=0)
     while env.agents:
         observations, *_ = env.step(policy.act(observations))
-    assert env.result().to_dict() == plain.to_dict()
+    return env.result().to_dict()
+
+
+def test_give_way_carries_no_look_ahead_over_to_another_scenario():
+    policy = baselines.load_policy("give-way")
+    for look_ahead, capacity in ((2, 3), (7, 6)):
+        with warnings.catch_warnings(action="ignore"):
+            keys = {"look_ahead": look_ahead, "capacity": capacity, **SHORT}
+            fresh = training.run("standoff", "give-way", **keys)
+        assert in_own_loop(policy, fresh.scenario) == fresh.to_dict()
+        policy.adapt(fresh.scenario)
+
+
+def test_adapt_keeps_a_graph_mask_and_says_so():
+    with pytest.warns(PolicyWarning, match="trained under the rules mask"):
+        flown = baselines.load_policy("learned").adapt(uas_env.Scenario(mask="graph"))
+    assert flown.mask == "graph"
 
 
 def model_on(env):
@@ -195,8 +219,9 @@ def test_a_model_that_learned_through_a_wrapper_is_warned_of_and_the_remedy_work
 def test_a_model_that_is_loaded_without_its_vec_normalize_is_warned_of(tmp_path):
     model = model_on(VecNormalize(uas_env.vec_env("crossing", 2, **SHORT)))
     model.save(tmp_path / "m")
-    with pytest.warns(PolicyWarning, match="For VecNormalize, load the model with that"):
-        training.run("crossing", MaskablePPO.load(tmp_path / "m", device="cpu"), **SHORT)
+    for env in (None, uas_env.vec_env("crossing", 2)):
+        with pytest.warns(PolicyWarning, match="For VecNormalize, load the model with that"):
+            training.run("crossing", MaskablePPO.load(tmp_path / "m", env, device="cpu"), **SHORT)
     loaded = MaskablePPO.load(tmp_path / "m", model.get_env(), device="cpu")
     assert (
         training.run("crossing", loaded, **SHORT).cost
@@ -228,8 +253,9 @@ def test_a_model_of_another_width_is_refused_with_the_cause(make, cause):
         lambda: gymnasium.make("uas_env/Flight-v0", mask="graph"),
     ],
 )
-def test_a_model_flies_under_the_mask_of_its_environment(make):
-    model = MaskablePPO("MlpPolicy", make(), device="cpu")
+def test_a_model_flies_under_the_mask_of_its_environment(make, tmp_path):
+    MaskablePPO("MlpPolicy", make(), device="cpu").save(tmp_path / "m")
+    model = MaskablePPO.load(tmp_path / "m", device="cpu")
     assert training.run("crossing", model, **SHORT).scenario.mask == "graph"
     with pytest.warns(PolicyWarning, match="made for the graph mask, but flies under rules"):
         uas_env.vec_env("crossing", 2).set_traffic(model)

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -215,15 +216,21 @@ def scored(methods: Methods, baselines: Methods, suite: Suite) -> Benchmark:
 
 
 def _distinct_runs(method: str, runs: Sequence[Run]) -> list[Run]:
-    """Copies of a policy, however they came, would pass for training seeds that agree."""
-    kept: list[Run] = []
-    for run in runs:
-        if not (run.flown and any(run.flown == each.flown for each in kept)):
-            kept.append(run)
-    if len(kept) < len(runs):
+    """Copies of a policy would pass for training seeds that agree.
+
+    Seeds whose weights differ may also end in one way of flying, and then each keeps its share.
+    """
+
+    def is_copy(run: Run, other: Run) -> bool:
+        may_differ = run.digest and other.digest and run.digest != other.digest
+        return bool(run.flown) and run.flown == other.flown and (all_alike or not may_differ)
+
+    all_alike = all(run.flown == runs[0].flown for run in runs)
+    kept = [run for at, run in enumerate(runs) if not any(is_copy(run, each) for each in runs[:at])]
+    if any(run.flown and run.flown == other.flown for run, other in combinations(runs, 2)):
         warnings.warn(
-            f"method '{method}': some of its {len(runs)} runs flew alike in every episode, so they "
-            f"are the same policy, and it is scored as {len(kept)}; give each training seed once",
+            f"method '{method}': some of its {len(runs)} runs flew alike in every episode, and it "
+            f"is scored as {len(kept)}; if they are the same policy, give it once",
             PolicyWarning,
             stacklevel=4,
         )

@@ -67,6 +67,12 @@ class Entrant:
         with self._made() as policy, cautions_caught():
             return adapted(policy, scenario, self.mask_asked).mask
 
+    def cautions_in(self, scenario: Scenario) -> list[str]:
+        with cautions_caught() as cautions:
+            if self.cautions:
+                _trial(scenario, self.source, self.mask_asked)
+        return cautions
+
     def is_central(self) -> bool:
         with self._made() as policy:
             return bool(policy.central)

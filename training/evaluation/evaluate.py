@@ -1,5 +1,6 @@
 """Flying every policy on every scenario and seed."""
 
+import inspect
 import itertools
 import os
 import re
@@ -17,6 +18,7 @@ from training.evaluation.unfinished import Unfinished
 from training.printing import FigureFormat, checked_format, latex_table
 from training.workers import OnProgress, Workers
 from uas_env import InputError, Scenario, __version__
+from uas_env.errors import suggestion
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 from uas_env.scenarios.loading import ScenarioSource, listed
 from uas_env.seeds import checked_seed
@@ -72,6 +74,10 @@ def evaluate(
     kind = checked_format(figures, folder)
     if folder:
         refuse_overwrite([*(folder / name for name in FILES), *figures_in(folder)], overwrite)
+    for key in keys:
+        if key.partition(".")[0] not in Scenario.model_fields:
+            known = [*inspect.signature(evaluate).parameters, *Scenario.model_fields]
+            raise InputError(f"there is no argument or key '{key}'; {suggestion(key, known)}")
     if twice := keys.keys() & (overrides or {}):
         raise InputError(f"{min(twice)} is given both as a keyword and in `overrides`")
     overrides, sweep = {**(overrides or {}), **keys}, sweep or {}

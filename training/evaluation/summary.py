@@ -30,7 +30,7 @@ def summarise(variant: Variant, entrants: list[Entrant], records: list[Records])
     ]
     notes = [f"{_OF_THE_ESTIMATE}: {note}." for note in predicted["approximations"]]
     notes += notes_on_routes(variant.scenario)
-    notes += [note for entrant in entrants for note in _doubts(entrant)]
+    notes += [note for entrant in entrants for note in _doubts(entrant, variant.scenario)]
     is_priced = variant.scenario.costs.crowding > 0
     notes += [note for policy in policies for note in _notes(policy, policies[0], is_priced)]
     theory = _theory(predicted)
@@ -146,8 +146,8 @@ def cautions_of(part: Document) -> list[str]:
     return [note for note in part["notes"] if not note.startswith((_OF_THE_ESTIMATE, _COUNTING))]
 
 
-def _doubts(entrant: Entrant) -> Iterator[str]:
-    yield from (f"{entrant.label}: {caution}." for caution in entrant.cautions)
+def _doubts(entrant: Entrant, scenario: Scenario) -> Iterator[str]:
+    yield from (f"{entrant.label}: {caution}." for caution in entrant.cautions_in(scenario))
     if entrant.stays_here:
         yield (
             f"{entrant.label} cannot be copied, so it flew in one process, and any state that it "

@@ -17,9 +17,9 @@ Layout = tuple[int, tuple[str, ...]]
 """A `look_ahead` and `blocks`."""
 
 _PASS_THE_WRAPPER = (
-    "To pass a Gymnasium wrapper, set wrapper.update_running_mean = False, and give in the model's "
-    "place a function of (observations, action_masks) that calls its predict on "
-    "wrapper.observation(observations). For VecNormalize, load the model with that as its env"
+    "To pass a Gymnasium wrapper, set wrapper.update_running_mean = False, and fly a function of "
+    "(observations, action_masks) that returns model.predict(wrapper.observation(observations), "
+    "...)[0], with its trained_mask set. For VecNormalize, load the model with that as its env"
 )
 
 
@@ -38,13 +38,11 @@ def has_lstm(model: object) -> bool:
     return hasattr(getattr(model, "policy", model), "lstm_hidden_state_shape")
 
 
-def trained_mask_of(model: Any) -> str | None:
-    """That of the environment which a model has learned on, if it still holds that."""
-    env = getattr(getattr(model, "env", None), "unwrapped", None)
-    copies = [each.unwrapped for each in getattr(env, "envs", ())] or [env]
-    scenarios = [getattr(each, "scenario", None) for each in copies]
-    masks = {each.mask for each in scenarios if isinstance(each, Scenario)}
-    return masks.pop() if len(masks) == 1 else None
+def trained_mask_of(model: Any) -> Any:
+    """Our spaces note their environment's mask, and a model keeps its space when it is saved."""
+    space = getattr(model, "observation_space", None)
+    features = space.spaces.get("observation") if isinstance(space, spaces.Dict) else space
+    return getattr(features, "uas_env_mask", None)
 
 
 def check_observations(model: Any, given: Any, scenario: Scenario | None) -> None:
@@ -65,9 +63,11 @@ def check_observations(model: Any, given: Any, scenario: Scenario | None) -> Non
             f"but is given ({width},); {_cause(space, width)}"
         )
     layouts = [(scenario.look_ahead, scenario.blocks)] if scenario else _layouts()
-    # VecNormalize keeps the space, but the last observations, which are saved, lie outside it.
-    is_outside = last is not None and ((last < space.low) | (last > space.high)).any()
-    if (is_outside and not _normaliser_of(model)) or not any(_has(space, at) for at in layouts):
+    # VecNormalize keeps the space, but shows in the last observations, which a model saves.
+    was_scaled = last is not None and ((last < space.low) | (last > space.high)).any()
+    if hasattr(model, "rollout_buffer"):
+        was_scaled |= getattr(model, "_last_original_obs", None) is not None
+    if (was_scaled and not _normaliser_of(model)) or not any(_has(space, at) for at in layouts):
         warnings.warn(
             "the model was not trained on the observations that it is given, so its figures may be "
             f"wrong; was there a wrapper, such as NormalizeObservation? {_PASS_THE_WRAPPER}",

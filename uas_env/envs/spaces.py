@@ -13,7 +13,9 @@ def feature_space(scenario: Scenario, added: int = 0, flags: int = 0) -> spaces.
     """The scenario's features, then those that a user's function adds, then some flags."""
     low, high = observation_bounds(scenario.look_ahead, scenario.blocks)
     low = np.concatenate([low, [-np.inf] * added, [0] * flags], dtype=np.float32)
-    return spaces.Box(low, np.concatenate([high, [np.inf] * added, [1] * flags], dtype=np.float32))
+    space = spaces.Box(low, np.concatenate([high, [np.inf] * added, [1] * flags], dtype=np.float32))
+    vars(space)["uas_env_mask"] = scenario.mask  # For `trained_mask_of`.
+    return space
 
 
 def with_mask(features: spaces.Box) -> spaces.Dict:
