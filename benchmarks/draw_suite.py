@@ -17,11 +17,10 @@ from baselines import cost_bound
 from training.benchmarking.raw import Flown
 from training.learning.random_scenarios import Purpose, scenario_stream
 from uas_env import Scenario, fly_rules
+from uas_env.airspace.overload import narrowest_place, overcrossed, overloads
 from uas_env.files import refuse_overwrite, write_text
-from uas_env.scenarios.crossed import overcrossed
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.overload import narrowest_place, overloads
-from uas_env.scenarios.parts import Schedule, Wind
+from uas_env.loading import vary
+from uas_env.scenarios.tables import Schedule, Wind
 
 VERSION = 1
 SEEDS = 5

@@ -12,8 +12,8 @@ from baselines import Estimate, estimate
 from training.workers import Workers
 from uas_cli.terminal import print_table
 from uas_env import Result, Scenario, fly_rules
+from uas_env.loading import vary
 from uas_env.measures.spread import stacked_levels
-from uas_env.scenarios.loading import vary
 
 METHODS = ("conserving", "paper")
 SKIES = ("junction", "standoff", "star", "opposed", "rogue", "metro")

@@ -12,7 +12,7 @@ import baselines
 import uas_env
 from uas_env import Action
 from uas_env.files import whole_file
-from uas_env.rendering.chart import CONFLICT, CONGESTED, EXOGENOUS, GRID_LINE, NO_FLY, OURS
+from uas_env.rendering.shapes import CONFLICT, CONGESTED, EXOGENOUS, GRID_LINE, NO_FLY, OURS
 
 GRID = uas_env.load_scenario(
     "corridor",

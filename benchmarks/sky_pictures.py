@@ -18,9 +18,9 @@ from training.workers import Workers
 from uas_cli.terminal import print_table
 from uas_env import ScenarioWarning, load_scenario
 from uas_env.files import whole_file
-from uas_env.rendering import ground
+from uas_env.loading import vary
+from uas_env.rendering import map_axes
 from uas_env.rendering.frames import save_animation
-from uas_env.scenarios.loading import vary
 
 SKIES = ("junction", "standoff", "star", "opposed")
 RATES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
@@ -51,7 +51,7 @@ def draw_curves(points: Points) -> Figure:
     figure = Figure(figsize=(12, 6.2), layout="constrained")
     panels = figure.subplots(len(SHOWN), len(SKIES), sharex=True)
     for axes, (name, sky) in zip(panels.flat, itertools.product(SHOWN, SKIES), strict=True):
-        for curve, colour, marker in zip(CURVES, ground.PALETTE, "osD^", strict=False):
+        for curve, colour, marker in zip(CURVES, map_axes.PALETTE, "osD^", strict=False):
             own = [points[sky, curve, rate][name] for rate in RATES]
             mean, low, high = ([each[key] for each in own] for key in ("mean", "low", "high"))
             axes.plot(RATES, mean, color=colour, marker=marker, ms=4, label=curve)
@@ -62,7 +62,7 @@ def draw_curves(points: Points) -> Figure:
         bottom.set_xlabel("λ on each route")
     for axes, label in zip(panels[:, 0], SHOWN.values(), strict=True):
         axes.set_ylabel(label, fontsize=9)
-    ground.add_legend(figure, panels[0, 0].lines)
+    map_axes.add_legend(figure, panels[0, 0].lines)
     return figure
 
 

@@ -7,9 +7,9 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.parts import Heading
-from uas_env.scenarios.sky import Route
+from uas_env.loading import vary
+from uas_env.scenarios.keys import Route
+from uas_env.scenarios.tables import Heading
 
 chances = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
 

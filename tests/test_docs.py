@@ -16,8 +16,8 @@ import uas_planning
 from tests.manual import PAGES, ROOT, blocks, text_of
 from training.evaluation.measures import MEASURES
 from training.learning.settings import Learner
-from uas_env.scenarios import parts, route, sky
-from uas_env.simulator.features import BLOCKS, FEATURES
+from uas_env.features import BLOCKS, FEATURES
+from uas_env.scenarios import keys, survey, tables
 
 PACKAGES = (uas_env, baselines, training, uas_planning)
 
@@ -73,17 +73,17 @@ def test_the_table_of_features_is_the_codes():
             ("docs/scenarios.md", table.model_fields)
             for table in (
                 uas_env.Scenario,
-                parts.Schedule,
-                parts.Timetable,
-                parts.Wind,
-                parts.Crossing,
-                parts.Costs,
-                route.Place,
-                route.Survey,
-                route.Segment,
+                tables.Schedule,
+                tables.Timetable,
+                tables.Wind,
+                tables.Crossing,
+                tables.Costs,
+                survey.Place,
+                survey.Survey,
+                survey.Segment,
             )
         ),
-        ("docs/skies.md", sky.Route.model_fields),
+        ("docs/skies.md", keys.Route.model_fields),
         ("docs/extending.md", uas_env.Terms._fields),
         *(
             ("docs/extending.md", each.__annotations__)

@@ -13,7 +13,7 @@ import pytest
 import training
 import uas_env
 from tests.manual import PAGES, ROOT, blocks
-from uas_env.scenarios.loading import folder_of
+from uas_env.loading import folder_of
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import baselines
 import training
 import uas_env
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 def three_views(source, **keys):

@@ -23,7 +23,7 @@ import training
 import uas_env
 import uas_planning
 from uas_cli.app import app, main
-from uas_env.scenarios.loading import folder_of
+from uas_env.loading import folder_of
 
 STORED = Path(__file__).with_name("released") / "release-2"
 EXAMPLES = Path(__file__).parents[1] / "examples"

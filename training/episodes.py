@@ -17,8 +17,8 @@ from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
 from uas_env.batch import checked_actions
 from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
+from uas_env.loading import ScenarioSource, as_scenario, vary
 from uas_env.measures.snapshot import Snapshot
-from uas_env.scenarios.loading import ScenarioSource, as_scenario, vary
 from uas_env.seeds import checked_seed
 
 Watcher = Callable[[Batch, BatchStep], None]

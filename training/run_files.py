@@ -15,11 +15,11 @@ from training.evaluation.entrants import REFERENCE
 from training.evaluation.evaluate import require_agents
 from training.workers import OnProgress
 from uas_env import Batch, BatchStep, Result, Scenario
+from uas_env.airspace.model import Points, placed_grids
 from uas_env.files import inert, refuse_overwrite, whole_set, write_csv, write_json, write_text
 from uas_env.measures.snapshot import Integers
 from uas_env.measures.spread import ZONE_MEASURES
 from uas_env.measures.zone_table import own_zones
-from uas_env.scenarios.placing import Points, placed_grids
 from uas_env.seeds import checked_seed
 
 FILES = ("result.json", "scenario.toml", "zones.csv", "spread.png", "flight.gif")

@@ -7,6 +7,7 @@ import gymnasium
 import pettingzoo
 
 from uas_env.actions import Action
+from uas_env.airspace.model import PlacedGrid, placed_grids
 from uas_env.batch import Batch, BatchStep, fly_rules
 from uas_env.envs import benchmarl_task, rllib_env, vec_env
 from uas_env.envs.parallel import aec_env, parallel_env
@@ -14,12 +15,11 @@ from uas_env.envs.single import single_env
 from uas_env.envs.slots import slot_env
 from uas_env.errors import InputError, ScenarioWarning
 from uas_env.extending import Observed, Terms
+from uas_env.features import observation_layout
+from uas_env.loading import load_scenario, scenario_names
 from uas_env.measures.result import Result, load_result
 from uas_env.measures.snapshot import GridState, Snapshot, Traffic
-from uas_env.scenarios.loading import load_scenario, scenario_names
-from uas_env.scenarios.placing import PlacedGrid, placed_grids
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator.features import observation_layout
 from uas_env.transitions import Recorder, Transitions
 from uas_env.version import __version__
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from uas_env.drafts import draft_in
+from uas_env.atomic_write import draft_in
 from uas_env.errors import InputError
 
 # UTF-32's marks begin with UTF-16's, so they come first.

@@ -10,8 +10,8 @@ from baselines.bounds.flow import Flow, UnsolvedError, least_detour_cost
 from baselines.bounds.loads import Demand, Load, demand_of
 from baselines.bounds.room import Room
 from uas_env import Scenario
-from uas_env.scenarios.loading import ScenarioSource, as_scenario
-from uas_env.scenarios.parts import Schedule
+from uas_env.loading import ScenarioSource, as_scenario
+from uas_env.scenarios.tables import Schedule
 
 MOST_ZONES_IN_A_GRID = 3_000
 MOST_ZONES_SOLVED = 40_000

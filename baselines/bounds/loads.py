@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env import Scenario
-from uas_env.scenarios.parts import Schedule, Timetable
+from uas_env.scenarios.tables import Schedule, Timetable
 
 _SERVICES_IN_A_WINDOW = (5, 30)
 _MOST_WINDOWS = 10_000

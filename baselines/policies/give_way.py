@@ -14,8 +14,8 @@ from baselines.policies.rules import Z_UP, RulesPolicy, View
 from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.errors import PolicyWarning
-from uas_env.scenarios.parts import MAX_LOOK_AHEAD
-from uas_env.simulator.features import observation_length
+from uas_env.features import observation_length
+from uas_env.scenarios.tables import MAX_LOOK_AHEAD
 
 _BLOCKS = ("neighbours",)
 _CAPACITY = observation_layout()["capacity"].start

@@ -14,10 +14,10 @@ from baselines.policies.tensor_files import pack, unpack
 from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import ACTION_COUNT
 from uas_env.extending import name_of_function, same_function
+from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_length
 from uas_env.files import whole_file
 from uas_env.scenarios.fields import Table, Text, Whole, allowing, explain
-from uas_env.scenarios.parts import MAX_LOOK_AHEAD
-from uas_env.simulator.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_length
+from uas_env.scenarios.tables import MAX_LOOK_AHEAD
 
 FORMAT_VERSION = 2
 

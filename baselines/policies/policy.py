@@ -13,7 +13,7 @@ from uas_env.actions import ACTION_COUNT
 from uas_env.envs.slots import AGENT_PREFIX
 from uas_env.errors import PolicyWarning
 from uas_env.extending import FeatureFunction
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 Observations = NDArray[np.float32]
 Masks = NDArray[np.int8]

@@ -9,8 +9,8 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from uas_env import InputError, __version__
+from uas_env.features import OBSERVATION_VERSION
 from uas_env.files import read_bytes
-from uas_env.simulator.features import OBSERVATION_VERSION
 
 MAX_FILE_BYTES = 256 * 2**20
 _HEADER_KEY = "uas_env"

@@ -14,7 +14,9 @@ from baselines.bounds.cost import CostBound, cost_bound
 from baselines.queuing.other_routes import NOTE, passages_of_others
 from baselines.queuing.steady import Passages, Steady, as_steady
 from uas_env import InputError, Scenario, __version__, placed_grids
+from uas_env.display import Brief, band_as_text, frame_of
 from uas_env.errors import suggestion
+from uas_env.loading import ScenarioSource, as_scenario
 from uas_env.measures.spread import (
     ZONE_MEASURES,
     Band,
@@ -25,8 +27,6 @@ from uas_env.measures.spread import (
     zone_rows,
 )
 from uas_env.measures.zone_table import by_route, own_zones
-from uas_env.scenarios.loading import ScenarioSource, as_scenario
-from uas_env.showing import Brief, band_as_text, frame_of
 
 if TYPE_CHECKING:
     import pandas

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.queuing.steady import Passage, Passages
-from uas_env.scenarios.placing import PlacedGrid, Points
+from uas_env.airspace.model import PlacedGrid, Points
 
 NOTE = (
     "other routes are taken as crossings, whose UAS come at random and do not react, "

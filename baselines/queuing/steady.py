@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from uas_env import Scenario
-from uas_env.scenarios.grid import Grid
-from uas_env.scenarios.parts import Wind
-from uas_env.simulator.layout import track_of
+from uas_env.graph import Grid
+from uas_env.scenarios.tables import Wind
+from uas_env.simulator.initial_state import track_of
 
 Zone = tuple[int, int]
 """(stream, level)"""

@@ -16,7 +16,7 @@ from baselines.reserved.flying import (
 )
 from baselines.reserved.records import NOBODY, Book, Booking, Leg, Move, Terms
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.paths import Point, comes_too_close
+from uas_env.simulator.flying.paths import Point, comes_too_close
 
 
 @kernel

@@ -13,7 +13,7 @@ from baselines.reserved.records import Sighting
 from baselines.reserved.tolls import tolls_of
 from uas_env import BatchStep, Scenario, Snapshot, observation_layout
 from uas_env.actions import DESCEND
-from uas_env.scenarios.placing import placed_grids
+from uas_env.airspace.model import placed_grids
 
 _MEETS = observation_layout()["meets_exogenous"]
 _SERVICES_BETWEEN_TOLLS = 5

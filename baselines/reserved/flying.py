@@ -3,8 +3,8 @@
 from baselines.reserved.records import Leg, Move, Place
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.paths import Course, Point, nearest_cell, place_after
-from uas_env.simulator.typed import Array
+from uas_env.simulator.flying.paths import Course, Point, nearest_cell, place_after
+from uas_env.simulator.state.record_types import Array
 
 OFF_GRID = -1
 

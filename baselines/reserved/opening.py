@@ -8,11 +8,11 @@ import numpy as np
 from baselines.reserved.records import NOBODY, Book, Booking, Leg, Load, Seat, Terms, Zone
 from uas_env import InputError, Scenario
 from uas_env.actions import ACTION_COUNT
-from uas_env.scenarios.placing import PlacedGrid, placed_grids
-from uas_env.simulator.charting import placing_of, top_speed
-from uas_env.simulator.layout import track_of
-from uas_env.simulator.records import Track
-from uas_env.simulator.typed import dtype_of
+from uas_env.airspace.model import PlacedGrid, placed_grids
+from uas_env.simulator.initial_state import track_of
+from uas_env.simulator.sky_geometry import placing_of, top_speed
+from uas_env.simulator.state.record_types import dtype_of
+from uas_env.simulator.state.records import Track
 
 _MOST_ZONE_SLOTS = 250_000_000
 _LONG_AGO = -2

@@ -13,7 +13,7 @@ from baselines.reserved.records import NOBODY, Book, Move, Place, Sighting
 from baselines.reserved.search import reserve
 from uas_env.actions import OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.typed import Array
+from uas_env.simulator.state.record_types import Array
 
 
 @kernel

@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.simulator.records import Track
-from uas_env.simulator.typed import F8, I1, I2, I4, I8, Array, Bool, Record
+from uas_env.simulator.state.record_types import F8, I1, I2, I4, I8, Array, Bool, Record
+from uas_env.simulator.state.records import Track
 
 NOBODY = -1
 

@@ -9,8 +9,8 @@ from benchmarks.estimator_error import METHODS, OPEN_GRIDS, SKIES, errors
 from tests import manual
 from tests.strategies import scenarios
 from uas_env import InputError, fly_rules
+from uas_env.loading import vary
 from uas_env.measures.spread import ZONE_MEASURES, width
-from uas_env.scenarios.loading import vary
 
 both_methods = pytest.mark.parametrize("method", ["paper", "conserving"])
 

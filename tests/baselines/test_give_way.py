@@ -4,7 +4,7 @@ import pytest
 import training
 import uas_env
 from baselines import load_policy
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 def test_of_two_that_would_commit_to_meet_in_the_same_slot_the_younger_steps_aside():

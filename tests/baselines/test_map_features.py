@@ -7,7 +7,7 @@ import baselines
 import training
 from baselines.policies.map_features import WIDTH, MapAhead
 from uas_env import Batch, placed_grids
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 def plainly(leg, x, y):

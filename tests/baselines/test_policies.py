@@ -14,7 +14,7 @@ from baselines import load_policy, policy_names
 from baselines.policies.loading import SHIPPED_WEIGHTS
 from tests.strategies import scenarios
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 @settings(max_examples=60)

@@ -6,7 +6,7 @@ import pytest
 import training
 import uas_env
 from baselines import load_policy
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 SCENARIO = vary("crossing", flights=40)
 

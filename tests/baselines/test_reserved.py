@@ -12,7 +12,7 @@ from baselines.reserved.tolls import tolls_of
 from tests.small_skies import WIDENING
 from tests.strategies import scenarios, shortened, skies
 from training.learning.random_scenarios import Purpose, scenario_stream
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 EAST = {"name": "east", "source": [-20, 20], "bearing": 90}
 """Its first UAS and that of a route from [0, 0] are four cells short of the same cell."""

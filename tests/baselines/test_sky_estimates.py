@@ -6,7 +6,7 @@ from baselines import estimate
 from baselines.queuing.other_routes import passages_of_others
 from tests.small_skies import side_by_side
 from uas_env import InputError, placed_grids
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 def crossed(**other):

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import training
 from tests.small_skies import PASSING
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 HOSTILE = "</script><script>throw 1</script><img src=x onerror=throw(1)>"
 BLUE, PURPLE = (0x00, 0x72, 0xB2), (0xAA, 0x33, 0x99)

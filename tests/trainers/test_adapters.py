@@ -11,7 +11,7 @@ import training
 import uas_env
 from baselines import load_policy
 from tests.strategies import shortened
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 JUNCTION = [{"name": "north"}, {"name": "east", "source": [-235, 205], "bearing": 90}]

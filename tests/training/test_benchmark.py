@@ -17,7 +17,7 @@ from training.benchmarking import raw, run
 from training.benchmarking.suite import Suite, Task
 from training.evaluation import unfinished
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 SEEDS = (11, 12)
 TRACKS = {"corridor": "routes", "crossing": "routes", "junction": "skies"}

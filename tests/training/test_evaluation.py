@@ -12,7 +12,7 @@ from baselines import estimate
 from training.evaluation.intervals import interval, paired
 from training.workers import Workers
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 SHORT = {"flights": 150}
 

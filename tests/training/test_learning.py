@@ -20,9 +20,9 @@ from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
 from training.learning.settings import Learner, checked_learner
 from uas_env import Batch, InputError, fly_rules
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.parts import MAX_LOOK_AHEAD
-from uas_env.simulator.features import observation_length
+from uas_env.features import observation_length
+from uas_env.loading import vary
+from uas_env.scenarios.tables import MAX_LOOK_AHEAD
 
 SMALL = {"airspaces": 8, "rollout": 4_096, "minibatch": 512}
 PLAIN = Design(look_ahead=5)

@@ -20,7 +20,7 @@ from training.learning.plan import Functions, Plan
 from training.learning.ppo import FlightPPO
 from training.learning.settings import Learner
 from uas_env import Batch, InputError, observation_layout
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 BLOCKS = ("neighbours",)
 BRIEF = {"budget": 1_000, "learner": {"airspaces": 8, "hidden": [8]}, "overrides": {"flights": 20}}

@@ -12,7 +12,7 @@ from training.printing import latex_table
 from training.report.comparison import sweeps_of
 from training.report.plots import plots_of
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 SHORT = {"seeds": 3, "workers": 1, "overrides": {"flights": 60}}
 

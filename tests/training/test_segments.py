@@ -2,7 +2,7 @@ import pytest
 
 import training
 from uas_env import Result, aec_env, fly_rules
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 def test_a_wait_at_the_next_source_is_delay():

@@ -16,7 +16,7 @@ import baselines
 import training
 import uas_planning
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 SCENARIO = vary("crossing", flights=60)
 UP, ASIDE = [4, 3, 2, 1], [1, 2, 3, 4]

@@ -13,8 +13,8 @@ import pytest
 import uas_env
 from uas_cli.app import app, main
 from uas_cli.terminal import print_table, spell_what_cannot_be_encoded
-from uas_env.scenarios.loading import folder_of, with_paths_from
-from uas_env.scenarios.writing import as_toml, in_ascii
+from uas_env.loading import folder_of, with_paths_from
+from uas_env.scenarios.toml_text import as_toml, in_ascii
 
 ROOT = Path(__file__).parents[2]
 NAME = 'Zürich λ \\ü "東京" 🚁'

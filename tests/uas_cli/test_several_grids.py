@@ -12,7 +12,7 @@ from training.evaluation.entrants import entrants_of, variants_of
 from training.report import replays
 from training.run_files import run_and_save
 from uas_env import InputError, fly_rules, load_result
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 def saved(keys, **more):

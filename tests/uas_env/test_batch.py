@@ -11,7 +11,7 @@ import training
 from baselines import load_policy
 from tests.strategies import shortened
 from uas_env import Batch, InputError, fly_rules, parallel_env, scenario_names
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 from uas_env.simulator import engine
 
 

@@ -10,7 +10,7 @@ import training
 import uas_env
 from baselines import Controller, load_policy
 from uas_env import Batch, InputError, Recorder
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 CROSSING = [{"rate": 0.1, "level": 2}]
 SKY = vary("rogue", flights=60, crossings=CROSSING, segments=[{"levels": 1, "link_slots": 3}])

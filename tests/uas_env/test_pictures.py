@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from tests.small_skies import PASSING, WIDENING, side_by_side
 from training.episodes import film
 from uas_env import fly_rules, parallel_env
-from uas_env.rendering import chart, ground
+from uas_env.loading import vary
+from uas_env.rendering import map_axes, shapes
 from uas_env.rendering.heat_map import draw_heat
 from uas_env.rendering.scene import Scene
 from uas_env.rendering.text import as_text
-from uas_env.scenarios.loading import vary
 
 
 def moment(scenario, slot):
@@ -35,17 +35,17 @@ def test_a_scene_puts_each_uas_where_it_is_in_its_routes_colour():
     assert agents.get_offsets().tolist() == [[0, 20]]
     assert piloted.get_offsets().round().tolist() == [[-35, 55]]
     colours = [to_hex(each.get_facecolor()[0]).upper() for each in (agents, piloted)]
-    assert colours == list(chart.ROUTE_COLOURS[:2])
+    assert colours == list(shapes.ROUTE_COLOURS[:2])
     assert not len(conflicts.get_xydata())
     scene.update(moment(sky, 11))
     assert conflicts.get_xydata().round().tolist() == [[0, 55]] * 2
 
 
 def test_the_chart_holds_every_grid_and_link():
-    assert np.ravel(chart.bounds(vary(PASSING))) == pytest.approx([-82.5, -27.5, 137.5, 137.5])
+    assert np.ravel(shapes.bounds(vary(PASSING))) == pytest.approx([-82.5, -27.5, 137.5, 137.5])
     route = vary(WIDENING)
-    assert np.ravel(chart.bounds(route)) == pytest.approx([-192.5, -27.5, 192.5, 302.5])
-    assert [[0, 110], [0, 220], [0, 220]] in [line.points.tolist() for line in chart.lines(route)]
+    assert np.ravel(shapes.bounds(route)) == pytest.approx([-192.5, -27.5, 192.5, 302.5])
+    assert [[0, 110], [0, 220], [0, 220]] in [line.points.tolist() for line in shapes.lines(route)]
 
 
 def test_an_environment_draws_the_routes_in_their_colours():
@@ -89,7 +89,7 @@ def test_the_text_of_one_grid_marks_the_zone_of_a_conflict():
 def test_the_heat_map_shows_each_value_on_the_level_that_the_table_gives_it():
     result, axes = fly_rules(vary("obstacle", flights=200)), Figure().add_subplot()
     draw_heat(axes, result.scenario, [result.in_service], darkest=4)
-    ground.draw_names(axes, result.scenario)
+    map_axes.draw_names(axes, result.scenario)
     top, right = axes.child_axes
     streams = {at.get_text(): at.get_position()[0] for at in top.get_xticklabels()}
     levels = {at.get_text(): at.get_position()[1] for at in right.get_yticklabels()}

@@ -13,7 +13,7 @@ import uas_env
 from baselines import load_policy
 from tests.strategies import skies, without_scenarios
 from uas_env import Batch, InputError, ScenarioWarning, fly_rules, load_scenario
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 ONE_EACH = {"arrival_rate": {"slots": [0]}, "levels": 1}
 

@@ -21,8 +21,8 @@ import shapely
 
 from tests.towns import NORTHWARD, building, point, ring, town
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.route import Survey
+from uas_env.loading import vary
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo import gdal, geojson, layers, parquet, staging
 from uas_planning.geo.buildings import read_buildings
 from uas_planning.geo.frames import Frame

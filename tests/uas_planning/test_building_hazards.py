@@ -9,7 +9,7 @@ import pytest
 from tests.towns import NORTHWARD, building, point, town
 from tests.uas_planning.test_building_formats import SHEDS, read, sql, write
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 from uas_planning.geo import layers
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")

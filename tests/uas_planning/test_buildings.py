@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.towns import NORTHWARD, building, point, ring, town
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.route import Survey
+from uas_env.loading import vary
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo import geojson
 from uas_planning.geo.heights import height_of
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from uas_env import fly_rules
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from uas_env import InputError
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 from uas_planning.demand import converting
 from uas_planning.demand.hints import Hints
 from uas_planning.demand.writing import write_demand

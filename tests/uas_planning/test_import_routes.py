@@ -6,7 +6,7 @@ import pytest
 
 import training
 from tests.towns import building, flag, point, town
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 

@@ -10,7 +10,7 @@ from uas_standards.astm.f3548.v21.api import Volume4D
 import training
 from tests.towns import EAST, NORTH, building, flag, town
 from uas_env import InputError, fly_rules
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 from uas_planning.reserving.search import safest
 from uas_planning.reserving.volumes import Area, as_geojson
 

@@ -12,8 +12,8 @@ from uas_standards.astm.f3548.v21 import constants
 
 import uas_planning
 from tests.towns import EAST, NORTH, building, flag, town
-from uas_env.rendering import chart
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
+from uas_env.rendering import shapes
 from uas_planning.geo.frames import EARTH
 from uas_planning.reserving import f3548
 from uas_planning.reserving import map as maps
@@ -157,4 +157,4 @@ def test_each_policy_has_a_panel_of_the_same_ground_and_each_route_a_colour(tmp_
     )
     assert labels(figure)[:2] == ["reserved: north", r"reserved: \$x_"]
     (outlines,) = [each for each in one.collections if hasattr(each, "get_segments")]
-    assert set(map(to_hex, outlines.get_colors())) == {to_hex(chart.colour_of(n)) for n in (0, 1)}
+    assert set(map(to_hex, outlines.get_colors())) == {to_hex(shapes.colour_of(n)) for n in (0, 1)}

@@ -10,9 +10,9 @@ import shapely
 
 from tests.towns import NORTHWARD, building, point, ring, town
 from tests.uas_planning.test_building_formats import SHEDS, write
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.overload import changed_since_survey
-from uas_env.scenarios.route import Survey
+from uas_env.airspace.overload import changed_since_survey
+from uas_env.loading import vary
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo import buildings, layers, resurveying
 from uas_planning.geo.closing import Skyline
 from uas_planning.reserving import map as maps

@@ -12,8 +12,8 @@ import uas_planning
 from tests.towns import EAST, NORTH, building, flag, point, town
 from training.episodes import fly
 from uas_env import InputError, fly_rules
-from uas_env.measures.encounters import Encounters
-from uas_env.scenarios.loading import vary
+from uas_env.encounters import Encounters
+from uas_env.loading import vary
 from uas_planning.geo.closing import Skyline
 from uas_planning.reserving import map as maps
 

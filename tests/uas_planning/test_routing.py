@@ -15,7 +15,7 @@ from PIL import Image
 from shapely.affinity import rotate
 
 from tests.towns import NORTHWARD, building, flag, in_metres, point, ring, shaped, town
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 from uas_planning.reserving import map as maps
 from uas_planning.routing import picture
 

@@ -17,8 +17,8 @@ import shapely
 import uas_planning
 from tests.towns import EAST, NORTH, NORTHWARD, building, flag, point, ring, town
 from uas_env import ScenarioWarning, load_scenario
-from uas_env.scenarios.loading import folder_of, vary
-from uas_env.scenarios.writing import as_toml
+from uas_env.loading import folder_of, vary
+from uas_env.scenarios.toml_text import as_toml
 from uas_planning.geo.closing import Skyline
 from uas_planning.reserving import clearance, reservation
 from uas_planning.reserving import map as maps

@@ -14,8 +14,8 @@ from training.benchmarking import statistics
 from training.benchmarking.raw import BESIDE_THE_SCORE, FORMAT_VERSION, Methods, Run
 from training.benchmarking.statistics import Array
 from training.benchmarking.suite import Suite
+from uas_env.display import as_html, axes_or_new, frame_of
 from uas_env.errors import PolicyWarning
-from uas_env.showing import as_html, axes_or_new, frame_of
 
 if TYPE_CHECKING:
     import pandas

@@ -20,8 +20,8 @@ from training.episodes import adapted, cautions_caught, film, fly
 from training.global_lots import global_lots_seeded
 from uas_env import InputError, Result, Scenario, load_scenario
 from uas_env.errors import PolicyWarning
-from uas_env.scenarios.loading import ScenarioSource
-from uas_env.simulator.layout import require_flyable
+from uas_env.loading import ScenarioSource
+from uas_env.simulator.initial_state import require_flyable
 
 REFERENCE = "rules"
 MAX_VARIANTS = 10_000

@@ -20,7 +20,7 @@ from training.workers import OnProgress, Workers
 from uas_env import InputError, Scenario, __version__
 from uas_env.errors import suggestion
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
-from uas_env.scenarios.loading import ScenarioSource, listed
+from uas_env.loading import ScenarioSource, listed
 from uas_env.seeds import checked_seed
 
 FORMAT_VERSION = 1

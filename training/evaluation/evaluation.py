@@ -6,8 +6,8 @@ from training.evaluation.measures import MEASURES
 from training.evaluation.standings import COLUMNS, headline_rows, standing_of
 from training.evaluation.summary import tidy_rows
 from uas_env import InputError
+from uas_env.display import as_html, frame_of
 from uas_env.errors import suggestion
-from uas_env.showing import as_html, frame_of
 
 if TYPE_CHECKING:
     import pandas

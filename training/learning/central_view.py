@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env import Observed, Scenario, placed_grids
-from uas_env.simulator.critic import STATE_CHANNELS
+from uas_env.simulator.observing.global_state import STATE_CHANNELS
 
 _LEVELS_ON = np.arange(-1, 5)[:, None]
 _STREAMS_OUT = np.arange(-3, 4)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from baselines.policies.network import Design
-from uas_env.simulator.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR
+from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR
 
 
 class Linear(nn.Linear):

@@ -17,7 +17,7 @@ from training.learning.hardware import precision_of
 from training.learning.layers import Attention, Linear, activation_of
 from training.learning.settings import Learner
 from uas_env import observation_layout
-from uas_env.simulator.features import PER_NEIGHBOUR
+from uas_env.features import PER_NEIGHBOUR
 
 # These features differ by small steps, such as 1/S for one more UAS, which a network is slow to
 # tell apart. Powers of two fold into the exported weights without rounding.

@@ -15,7 +15,7 @@ from training.learning.settings import Learner
 from uas_env import Batch, InputError, Scenario, fly_rules, observation_layout
 from uas_env.errors import suggestion
 from uas_env.extending import Extensions, FeatureFunction, RewardFunction
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 _VALIDATION_EPISODES = 8
 _RANDOM_VALIDATION_EPISODES = 32

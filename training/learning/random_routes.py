@@ -6,8 +6,8 @@ from typing import Any, get_args
 import numpy as np
 
 from uas_env import Scenario
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.parts import Heading
+from uas_env.loading import vary
+from uas_env.scenarios.tables import Heading
 
 
 def draw_route(lots: np.random.Generator, name: str, fixed: Mapping[str, Any]) -> Scenario:

@@ -10,8 +10,7 @@ import numpy as np
 from training.learning.random_routes import draw_route
 from training.learning.random_sky import draw_sky
 from uas_env import InputError, Scenario
-from uas_env.scenarios.crossed import overcrossed
-from uas_env.scenarios.overload import overloads
+from uas_env.airspace.overload import overcrossed, overloads
 from uas_env.seeds import checked_seed
 
 _DRAWS_TRIED = 500

@@ -7,7 +7,7 @@ import numpy as np
 
 from training.learning.random_routes import draw_obstacles
 from uas_env import Scenario
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 _CHANCE_OF_SO_MANY_ROUTES = {2: 0.45, 3: 0.3, 4: 0.15, 5: 0.1}
 _LAYOUTS = {"anyhow": 0.5, "streets": 0.25, "two-way": 0.15, "hub": 0.1}

@@ -15,7 +15,7 @@ from uas_env import InputError, Scenario, load_scenario
 from uas_env.errors import require_extra, users_code
 from uas_env.extending import FeatureFunction, RewardFunction, name_of_function, same_function
 from uas_env.files import refuse_overwrite
-from uas_env.scenarios.loading import ScenarioSource, listed
+from uas_env.loading import ScenarioSource, listed
 from uas_env.seeds import checked_seed
 
 

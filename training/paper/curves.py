@@ -13,12 +13,12 @@ from training.evaluation.measures import MEASURES
 from training.paper import experiments
 from training.paper.experiments import RATES, THEORIES, Point, Points, first_level, setting
 from uas_env.measures.spread import ZONE_MEASURES
-from uas_env.rendering import ground
+from uas_env.rendering import map_axes
 
 Row = dict[str, Any]
 
 _LINES = {"paper": "--", "conserving": "-"}
-_COLOURS = (*ground.PALETTE, "#882255", "#999933", "#332288")
+_COLOURS = (*map_axes.PALETTE, "#882255", "#999933", "#332288")
 
 
 def _row(panel: str, measure: str, series: str, rate: float, values: Row) -> Row:
@@ -114,7 +114,7 @@ def add_key(figure: Figure) -> None:
         Line2D([], [], c="black", ls=_LINES["paper"], lw=1, label="the paper's Algorithm 1"),
         Line2D([], [], c="black", ls=_LINES["conserving"], lw=1, label="conserving estimator"),
     ]
-    ground.add_legend(figure, entries)
+    map_axes.add_legend(figure, entries)
 
 
 def _grouped(rows: Iterable[Row], *keys: str) -> list[tuple[tuple[Any, ...], list[Row]]]:

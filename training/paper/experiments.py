@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from baselines import Estimate, estimate
 from training.evaluation.intervals import Interval, interval
 from uas_env import Result, Scenario, fly_rules
+from uas_env.loading import vary
 from uas_env.measures.spread import Band, spread_by_level
-from uas_env.scenarios.loading import vary
 
 FLIGHTS = 6_000
 """Five times the paper's, on each seed."""

@@ -11,7 +11,7 @@ from training.episodes import film
 from training.paper.curves import Row
 from training.paper.experiments import PANELS, Point, Points, setting
 from uas_env import Scenario
-from uas_env.rendering import ground
+from uas_env.rendering import map_axes
 from uas_env.rendering.scene import TRAIL_SLOTS, Scene
 
 SETTLED_SLOT = 400
@@ -39,7 +39,7 @@ def draw_moment(
         scene.update(now)
     axes.set_title(title, fontsize=10)
     outlines = [
-        ground.draw_spread(axes, scenario, point.theories[theory].spread, **style)
+        map_axes.draw_spread(axes, scenario, point.theories[theory].spread, **style)
         for theory, style in _THEORY_STYLES.items()
         if point is not None
     ]
@@ -66,7 +66,7 @@ def snapshots_figure(number: int, points: Points, seed: int) -> tuple[Figure, li
         )
     if number == 23:
         _draw_wind(figure.add_subplot(1, count, 1), seed)
-    ground.add_legend(figure, legend, columns=7)
+    map_axes.add_legend(figure, legend, columns=7)
     rows = [
         {"panel": title, "measure": "in_service", "stream": stream, "level": level}
         | point.zone("in_service", stream, level)
@@ -81,7 +81,7 @@ def _draw_wind(axes: Axes, seed: int) -> None:
     snapshots = film(setting("wind"), "rules", seed, _WIND_SLOTS)
     slots = [now.slot for now in snapshots]
     in_service = [now.in_service[1, now.in_service.shape[1] // 2] for now in snapshots]
-    axes.plot(slots, in_service, c=ground.OURS, lw=0.4, label="in service, zone (0, 1)")
+    axes.plot(slots, in_service, c=map_axes.OURS, lw=0.4, label="in service, zone (0, 1)")
     axes.step(slots, [now.capacity[0] for now in snapshots], c="black", where="post", label="M")
     axes.set(xlabel="slot", ylabel="UAS", ylim=(0, 5.4))
     axes.set_title("M follows the wind", fontsize=10)
@@ -99,8 +99,8 @@ def congestion_figure(points: Points, seed: int) -> tuple[Figure, list[Row]]:
         own = list(timeline(scenario, level, seed, _TIMELINE_SLOTS))
         slots = [row["slot"] for row in own]
         congested = [2.3 * row["congested"] for row in own]
-        axes.fill_between(slots, congested, step="post", color=ground.CONGESTED, alpha=0.25, lw=0)
-        axes.step(slots, [row["in_service"] for row in own], c=ground.OURS, where="post")
+        axes.fill_between(slots, congested, step="post", color=map_axes.CONGESTED, alpha=0.25, lw=0)
+        axes.step(slots, [row["in_service"] for row in own], c=map_axes.OURS, where="post")
         shares = points[scenario].zone("congested", 0, level)
         axes.set_title(
             f"{title}: congested (amber) for {shares['simulated']:.2f} of all slots; "

@@ -12,8 +12,8 @@ from training.evaluation.intervals import as_text
 from training.evaluation.measures import MEASURES
 from training.evaluation.summary import Document, estimated_spread
 from training.report.styles import Style, label_bar, mean_of, reach_of, short, styled
-from uas_env.rendering.ground import literal
-from uas_env.showing import axes_or_new
+from uas_env.display import axes_or_new
+from uas_env.rendering.map_axes import literal
 
 MOST_BARS = 48
 _CURVES = ("conflicts", "delay", "band_width", "cost")

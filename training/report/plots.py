@@ -14,9 +14,9 @@ from training.evaluation.summary import Document
 from training.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from uas_env import Scenario
 from uas_env.measures.spread import width
-from uas_env.rendering import chart
-from uas_env.rendering.ground import draw_names, literal
+from uas_env.rendering import shapes
 from uas_env.rendering.heat_map import darkest_of, draw_heat
+from uas_env.rendering.map_axes import draw_names, literal
 
 _KINDS_OF_CONFLICT = {
     "internal_conflicts": ("internal", None),
@@ -53,7 +53,7 @@ def plots_of(part: Document, scenario: Scenario) -> Figure:
 
 def maps_of(part: Document, scenario: Scenario) -> Figure | None:
     """Where each policy flew, if there are several grids."""
-    if chart.is_one_grid(scenario):
+    if shapes.is_one_grid(scenario):
         return None
     policies = part["policies"][:_MOST_MAPS]
     flown = [
@@ -93,7 +93,7 @@ def _by_stream(axes: Axes, part: Document) -> None:
 
 
 def _by_route(axes: Axes, part: Document, sky: Scenario, name: str, unit: str) -> list[Artist]:
-    places, named = np.arange(1, len(sky.routes) + 1), len(sky.routes) <= chart.MOST_NAMED_ROUTES
+    places, named = np.arange(1, len(sky.routes) + 1), len(sky.routes) <= shapes.MOST_NAMED_ROUTES
     entries: list[Artist] = []
     for number, (policy, style) in enumerate(styled(part)):
         figures = [route["measures"][name] for route in policy["routes"]]
@@ -113,10 +113,10 @@ def _by_route(axes: Axes, part: Document, sky: Scenario, name: str, unit: str) -
 
 
 def _name_routes(axes: Axes, routes: Sequence[Scenario]) -> None:
-    names = [literal(chart.name_of(route)) for route in routes]
+    names = [literal(shapes.name_of(route)) for route in routes]
     axes.set_xticks(range(1, len(names) + 1), names, size=7, rotation=40, ha="right")
     for index, label in enumerate(axes.get_xticklabels()):
-        label.set(color=chart.colour_of(index), rotation_mode="anchor")
+        label.set(color=shapes.colour_of(index), rotation_mode="anchor")
 
 
 def _conflict_bars(axes: Axes, part: Document, is_sky: bool) -> list[Artist]:

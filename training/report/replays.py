@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from training.episodes import cautions_caught, steps_of
 from training.evaluation.entrants import Entrant, Variant
 from uas_env import PlacedGrid, Scenario, Snapshot, placed_grids
-from uas_env.rendering import chart
-from uas_env.scenarios.placing import Points
+from uas_env.airspace.model import Points
+from uas_env.rendering import shapes
 
 SLOTS = 240
 MOST_MARKS = 50_000
@@ -30,7 +30,7 @@ class _Sheet:
     """The square of the map that a pane shows, in whole units from its south-west corner."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._low, high = chart.bounds(scenario)
+        self._low, high = shapes.bounds(scenario)
         self.span = high - self._low
         self.scale = _SIDE / self.span.max()
 
@@ -46,7 +46,7 @@ class _Sheet:
         parts = [np.empty(0, np.uint32)]
         for grid, which in zones:
             quarter_turns = np.arctan2(*grid.forward) / (np.pi / 2)
-            parts.append(self.marks(chart.nodes(grid, which), round(256 * quarter_turns) % 256))
+            parts.append(self.marks(shapes.nodes(grid, which), round(256 * quarter_turns) % 256))
         return np.concatenate(parts)
 
 
@@ -80,16 +80,16 @@ def _standing(scenario: Scenario, sheet: _Sheet) -> dict[str, Any]:
         "size": (sheet.span * sheet.scale).tolist(),
         "zone": scenario.zone_size * scenario.cell_metres * sheet.scale,
         "caption": f"{across:,.0f} m {words[0]}, {along:,.0f} m {words[1]}",
-        "colours": chart.ROUTE_COLOURS,
+        "colours": shapes.ROUTE_COLOURS,
         "closed": [
             (colour, _packed(sheet.zones([(grid, zones)])))
             for grid in placed_grids(scenario)
-            for zones, colour, _ in chart.closed_zones(grid)
+            for zones, colour, _ in shapes.closed_zones(grid)
         ],
-        "lines": [(_packed(sheet.marks(line[0])), *line[1:]) for line in chart.lines(scenario)],
+        "lines": [(_packed(sheet.marks(line[0])), *line[1:]) for line in shapes.lines(scenario)],
         "labels": [
             (text, sheet.units(place).tolist(), forward.round(2).tolist(), colour)
-            for text, place, forward, colour in chart.labels(scenario)
+            for text, place, forward, colour in shapes.labels(scenario)
         ],
     }
 
@@ -113,12 +113,12 @@ def _film(
 
 def _layers(sheet: _Sheet, now: Snapshot) -> list[Marks]:
     grids = placed_grids(now.scenario)
-    looks = now.routes % len(chart.ROUTE_COLOURS) + _PILOTED * (now.flights < 0)
+    looks = now.routes % len(shapes.ROUTE_COLOURS) + _PILOTED * (now.flights < 0)
     return [
         sheet.marks(now.metres, looks),
-        sheet.marks(chart.exogenous(grids, now)),
+        sheet.marks(shapes.exogenous(grids, now)),
         sheet.marks(now.conflict_metres),
-        sheet.zones(chart.congested(grids, now)),
+        sheet.zones(shapes.congested(grids, now)),
     ]
 
 

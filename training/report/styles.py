@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from training.evaluation.intervals import Interval
 from training.evaluation.summary import Document
-from uas_env.rendering.ground import PALETTE, literal
+from uas_env.rendering.map_axes import PALETTE, literal
 
 Style = dict[str, Any]
 

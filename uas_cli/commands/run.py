@@ -30,7 +30,7 @@ def run(
     from training.evaluation.summary import notes_on_routes
     from training.run_files import Output, run_and_save
     from uas_env import InputError, load_scenario
-    from uas_env.scenarios.loading import folder_of, with_paths_from
+    from uas_env.loading import folder_of, with_paths_from
 
     overrides = options.settings_from(settings)
     loaded = load_scenario(scenario, **overrides)

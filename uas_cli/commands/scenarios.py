@@ -15,8 +15,8 @@ def scenarios(
 ) -> None:
     """List the built-in scenarios, or print one as TOML to start your own from."""
     from uas_env import InputError, load_scenario, scenario_names
-    from uas_env.scenarios.loading import folder_of, vary, with_paths_from
-    from uas_env.scenarios.writing import in_ascii
+    from uas_env.loading import folder_of, vary, with_paths_from
+    from uas_env.scenarios.toml_text import in_ascii
 
     if scenario is not None:
         loaded = load_scenario(scenario, **options.settings_from(settings))

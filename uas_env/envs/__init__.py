@@ -4,12 +4,11 @@ import numbers
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from uas_env.envs.airspace import scenario_for_agents
-from uas_env.envs.options import Options
+from uas_env.envs.base import Options, scenario_for_agents
 from uas_env.envs.slots import slot_env
 from uas_env.errors import InputError, require_extra
 from uas_env.extending import FeatureFunction, RewardFunction
-from uas_env.scenarios.loading import ScenarioSource
+from uas_env.loading import ScenarioSource
 
 if TYPE_CHECKING:
     from uas_env.envs.benchmarl import SlotsTask

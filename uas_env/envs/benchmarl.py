@@ -123,13 +123,13 @@ class SlotsBatch(EnvBase):
         self.full_done_spec = Composite(ends, shape=(count,))
 
     def _set_seed(self, seed: int | None) -> None:
-        self._lots = np.random.default_rng(seed)
+        self._rng = np.random.default_rng(seed)
 
     def _reset(self, tensordict: TensorDictBase | None = None, **_: object) -> TensorDictBase:
         wanted = None if tensordict is None else tensordict.get("_reset", None)
         for at, env in enumerate(self._copies):
             if wanted is None or wanted[at].item():
-                self._latest[at] = env.reset_slots(int(self._lots.integers(2**53)))
+                self._latest[at] = env.reset_slots(int(self._rng.integers(2**53)))
                 self._steps[at] = 0
         return self._observed()
 

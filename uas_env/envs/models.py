@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 
 from uas_env.errors import InputError, PolicyWarning
-from uas_env.scenarios.parts import MAX_LOOK_AHEAD
+from uas_env.features import BLOCKS, observation_bounds, observation_length
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator.features import BLOCKS, observation_bounds, observation_length
+from uas_env.scenarios.tables import MAX_LOOK_AHEAD
 
 Layout = tuple[int, tuple[str, ...]]
 """A `look_ahead` and `blocks`."""

@@ -9,15 +9,13 @@ from pettingzoo import AECEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from uas_env.envs.airspace import RENDERING
-from uas_env.envs.options import Options
-from uas_env.envs.spaces import with_mask
-from uas_env.envs.traffic import AllTraffic, as_action
+from uas_env.envs.base import RENDERING, Options, with_mask
+from uas_env.envs.pettingzoo_base import AllTraffic, as_action
 from uas_env.errors import InputError
 from uas_env.extending import FeatureFunction, RewardFunction
+from uas_env.loading import ScenarioSource
 from uas_env.measures.measuring import flight_measures
-from uas_env.scenarios.loading import ScenarioSource
-from uas_env.simulator.records import Rows
+from uas_env.simulator.state.records import Rows
 
 ByAgent = dict[str, Any]
 

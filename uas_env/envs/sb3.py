@@ -12,9 +12,9 @@ from stable_baselines3.common.type_aliases import PolicyPredictor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from uas_env.actions import ACTION_COUNT
-from uas_env.envs.following import Lanes, Pilot
+from uas_env.envs.base import feature_space
+from uas_env.envs.lanes import Lanes, Pilot
 from uas_env.envs.models import check_observations, has_lstm, normalised, trained_mask_of
-from uas_env.envs.spaces import feature_space
 from uas_env.errors import InputError, PolicyWarning
 from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.measures.measuring import flight_measures
@@ -43,7 +43,7 @@ class FlightsVecEnv(VecEnv):
     ) -> None:
         self.scenario = scenario
         self._lanes = Lanes(scenario, n_envs, reward, features)
-        self._lots = np.random.default_rng()
+        self._rng = np.random.default_rng()
         observations = feature_space(scenario, self._lanes.added_features)
         self._width = observations.shape[0]
         super().__init__(n_envs, observations, spaces.Discrete(ACTION_COUNT))
@@ -82,10 +82,10 @@ class FlightsVecEnv(VecEnv):
 
     def reset(self) -> NDArray[np.float32]:
         if self._seeds[0] is not None:
-            self._lots = np.random.default_rng(checked_seed(self._seeds[0]))
+            self._rng = np.random.default_rng(checked_seed(self._seeds[0]))
         self._reset_seeds()
         self._reset_options()
-        self._lanes.reset(self._lots)
+        self._lanes.reset(self._rng)
         return self._lanes.observations
 
     def step_async(self, actions: np.ndarray) -> None:

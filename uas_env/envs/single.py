@@ -9,13 +9,12 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from uas_env.actions import ACTION_COUNT
-from uas_env.envs.airspace import RENDERING, OneAirspace
-from uas_env.envs.options import Options
-from uas_env.envs.traffic import as_action
+from uas_env.envs.base import RENDERING, OneAirspace, Options
+from uas_env.envs.pettingzoo_base import as_action
 from uas_env.errors import InputError
 from uas_env.extending import FeatureFunction, RewardFunction
+from uas_env.loading import ScenarioSource
 from uas_env.measures.measuring import flight_measures
-from uas_env.scenarios.loading import ScenarioSource
 from uas_env.simulator.engine import NO_ACTIONS
 
 Observation = NDArray[np.float32]

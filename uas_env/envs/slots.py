@@ -9,15 +9,13 @@ from numpy.typing import NDArray
 
 from uas_env.actions import ACTION_COUNT, UPSTREAM
 from uas_env.batch import checked_actions
-from uas_env.envs.airspace import RENDERING
-from uas_env.envs.options import Options
+from uas_env.envs.base import RENDERING, Options, with_mask
 from uas_env.envs.parallel import ByAgent
-from uas_env.envs.spaces import with_mask
-from uas_env.envs.traffic import AllTraffic
+from uas_env.envs.pettingzoo_base import AllTraffic
 from uas_env.errors import InputError
 from uas_env.extending import FeatureFunction, RewardFunction, Terms
-from uas_env.scenarios.loading import ScenarioSource
-from uas_env.simulator.records import Rows
+from uas_env.loading import ScenarioSource
+from uas_env.simulator.state.records import Rows
 
 AGENT_PREFIX = "slot_"
 _NO_TERMS = dict.fromkeys(Terms._fields, 0) | {"finished": False, "default": 0.0}

@@ -12,8 +12,9 @@ from uas_env.measures.result import Result
 from uas_env.measures.spread import ZONE_MEASURES, stacked_levels
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.engine import Engine
-from uas_env.simulator.layout import as_grid
-from uas_env.simulator.records import (
+from uas_env.simulator.initial_state import as_grid
+from uas_env.simulator.state.record_types import dtype_of
+from uas_env.simulator.state.records import (
     DIAGONAL,
     FIRST_FINISH,
     FROM_THE_SOURCE,
@@ -23,9 +24,8 @@ from uas_env.simulator.records import (
     ON_THIS_GRID,
     WAIT,
     Arrays,
-    Flight,
+    EndedFlight,
 )
-from uas_env.simulator.typed import dtype_of
 
 _STACKED = (*ZONE_MEASURES, "most_in_service", "forced_by_zone", "flight_time")
 _ADDED = (
@@ -36,8 +36,8 @@ _MEANS = ("delay", "diagonal", "offset", "cost", "wait")
 
 
 def flight_measures(flight: tuple[Any, ...], scenario: Scenario) -> tuple[bool, dict[str, Any]]:
-    """From the values of a `Flight`: whether it was truncated, and its measures by name."""
-    measures = dict(zip(dtype_of(Flight).names or (), flight, strict=True))
+    """From the values of an `EndedFlight`: whether it was truncated, and its measures by name."""
+    measures = dict(zip(dtype_of(EndedFlight).names or (), flight, strict=True))
     del measures["airspace"], measures["flight"], measures["reward"]
     if not scenario.routes:
         del measures["route"], measures["between_route_conflicts"]
@@ -47,10 +47,10 @@ def flight_measures(flight: tuple[Any, ...], scenario: Scenario) -> tuple[bool, 
 def measure(engine: Engine, airspace: int) -> Result:
     """The result of an airspace's episode so far."""
     scenario, sky = engine.scenarios[airspace], engine.sky(airspace)
-    routes, grid = [], int(sky["first_grid"])
+    routes, grid_id = [], int(sky["first_grid"])
     for route in scenario.each_route:
-        routes.append(_of_route(engine.arrays, grid, route))
-        grid += len(route.legs)
+        routes.append(_of_route(engine.arrays, grid_id, route))
+        grid_id += len(route.legs)
     if not scenario.routes:
         return routes[0]
     measured = [each for each in routes if each.scenario.pilot == "agents"] or routes
@@ -93,45 +93,45 @@ def _of_routes(routes: Sequence[Result]) -> Result:
 
 
 def _of_route(arrays: Arrays, first: int, route: Scenario) -> Result:
-    parts = tuple(_of_grid(arrays, grid, leg) for grid, leg in enumerate(route.legs, first))
+    parts = tuple(_of_grid(arrays, grid_id, leg) for grid_id, leg in enumerate(route.legs, first))
     if not route.segments:
         return parts[0]
     means = _by_flight(arrays, first + len(parts) - 1, FROM_THE_SOURCE, route)
     return replace(_joined(parts), scenario=route, segments=parts, **means)
 
 
-def _by_flight(arrays: Arrays, grid: int, totals: int, scenario: Scenario) -> dict[str, Any]:
+def _by_flight(arrays: Arrays, grid_id: int, totals: int, scenario: Scenario) -> dict[str, Any]:
     """The measures of the flights that have finished on a grid."""
-    air = arrays.grids[grid]
-    counts, flights = air["counts"][totals], air["finished"] or math.nan
-    delays = arrays.delays[grid, totals, : scenario.longest_route_delay + 1]
+    grid = arrays.grids[grid_id]
+    counts, flights = grid["counts"][totals], grid["finished"] or math.nan
+    delays = arrays.delays[grid_id, totals, : scenario.longest_route_delay + 1]
     return {
         "delay": float(counts[LATERAL] / flights),
         "diagonal": float(counts[DIAGONAL] / flights),
         "offset": float(counts[OFFSET] / flights) / scenario.total_levels,
-        "cost": float(air["cost"][totals] / flights),
+        "cost": float(grid["cost"][totals] / flights),
         "wait": float(counts[WAIT] / flights) if scenario.segments else 0.0,
         "delay_counts": np.trim_zeros(delays, "b").copy(),
     }
 
 
-def _of_grid(arrays: Arrays, grid: int, scenario: Scenario) -> Result:
-    air = arrays.grids[grid]
-    zones = as_grid(arrays.zones[grid], scenario)
-    running = as_grid(arrays.tallies[grid], scenario).copy()
-    unsettled = air["surveyed_slots"] - zones["settled"]
+def _of_grid(arrays: Arrays, grid_id: int, scenario: Scenario) -> Result:
+    grid = arrays.grids[grid_id]
+    zones = as_grid(arrays.zones[grid_id], scenario)
+    running = as_grid(arrays.tallies[grid_id], scenario).copy()
+    unsettled = grid["surveyed_slots"] - zones["settled"]
     running["congested_slots"] += unsettled * zones["congested"]
     running["in_service_slots"] += unsettled * zones["in_service"]
     most = np.maximum(running["most_in_service"], (unsettled > 0) * zones["in_service"])
-    first, last = (as_grid(marks, scenario) for marks in arrays.marks[grid])
-    start, end = air["slots_at_mark"]
-    finished_by_end = air["finished_at_mark"][LAST_DEPLOYMENT]
+    first, last = (as_grid(marks, scenario) for marks in arrays.marks[grid_id])
+    start, end = grid["slots_at_mark"]
+    finished_by_end = grid["finished_at_mark"][LAST_DEPLOYMENT]
     if end == 0:
-        last, end, finished_by_end = running, air["surveyed_slots"], air["finished"]
+        last, end, finished_by_end = running, grid["surveyed_slots"], grid["finished"]
     steady = bool(0 < start < end)
-    slots = int(end - start if steady else air["surveyed_slots"])
+    slots = int(end - start if steady else grid["surveyed_slots"])
     finished_within = (
-        finished_by_end - air["finished_at_mark"][FIRST_FINISH] if steady else air["finished"]
+        finished_by_end - grid["finished_at_mark"][FIRST_FINISH] if steady else grid["finished"]
     )
 
     def mean(field: str) -> NDArray[np.float64]:
@@ -139,16 +139,16 @@ def _of_grid(arrays: Arrays, grid: int, scenario: Scenario) -> Result:
 
     return Result(
         scenario=scenario,
-        seed=int(air["sky_seed"]),
-        flights=int(air["finished"]),
-        unfinished=int(air["airborne"]),
-        slots=int(air["slot"]),
-        internal_conflicts=int(air["internal_conflicts"]),
-        exogenous_conflicts=int(air["exogenous_conflicts"]),
-        between_route_conflicts=int(air["between_route_conflicts"]),
-        crowded_entries=int(air["crowded_entries"]),
-        forced_entries=int(air["forced_entries"]),
-        masked_actions=int(air["masked_actions"]),
+        seed=int(grid["sky_seed"]),
+        flights=int(grid["finished"]),
+        unfinished=int(grid["airborne"]),
+        slots=int(grid["slot"]),
+        internal_conflicts=int(grid["internal_conflicts"]),
+        exogenous_conflicts=int(grid["exogenous_conflicts"]),
+        between_route_conflicts=int(grid["between_route_conflicts"]),
+        crowded_entries=int(grid["crowded_entries"]),
+        forced_entries=int(grid["forced_entries"]),
+        masked_actions=int(grid["masked_actions"]),
         throughput=float(finished_within / slots),
         measured_slots=slots,
         steady=steady,
@@ -159,6 +159,6 @@ def _of_grid(arrays: Arrays, grid: int, scenario: Scenario) -> Result:
         overflow=mean("overflows")[:-1],
         most_in_service=most[1:].astype(np.int64),
         forced_by_zone=running["forced_entries"][1:].astype(np.int64),
-        flight_time=as_grid(arrays.flight_slots[grid], scenario).copy(),
-        **_by_flight(arrays, grid, ON_THIS_GRID, scenario),
+        flight_time=as_grid(arrays.flight_slots[grid_id], scenario).copy(),
+        **_by_flight(arrays, grid_id, ON_THIS_GRID, scenario),
     )

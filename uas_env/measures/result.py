@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from uas_env.display import Brief, band_as_text, frame_of
 from uas_env.errors import InputError
 from uas_env.files import read_text
 from uas_env.measures.spread import (
@@ -22,7 +23,6 @@ from uas_env.measures.spread import (
 )
 from uas_env.measures.zone_table import by_route, own_zones
 from uas_env.scenarios.scenario import Scenario
-from uas_env.showing import Brief, band_as_text, frame_of
 from uas_env.version import __version__
 
 if TYPE_CHECKING:

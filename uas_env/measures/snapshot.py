@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from uas_env.airspace.model import PlacedGrid, placed_grids
 from uas_env.errors import InputError
-from uas_env.scenarios.placing import PlacedGrid, placed_grids
 from uas_env.scenarios.scenario import Scenario
 from uas_env.simulator.engine import Engine
-from uas_env.simulator.exogenous import list_exogenous
-from uas_env.simulator.layout import as_grid
+from uas_env.simulator.flying.exogenous import list_exogenous
+from uas_env.simulator.initial_state import as_grid
 
 Integers = NDArray[np.int64]
 
@@ -149,24 +149,24 @@ def take_snapshot(engine: Engine, airspace: int) -> Snapshot:
         conflicts=in_conflict["positions"],
         conflict_metres=in_conflict["metres"],
         grids=tuple(
-            _grid_state(engine, airspace, grid, each)
-            for grid, each in zip(engine.grids_of(airspace), placed, strict=True)
+            _grid_state(engine, airspace, grid_id, each)
+            for grid_id, each in zip(engine.grids_of(airspace), placed, strict=True)
         ),
     )
 
 
-def _grid_state(engine: Engine, airspace: int, grid: int, placed: PlacedGrid) -> GridState:
-    air, tracks = engine.arrays.grids[grid], engine.arrays.tracks[grid]
-    zones = as_grid(engine.arrays.zones[grid], placed.scenario)
+def _grid_state(engine: Engine, airspace: int, grid_id: int, placed: PlacedGrid) -> GridState:
+    grid, tracks = engine.arrays.grids[grid_id], engine.arrays.tracks[grid_id]
+    zones = as_grid(engine.arrays.zones[grid_id], placed.scenario)
     exogenous = np.empty((0, 2), np.int64)
     # The clock of a grid that is through with its flights has stopped, and so have its crossings.
-    if air["tracks"] and air["slot"] == engine.sky(airspace)["slot"]:
-        exogenous = np.empty((tracks["length"][: air["tracks"]].sum(), 2), np.int64)
-        exogenous = exogenous[: list_exogenous(air, tracks, exogenous)]
+    if grid["tracks"] and grid["slot"] == engine.sky(airspace)["slot"]:
+        exogenous = np.empty((tracks["length"][: grid["tracks"]].sum(), 2), np.int64)
+        exogenous = exogenous[: list_exogenous(grid, tracks, exogenous)]
     return GridState(
         congested=zones["congested"].copy(),
         counts=zones["count"].astype(np.int64),
         in_service=zones["in_service"].astype(np.int64),
-        capacity=np.array(placed.scenario.capacities[air["wind"]]),
+        capacity=np.array(placed.scenario.capacities[grid["wind"]]),
         exogenous=exogenous,
     )

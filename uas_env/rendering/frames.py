@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from uas_env.measures.snapshot import Snapshot
-from uas_env.rendering import ground
+from uas_env.rendering import map_axes
 from uas_env.rendering.scene import Scene
 from uas_env.scenarios.scenario import Scenario
 
@@ -22,17 +22,17 @@ class Frames:
     """A figure that draws snapshots in order."""
 
     def __init__(self, scenario: Scenario, title: str = "", figure: Figure | None = None) -> None:
-        self._scenario, self._title = scenario, ground.literal(title or scenario.name)
+        self._scenario, self._title = scenario, map_axes.literal(title or scenario.name)
         if figure is None:
-            figure = Figure(ground.figure_size(scenario), dpi=100, layout="constrained")
+            figure = Figure(map_axes.figure_size(scenario), dpi=100, layout="constrained")
             FigureCanvasAgg(figure)
         self._figure = figure
         axes = self._figure.add_subplot()
-        dot = float(np.clip(14 * ground.zone_inches(scenario), 1.5, 3.5))
+        dot = float(np.clip(14 * map_axes.zone_inches(scenario), 1.5, 3.5))
         self._scene = Scene(axes, scenario, dot)
-        self._names = ground.draw_names(axes, scenario)
+        self._names = map_axes.draw_names(axes, scenario)
         self._heading = axes.set_title(self._title, fontsize=11)
-        ground.add_legend(self._figure, self._scene.legend)
+        map_axes.add_legend(self._figure, self._scene.legend)
         self._background: Any = None
 
     def image(self, now: Snapshot) -> NDArray[np.uint8]:

@@ -10,9 +10,9 @@ from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from uas_env.airspace.model import Points, placed_grids
 from uas_env.measures.snapshot import Snapshot
-from uas_env.rendering import chart, ground
-from uas_env.scenarios.placing import Points, placed_grids
+from uas_env.rendering import map_axes, shapes
 from uas_env.scenarios.scenario import Scenario
 
 TRAIL_SLOTS = 9
@@ -28,20 +28,27 @@ class Scene:
 
     def __init__(self, axes: Axes, scenario: Scenario, dot: float = 3.5) -> None:
         self._grids, routes = placed_grids(scenario), scenario.each_route
-        self._colours = to_rgba_array([chart.colour_of(at) for at in range(len(routes))])
+        self._colours = to_rgba_array([shapes.colour_of(at) for at in range(len(routes))])
         self._recent: deque[Snapshot] = deque(maxlen=TRAIL_SLOTS)
-        standing = ground.draw_ground(axes, scenario)
+        standing = map_axes.draw_ground(axes, scenario)
         # In a sky the zones of several grids may lie on one another.
-        amber = to_rgba(chart.CONGESTED, 0.14 if scenario.routes else 0.22)
+        amber = to_rgba(shapes.CONGESTED, 0.14 if scenario.routes else 0.22)
         self._congested = PolyCollection([], color=amber, linewidths=0, zorder=0)
         self._trails = LineCollection([], linewidths=dot / 4, alpha=0.4)
         for each in (self._congested, self._trails):
             axes.add_collection(each, autolim=False)
         self._agents = axes.scatter([], [], dot**2, marker="o", zorder=2)
         self._piloted = axes.scatter([], [], (1.3 * dot) ** 2, marker="D", ec="k", lw=0.8, zorder=2)
-        (self._exogenous,) = axes.plot([], [], "s", color=chart.EXOGENOUS, ms=dot)
+        (self._exogenous,) = axes.plot([], [], "s", color=shapes.EXOGENOUS, ms=dot)
         (self._conflicts,) = axes.plot(
-            [], [], "o", color=chart.CONFLICT, ms=3 * dot, mfc="none", mew=dot / 2, label="conflict"
+            [],
+            [],
+            "o",
+            color=shapes.CONFLICT,
+            ms=3 * dot,
+            mfc="none",
+            mew=dot / 2,
+            label="conflict",
         )
         marks = [self._agents, self._piloted, self._exogenous, self._conflicts]
         self.moving: list[Artist] = [self._congested, self._trails, *marks]
@@ -58,10 +65,10 @@ class Scene:
         self._trails.set(segments=self._recent_places(now), color=colours)
         self._agents.set(offsets=now.metres[now.flights >= 0], color=colours[now.flights >= 0])
         self._piloted.set(offsets=now.metres[now.flights < 0], facecolor=colours[now.flights < 0])
-        self._exogenous.set_data(chart.exogenous(self._grids, now).T)
+        self._exogenous.set_data(shapes.exogenous(self._grids, now).T)
         self._conflicts.set_data(np.vstack([then.conflict_metres for then in self._recent]).T)
-        shaded = chart.congested(self._grids, now)
-        self._congested.set_verts([each for pair in shaded for each in chart.squares(*pair)])
+        shaded = shapes.congested(self._grids, now)
+        self._congested.set_verts([each for pair in shaded for each in shapes.squares(*pair)])
 
     def _recent_places(self, now: Snapshot) -> list[list[Points]]:
         trails: dict[int, list[Points]] = {flight: [] for flight in now.flights.tolist()}
@@ -72,7 +79,7 @@ class Scene:
 
 
 def _kinds_of_uas(scenario: Scenario) -> list[Artist]:
-    colour, label = ("grey", "UAS, by route") if scenario.routes else (chart.OURS, "UAS")
+    colour, label = ("grey", "UAS, by route") if scenario.routes else (shapes.OURS, "UAS")
     kinds = {
         False: Line2D([], [], ls="", marker="o", ms=3.5, color=colour, label=label),
         True: Line2D(

@@ -7,9 +7,9 @@ from string import ascii_lowercase
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uas_env.airspace.model import Points, placed_grids
 from uas_env.measures.snapshot import Snapshot
-from uas_env.rendering import chart
-from uas_env.scenarios.placing import Points, placed_grids
+from uas_env.rendering import shapes
 from uas_env.scenarios.scenario import Scenario
 
 _COLUMNS, _ROWS = 78, 44
@@ -18,7 +18,7 @@ _LETTERS = ascii_lowercase.replace("x", "")
 
 def as_text(scenario: Scenario, now: Snapshot) -> str:
     """`!` is a conflict, `*` congested, `#` no-fly, and `x` a dead end."""
-    lines = _zones(scenario, now) if chart.is_one_grid(scenario) else _map(scenario, now)
+    lines = _zones(scenario, now) if shapes.is_one_grid(scenario) else _map(scenario, now)
     heading = f"slot {now.slot}, {len(now.flights)} airborne"
     return "\n".join(line.rstrip() for line in (heading, *lines))
 
@@ -46,22 +46,22 @@ def _zones(scenario: Scenario, now: Snapshot) -> list[str]:
 
 def _map(scenario: Scenario, now: Snapshot) -> list[str]:
     """North at the top. A UAS is its route's letter, which is a capital if it has a pilot."""
-    grids, page = placed_grids(scenario), _Page(*chart.bounds(scenario))
+    grids, page = placed_grids(scenario), _Page(*shapes.bounds(scenario))
     for grid in grids:
         course = [*(() if grid.link is None else grid.link), grid.source, grid.destination]
         for start, end in pairwise(course):
             page.put(np.linspace(start, end, 2 * _COLUMNS), ".")
-    for grid, zones in chart.congested(grids, now):
-        page.put(chart.nodes(grid, zones), "*")
+    for grid, zones in shapes.congested(grids, now):
+        page.put(shapes.nodes(grid, zones), "*")
     for grid in grids:
-        for zones, colour, _ in chart.closed_zones(grid):
-            page.put(chart.nodes(grid, zones), "#" if colour == chart.NO_FLY else "x")
+        for zones, colour, _ in shapes.closed_zones(grid):
+            page.put(shapes.nodes(grid, zones), "#" if colour == shapes.NO_FLY else "x")
     routes = scenario.each_route
     letters = np.array([_letter(at, route) for at, route in enumerate(routes)])
-    page.put(chart.exogenous(grids, now), "+")
+    page.put(shapes.exogenous(grids, now), "+")
     page.put(now.metres, letters[now.routes])
     page.put(now.conflict_metres, "!")
-    names = [f"{letters[at]}={chart.name_of(route)}" for at, route in enumerate(routes)]
+    names = [f"{letters[at]}={shapes.name_of(route)}" for at, route in enumerate(routes)]
     if len(routes) > len(_LETTERS):
         names = [f"the letters repeat over {len(routes):,} routes, in capitals for a pilot"]
     key = f"{', '.join(names)}; a character is {page.metres[0]:.3g} m by {page.metres[1]:.3g} m"

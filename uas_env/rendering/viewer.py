@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from uas_env.measures.snapshot import Snapshot
-from uas_env.rendering import ground
+from uas_env.rendering import map_axes
 from uas_env.rendering.frames import Frames
 from uas_env.scenarios.scenario import Scenario
 
@@ -63,7 +63,7 @@ def _notebook() -> Any:
 def _window(scenario: Scenario) -> Figure | None:
     from matplotlib import pyplot
 
-    figure = pyplot.figure(figsize=ground.figure_size(scenario), layout="constrained")
+    figure = pyplot.figure(figsize=map_axes.figure_size(scenario), layout="constrained")
     if figure.canvas.required_interactive_framework:
         return figure
     pyplot.close(figure)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from uas_env.scenarios.placing import placed_grids
+from uas_env.airspace.model import placed_grids
 from uas_env.scenarios.scenario import Scenario
 
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
+from uas_env.display import Brief, axes_or_new, frame_of
+from uas_env.graph import Grid, blocked_level, map_grid
 from uas_env.scenarios.fields import (
     Between,
     Probability,
@@ -16,8 +18,9 @@ from uas_env.scenarios.fields import (
     allowing,
     explain,
 )
-from uas_env.scenarios.grid import Grid, blocked_level, map_grid
-from uas_env.scenarios.parts import (
+from uas_env.scenarios.keys import Pilot, Routes, check_together
+from uas_env.scenarios.survey import MAX_SEGMENTS, Place, Segment, Survey
+from uas_env.scenarios.tables import (
     MAX_CROSSINGS,
     MAX_LOOK_AHEAD,
     Capacities,
@@ -32,10 +35,7 @@ from uas_env.scenarios.parts import (
     Timetable,
     Wind,
 )
-from uas_env.scenarios.route import MAX_SEGMENTS, Place, Segment, Survey
-from uas_env.scenarios.sky import Pilot, Routes, check_together
-from uas_env.scenarios.writing import as_toml
-from uas_env.showing import Brief, axes_or_new, frame_of
+from uas_env.scenarios.toml_text import as_toml
 
 if TYPE_CHECKING:
     import pandas
@@ -230,12 +230,12 @@ class Scenario(Brief, Table):
         Args:
             ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
         """
-        from uas_env.rendering import ground
+        from uas_env.rendering import map_axes
 
-        axes = axes_or_new(ax, ground.figure_size(self))
-        ground.draw_ground(axes, self)
-        ground.draw_names(axes, self)
-        axes.set_title(ground.literal(self.name))
+        axes = axes_or_new(ax, map_axes.figure_size(self))
+        map_axes.draw_ground(axes, self)
+        map_axes.draw_names(axes, self)
+        axes.set_title(map_axes.literal(self.name))
         return axes
 
     def _facts(self) -> tuple[str, dict[str, str]]:

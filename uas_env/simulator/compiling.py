@@ -19,7 +19,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 def _source_digest() -> str:
     folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "actions.py"]
+    sources = [*sorted(folder.rglob("*.py")), folder.parent / "actions.py"]
+    sources.append(folder.parent / "features.py")
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 

@@ -9,15 +9,25 @@ from numpy.typing import NDArray
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.errors import InputError
+from uas_env.features import observation_length
 from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator import critic, listing, observing, stepping
-from uas_env.simulator.conflicts import BUCKETS_PER_UAS
-from uas_env.simulator.crew import Totals, crew_of, usable_cores
-from uas_env.simulator.features import observation_length
-from uas_env.simulator.foreign_conflicts import SCRATCH_PER_BLIP
-from uas_env.simulator.layout import Layout, lay_out
-from uas_env.simulator.records import ASKED, PAID_TERMS, Arrays, Flight, Groups, Rows, Skies, Sky
-from uas_env.simulator.typed import dtype_of
+from uas_env.simulator.flying import stepping
+from uas_env.simulator.flying.conflicts import BUCKETS_PER_UAS
+from uas_env.simulator.flying.route_conflicts import SCRATCH_PER_ENTRY
+from uas_env.simulator.initial_state import InitialState, initial_state_of
+from uas_env.simulator.observing import global_state, listing, observations
+from uas_env.simulator.state.record_types import dtype_of
+from uas_env.simulator.state.records import (
+    ASKED,
+    PAID_TERMS,
+    Arrays,
+    EndedFlight,
+    Groups,
+    Rows,
+    Skies,
+    SkyRecord,
+)
+from uas_env.simulator.thread_pool import Totals, thread_pool_of, usable_cores
 
 NO_ACTIONS = np.zeros(0, np.uint8)
 LEAST_GRIDS_A_THREAD = 24
@@ -31,18 +41,18 @@ class Engine:
         self.scenarios = list(scenarios)
         self._shape_keys = scenarios[0].look_ahead, scenarios[0].blocks
         self._observation_length = observation_length(*self._shape_keys)
-        layouts = [self._layout(scenario) for scenario in scenarios]
-        self._room = [len(layout.arrays.grids) for layout in layouts]
+        initials = [self._initial_state(scenario) for scenario in scenarios]
+        self._room = [len(initial.arrays.grids) for initial in initials]
         """The grids that are set aside for each airspace."""
         grids = sum(self._room)
         most_threads = min(len(scenarios), grids // LEAST_GRIDS_A_THREAD, usable_cores())
         self._threads = max(min(threads, most_threads), 1)
-        self.arrays = Arrays(*_large_enough([each.arrays for each in layouts], grids))
-        self.skies = Skies(*_large_enough([each.skies for each in layouts], len(scenarios)))
+        self.arrays = Arrays(*_large_enough([each.arrays for each in initials], grids))
+        self.skies = Skies(*_large_enough([each.skies for each in initials], len(scenarios)))
         self.skies.records["first_grid"][1:] = np.cumsum(self._room[:-1])
         self._make_scratch()
 
-    def sky(self, airspace: int = 0) -> Sky:
+    def sky(self, airspace: int = 0) -> SkyRecord:
         return self.skies.records[airspace]
 
     def grids_of(self, airspace: int = 0) -> range:
@@ -52,21 +62,21 @@ class Engine:
 
     def start(self, airspace: int, scenario: Scenario, seed: int, audience: int) -> None:
         """Begin an episode, and fly to its first deployment."""
-        layout = self._layout(scenario)
+        initial = self._initial_state(scenario)
         if scenario is not self.scenarios[airspace]:
-            self._make_room(airspace, layout)
+            self._make_room(airspace, initial)
             self.scenarios[airspace] = scenario
         sky = self.sky(airspace)
         first, flights_before = int(sky["first_grid"]), sky["flights_before"] + sky["deployed"]
-        _copy_in(self.arrays, layout.arrays, first)
-        _copy_in(self.skies, layout.skies, airspace)
+        _copy_in(self.arrays, initial.arrays, first)
+        _copy_in(self.skies, initial.skies, airspace)
         sky["first_grid"], sky["stop_grid"] = first, first + sky["stop_grid"]
         sky["seed"], sky["audience"], sky["flights_before"] = seed, audience, flights_before
         grids = self.arrays.grids[first : sky["stop_grid"]]
         grids["seed"] ^= sky["seed"]
         grids["sky_seed"] = sky["seed"]
         arguments = self.arrays, self.skies, NO_ACTIONS, 1, self._scratch
-        crew_of(1, 0).run(stepping.advance, airspace, airspace + 1, *arguments)
+        thread_pool_of(1, 0).run(stepping.advance, airspace, airspace + 1, *arguments)
 
     def restart(self, seeds: Sequence[int], audience: int) -> None:
         """Start every airspace, with flight numbers from 0 again."""
@@ -79,7 +89,7 @@ class Engine:
         return self._on_all(stepping.advance, actions, slots)
 
     def observe(self, count: int, groups: Groups = ASKED) -> Rows:
-        """See `observing.observe`. A caller may keep the `count` rows for as long as it likes."""
+        """See `observations.observe`. A caller may keep the `count` rows as long as it likes."""
         rows = Rows(
             np.empty((count, self._observation_length), np.float32),
             np.empty((count, ACTION_COUNT), np.int8),
@@ -87,12 +97,12 @@ class Engine:
             np.empty(count, np.int64),
             np.empty(count, np.float64),
         )
-        self._on_all(observing.observe, groups, rows)
+        self._on_all(observations.observe, groups, rows)
         return rows
 
     def ended_flights(self, count: int) -> NDArray[Any]:
         """The `count` flights that the last `advance` ended."""
-        flights: Any = np.zeros(count, dtype_of(Flight))
+        flights: Any = np.zeros(count, dtype_of(EndedFlight))
         if count:
             stepping.list_ended(self.arrays, self.skies.records, flights)
         return flights
@@ -114,17 +124,17 @@ class Engine:
         return rows, terms
 
     def states(self, airspaces: slice) -> NDArray[np.float32]:
-        """See `critic.write_states`. Shorter rows end in zeros."""
+        """See `global_state.write_states`. Shorter rows end in zeros."""
         skies = self.skies.records[airspaces]
         states = np.zeros((len(skies), skies["state_length"].max()), np.float32)
-        critic.write_states(self.arrays, skies, states)
+        global_state.write_states(self.arrays, skies, states)
         return states
 
     def _on_all(self, work: Callable[..., Totals], *arguments: object) -> Totals:
-        crew, count = crew_of(self._threads, os.getpid()), len(self.scenarios)
-        return crew.run(work, 0, count, self.arrays, self.skies, *arguments, self._scratch)
+        pool, count = thread_pool_of(self._threads, os.getpid()), len(self.scenarios)
+        return pool.run(work, 0, count, self.arrays, self.skies, *arguments, self._scratch)
 
-    def _layout(self, scenario: Scenario) -> Layout:
+    def _initial_state(self, scenario: Scenario) -> InitialState:
         pairs = zip(self._shape_keys, (scenario.look_ahead, scenario.blocks), strict=True)
         for key, (first, own) in zip(("look_ahead", "list of blocks"), pairs, strict=True):
             if own != first:
@@ -132,34 +142,34 @@ class Engine:
                     f"the airspaces of a batch must share one {key}, which sets the length of an "
                     f"observation; got {first} and {own}"
                 )
-        return lay_out(scenario)
+        return initial_state_of(scenario)
 
-    def _make_room(self, airspace: int, layout: Layout) -> None:
-        if (more := len(layout.arrays.grids) - self._room[airspace]) > 0:
+    def _make_room(self, airspace: int, initial: InitialState) -> None:
+        if (more := len(initial.arrays.grids) - self._room[airspace]) > 0:
             at = [int(self.sky(airspace)["first_grid"]) + self._room[airspace]] * more
             arrays: Any = self.arrays
             self.arrays = Arrays(*(np.insert(each, at, each[:1], axis=0) for each in arrays))
             self._room[airspace] += more
             for end in ("first_grid", "stop_grid"):
                 self.skies.records[end][airspace + 1 :] += more
-        self.arrays = Arrays(*map(_widened, self.arrays, layout.arrays))
-        self.skies = Skies(*map(_widened, self.skies, layout.skies))
+        self.arrays = Arrays(*map(_widened, self.arrays, initial.arrays))
+        self.skies = Skies(*map(_widened, self.skies, initial.skies))
         self._make_scratch()
 
     def _make_scratch(self) -> None:
-        """For each thread: room to count conflicts in, and for lists of blips."""
+        """For each thread: room to count conflicts in, and for lists of entries."""
         size = max(
             BUCKETS_PER_UAS * self.arrays.fleet.shape[1],
-            SCRATCH_PER_BLIP * self.skies.blips.shape[1],
+            SCRATCH_PER_ENTRY * self.skies.entries.shape[1],
         )
         self._scratch = np.zeros((self._threads, size), np.int32)
 
 
-def _large_enough(layouts: Sequence[Sequence[Any]], count: int) -> list[Any]:
-    """For each of the layouts' arrays, `count` blank entries that could hold any of them."""
+def _large_enough(initials: Sequence[Sequence[Any]], count: int) -> list[Any]:
+    """For each of the initials' arrays, `count` blank entries that could hold any of them."""
     return [
         np.zeros((count, *np.max([each.shape for each in alike], axis=0)[1:]), alike[0].dtype)
-        for alike in zip(*layouts, strict=True)
+        for alike in zip(*initials, strict=True)
     ]
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uas_env.errors import InputError
-from uas_env.scenarios.parts import MAX_DEMAND_ENTRIES, MAX_FLIGHTS, MIN_MEAN_RATE
 from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios.tables import MAX_DEMAND_ENTRIES, MAX_FLIGHTS, MIN_MEAN_RATE
 from uas_planning.demand.hints import DAY
 from uas_planning.demand.reading import Requests
 from uas_planning.tables.cells import Numbers

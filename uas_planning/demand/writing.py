@@ -7,13 +7,7 @@ from pathlib import Path
 
 from uas_env.errors import InputError, ScenarioWarning, suggestion
 from uas_env.files import refuse_overwrite, write_text
-from uas_env.scenarios.loading import (
-    ScenarioSource,
-    folder_of,
-    load_scenario,
-    vary,
-    with_paths_from,
-)
+from uas_env.loading import ScenarioSource, folder_of, load_scenario, vary, with_paths_from
 from uas_env.scenarios.scenario import Scenario
 from uas_planning.demand.converting import Demand, Figures, added_up, as_demands
 from uas_planning.demand.hints import Hints

@@ -15,7 +15,7 @@ import shapely
 from numpy.typing import NDArray
 
 from uas_env.errors import InputError, suggestion
-from uas_env.scenarios.route import Survey
+from uas_env.scenarios.survey import Survey
 from uas_planning.blame import naming
 from uas_planning.geo.areas import Area, meets
 from uas_planning.geo.features import Features, read_features

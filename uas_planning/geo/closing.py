@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from uas_env.scenarios.grid import map_grid
-from uas_env.scenarios.parts import MAX_SIDE_STREAMS
-from uas_env.scenarios.route import Survey
+from uas_env.graph import map_grid
+from uas_env.scenarios.survey import Survey
+from uas_env.scenarios.tables import MAX_SIDE_STREAMS
 from uas_planning.geo.buildings import Buildings
 from uas_planning.geo.frames import Frame, Points
 from uas_planning.geo.legs import Leg

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from uas_env.errors import InputError, require_extra
-from uas_env.scenarios.route import Survey
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo import geojson, layers
 from uas_planning.geo.areas import Area
 from uas_planning.geo.heights import may_tell_height, uncut

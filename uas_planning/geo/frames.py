@@ -9,8 +9,8 @@ import pyproj
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from uas_env.scenarios.route import Place
 from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios.survey import Place
 from uas_planning.boxes import LINK_HALF_WIDTH
 
 Points = NDArray[np.float64]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uas_env.errors import InputError
-from uas_env.scenarios.route import Survey
+from uas_env.scenarios.survey import Survey
 
 FOOT = 0.3048
 HEIGHT_NAMES = (

@@ -9,9 +9,9 @@ from typing import Any
 
 from uas_env.errors import InputError, ScenarioWarning
 from uas_env.files import whole_file
-from uas_env.scenarios.loading import load_scenario, path_from, vary
-from uas_env.scenarios.parts import MAX_LEVELS
+from uas_env.loading import load_scenario, path_from, vary
 from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios.tables import MAX_LEVELS
 from uas_planning.geo.buildings import read_buildings
 from uas_planning.geo.legs import LonLat
 from uas_planning.geo.surveying import require_near_data

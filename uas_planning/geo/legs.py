@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from uas_env.errors import InputError
-from uas_env.scenarios.parts import MAX_LEVELS
-from uas_env.scenarios.route import Place
+from uas_env.scenarios.survey import Place
+from uas_env.scenarios.tables import MAX_LEVELS
 from uas_planning.geo.frames import EARTH, Frame
 
 LonLat = tuple[float, float]

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from uas_env.scenarios.route import Survey
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo.areas import Area, meets
 from uas_planning.geo.buildings import Buildings
 from uas_planning.geo.frames import Frame, Points

@@ -7,9 +7,9 @@ from typing import Any
 
 import shapely
 
+from uas_env.airspace.overload import changed_since_survey
 from uas_env.errors import InputError
-from uas_env.scenarios.loading import vary
-from uas_env.scenarios.overload import changed_since_survey
+from uas_env.loading import vary
 from uas_env.scenarios.scenario import Scenario
 from uas_planning.blame import naming
 from uas_planning.geo.areas import Area

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from uas_env.airspace.overload import survey_basis
 from uas_env.errors import InputError
-from uas_env.scenarios.grid import Grid, map_grid
-from uas_env.scenarios.overload import survey_basis
-from uas_env.scenarios.parts import MAX_SIDE_STREAMS
-from uas_env.scenarios.route import Survey, Surveyed
+from uas_env.graph import Grid, map_grid
 from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios.survey import Survey, Surveyed
+from uas_env.scenarios.tables import MAX_SIDE_STREAMS
 from uas_planning.geo.buildings import Buildings
 from uas_planning.geo.closing import Skyline, Zones
 from uas_planning.geo.frames import EARTH, approach_outline, link_outline

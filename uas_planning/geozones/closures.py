@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from uas_env.errors import InputError
-from uas_env.scenarios.route import Survey
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo.areas import Area, meets
 from uas_planning.geo.geojson import Polygon
 from uas_planning.geozones.grants import granted_by

@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from uas_env import InputError, Scenario
-from uas_env.scenarios.route import Survey
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo.areas import Area
 from uas_planning.geo.resurveying import area_of
 from uas_planning.geozones import Closure, Geozone, closed_airspace, read_geozones

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from matplotlib.path import Path as Outline
 
-from uas_env.scenarios.placing import Points
+from uas_env.airspace.model import Points
 from uas_planning.geo.frames import Frame
 from uas_planning.geo.geojson import Polygon
 from uas_planning.geo.obstacles import area_round, part_in

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from uas_env import PlacedGrid, Scenario, placed_grids
-from uas_env.rendering import chart, ground
-from uas_env.scenarios.placing import Points
+from uas_env.airspace.model import Points
+from uas_env.rendering import map_axes, shapes
 from uas_planning.boxes import link_boxes
 from uas_planning.reserving.reservation import Row, by_leg, results_of
 from uas_planning.reserving.sheet import sheet_for
@@ -55,7 +55,7 @@ class Drawing:
     def _used(self, grids: Sequence[PlacedGrid]) -> Iterator[Points]:
         for reserved, shares in zip(self.reserved, self.shares, strict=True):
             for grid, zones, flown in zip(grids, reserved, shares, strict=True):
-                yield chart.squares(grid, zones | (flown > 0)).reshape(-1, 2)
+                yield shapes.squares(grid, zones | (flown > 0)).reshape(-1, 2)
 
     def draw(self, axes: Axes, window: Points, trial: int, document: Row) -> None:
         axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
@@ -77,7 +77,7 @@ class Drawing:
             self.legend[label] = Patch(label=label, **style)
             for name, (x, y) in names[:_MOST_BADGES]:
                 axes.annotate(
-                    ground.literal(" ".join(name.split())[:24]),
+                    map_axes.literal(" ".join(name.split())[:24]),
                     (x, y),
                     (0, 10),  # A route often ends in the middle of a zone.
                     textcoords="offset points",
@@ -97,9 +97,9 @@ class Drawing:
             unknown = np.zeros_like(leg.grid.open)
             for stream, level in leg.place.unknown if leg.place else ():
                 unknown[level - 1 : level, stream + leg.side_streams :][:, :1] = True
-            for zones, _, label in [*chart.closed_zones(grid), (unknown, "", "")]:
+            for zones, _, label in [*shapes.closed_zones(grid), (unknown, "", "")]:
                 if not (self.scenario.routes and label == "dead end"):
-                    kinds.setdefault(label, []).append(chart.squares(grid, zones))
+                    kinds.setdefault(label, []).append(shapes.squares(grid, zones))
         for label, parts in kinds.items():
             style: dict[str, Any] = {"fc": _CLOSED.get(label, "none"), "lw": 0, "zorder": 1}
             if not label:
@@ -113,16 +113,16 @@ class Drawing:
         """All of a route's traffic flies each of its links."""
         squares, shades = [], []
         for grid, shares in zip(self.grids, self.shares[trial], strict=True):
-            squares += [chart.squares(grid, shares > 0), links := _links(grid)]
+            squares += [shapes.squares(grid, shares > 0), links := _links(grid)]
             darkness = np.concatenate([shares[shares > 0] / self.fullest, np.ones(len(links))])
-            shades.append(shaded(chart.colour_of(grid.route), darkness))
+            shades.append(shaded(shapes.colour_of(grid.route), darkness))
         shown = _within(corners := np.concatenate(squares), window)
         traffic = _polygons(corners[shown], fc=np.concatenate(shades)[shown], lw=0, zorder=2)
         axes.add_collection(traffic, autolim=False)
 
     def _draw_reserved(self, axes: Axes, window: Points, trial: int) -> None:
         edges = list(map(_edges, self.grids, self.reserved[trial]))
-        inks = colors.to_rgba_array([chart.colour_of(grid.route) for grid in self.grids])
+        inks = colors.to_rgba_array([shapes.colour_of(grid.route) for grid in self.grids])
         shown = _within(ends := np.concatenate(edges), window)
         outlines = LineCollection(
             list(ends[shown]),
@@ -133,10 +133,10 @@ class Drawing:
         )
         axes.add_collection(outlines, autolim=False)
         routes = self.scenario.each_route
-        named = 0 < len(self.scenario.routes) <= chart.MOST_NAMED_ROUTES
+        named = 0 < len(self.scenario.routes) <= shapes.MOST_NAMED_ROUTES
         for number, route in enumerate(routes if named else routes[:1]):
-            label = f"reserved: {ground.literal(chart.name_of(route))}" if named else "reserved"
-            self.legend[number] = Patch(label=label, fc="none", ec=chart.colour_of(number), lw=1.5)
+            label = f"reserved: {map_axes.literal(shapes.name_of(route))}" if named else "reserved"
+            self.legend[number] = Patch(label=label, fc="none", ec=shapes.colour_of(number), lw=1.5)
 
     def _draw_marks(self, axes: Axes) -> None:
         for kind, (shape, size) in _MARKS.items():
@@ -158,8 +158,8 @@ class Drawing:
         places = np.transpose([np.bincount(mark.ravel(), each) / counts for each in metres.T])
         most = max(sum(map(len, each.encounters)) for each in self.trials)
         x, y = self.sheet.turned(places).T
-        axes.scatter(x, y, 6 + 400 * counts / most, chart.CONFLICT, zorder=6, **_RIMMED)
-        self._explain("conflicts between routes", marker="o", c=chart.CONFLICT)
+        axes.scatter(x, y, 6 + 400 * counts / most, shapes.CONFLICT, zorder=6, **_RIMMED)
+        self._explain("conflicts between routes", marker="o", c=shapes.CONFLICT)
 
     def _number_meetings(self, axes: Axes, meetings: list[Row]) -> None:
         box = {"boxstyle": "square,pad=0.2", "fc": "white", "ec": "black", "lw": 0.6}
@@ -185,16 +185,16 @@ class Drawing:
     def _mark_crowding(self, axes: Axes, zones: list[Row]) -> None:
         names = [route.name for route in self.scenario.routes] or [""]
         grids = {(names[grid.route], grid.segment + 1): grid for grid in self.grids}
-        badge = {"boxstyle": "circle,pad=0.2", "fc": chart.CONGESTED, "ec": "white"}
+        badge = {"boxstyle": "circle,pad=0.2", "fc": shapes.CONGESTED, "ec": "white"}
         causes = ("wall",) if self.scenario.routes else ("wall", "policy")
         for zone in [each for each in zones if each["cause"] in causes][:_MOST_BADGES]:
             grid = grids[zone.get("route", ""), zone["segment"]]
-            x, y = chart.from_zones(grid, (zone["stream"], zone["level"] - 1))
+            x, y = shapes.from_zones(grid, (zone["stream"], zone["level"] - 1))
             text = str(zone["most_in_service"])
             axes.text(
                 x, y, text, size=7, ha="center", va="center", bbox=badge, clip_on=True, zorder=5
             )
-            self._explain("most in service, where over M", marker="o", c=chart.CONGESTED)
+            self._explain("most in service, where over M", marker="o", c=shapes.CONGESTED)
 
 
 def _reserved(trial: Trial) -> list[NDArray[np.bool_]]:
@@ -215,7 +215,7 @@ def _shares(trial: Trial) -> list[NDArray[np.float64]]:
 def _north_up(scenario: Scenario) -> Sequence[PlacedGrid]:
     """A grid by itself is its own map, even where it has a bearing."""
     grids = placed_grids(scenario)
-    if not (scenario.place and chart.is_one_grid(scenario)):
+    if not (scenario.place and shapes.is_one_grid(scenario)):
         return grids
     bearing = np.radians(scenario.place.bearing)
     return [replace(grids[0], forward=np.array([np.sin(bearing), np.cos(bearing)]))]
@@ -253,7 +253,7 @@ def _edges(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
         np.argwhere(np.diff(padded, axis=axis))[:, None, ::-1] - middle + ends
         for axis, ends in enumerate(([(-0.5, 0.5), (0.5, 0.5)], [(0.5, -0.5), (0.5, 0.5)]))
     ]
-    return chart.from_zones(grid, np.concatenate(sides))
+    return shapes.from_zones(grid, np.concatenate(sides))
 
 
 def _polygons(corners: Any, **style: Any) -> PolyCollection:

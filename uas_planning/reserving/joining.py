@@ -8,7 +8,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from uas_env import Scenario
-from uas_env.scenarios.grid import Grid, map_grid
+from uas_env.graph import Grid, map_grid
 
 Flags = NDArray[np.bool_]
 

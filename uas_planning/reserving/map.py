@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from training.evaluation.intervals import as_text
-from uas_env.rendering import chart, ground
+from uas_env.rendering import map_axes, shapes
 from uas_planning.reserving.drawing import Drawing, shaded
 from uas_planning.reserving.reservation import Row
 from uas_planning.reserving.sheet import DPI
@@ -30,7 +30,7 @@ def draw_map(site: Site, document: Row, trials: Sequence[Trial]) -> Figure:
     panels = list(product(sheet.windows, range(len(trials))))
     rows = -(-len(panels) // sheet.columns)
     width, height = (sheet.inches + np.array([0.7, 0.55])) * (sheet.columns, rows)
-    legend_rows = 3 + min(len(scenario.routes), chart.MOST_NAMED_ROUTES) // 4
+    legend_rows = 3 + min(len(scenario.routes), shapes.MOST_NAMED_ROUTES) // 4
     size = max(width + 1, _LEAST_INCHES), height + 0.5 + 0.2 * legend_rows
     figure = Figure(figsize=size, layout="compressed")
     for at, (window, number) in enumerate(panels, 1):
@@ -39,7 +39,7 @@ def draw_map(site: Site, document: Row, trials: Sequence[Trial]) -> Figure:
         if len(trials) > 1:
             figures = document["policies"][number]["measures"]
             conflicts = f"{as_text(figures['conflicts'], 1)} conflicts per 1,000 flights"
-            axes.set_title(ground.literal(f"{trials[number].policy}: {conflicts}"), size=9)
+            axes.set_title(map_axes.literal(f"{trials[number].policy}: {conflicts}"), size=9)
     _label(figure, drawing, document)
     return figure
 
@@ -60,10 +60,10 @@ def _label(figure: Figure, drawing: Drawing, document: Row) -> None:
     title = f"{scenario.name[:60]}{policies}: {100 * document['share']:g}% of flight time"
     if on_earth and document["safety"]["verdict"] != "clear":
         title += f"\n{document['safety']['verdict']}: see safety in plan.json"
-    figure.suptitle(ground.literal(title))
-    colour = "#404040" if len(scenario.routes) > 1 else chart.colour_of(0)
+    figure.suptitle(map_axes.literal(title))
+    colour = "#404040" if len(scenario.routes) > 1 else shapes.colour_of(0)
     shades = colors.LinearSegmentedColormap.from_list("", shaded(colour, np.array([0.0, 1.0])))
     scale = ScalarMappable(colors.Normalize(0, 100 * drawing.fullest), shades)
     label = "% of the level's flight time"
     figure.colorbar(scale, ax=figure.axes, label=label, shrink=0.6, aspect=30, pad=0.02)
-    ground.add_legend(figure, list(drawing.legend.values()), int(figure.get_figwidth() / 1.9))
+    map_axes.add_legend(figure, list(drawing.legend.values()), int(figure.get_figwidth() / 1.9))

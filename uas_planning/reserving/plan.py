@@ -12,7 +12,7 @@ from training.workers import OnProgress, Workers
 from uas_env import Scenario, __version__, load_scenario
 from uas_env.errors import require_extra
 from uas_env.files import refuse_overwrite, whole_set, write_json, write_text
-from uas_env.scenarios.loading import ScenarioSource, folder_of, vary, with_paths_from
+from uas_env.loading import ScenarioSource, folder_of, vary, with_paths_from
 from uas_planning.reserving import f3548, request
 from uas_planning.reserving.inspection import inspect
 from uas_planning.reserving.meetings import meetings_of

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from baselines.policies.loading import PolicySource
 from training.evaluation.entrants import Entrant, entrants_of
 from uas_env import InputError, Scenario
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 from uas_planning.blame import naming, which
 from uas_planning.reserving import f3548
 from uas_planning.reserving.site import origin_of

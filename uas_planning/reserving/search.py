@@ -6,7 +6,7 @@ from typing import Any
 
 from training.evaluation.entrants import Entrant
 from uas_env import InputError, Scenario
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 from uas_planning.reserving.progress import Progress
 from uas_planning.reserving.reservation import reserve, results_of
 from uas_planning.reserving.trials import figures_of

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uas_env import InputError, Scenario
+from uas_env.airspace.overload import changed_since_survey
 from uas_env.errors import require_extra
-from uas_env.scenarios.grid import map_grid
-from uas_env.scenarios.overload import changed_since_survey
+from uas_env.graph import map_grid
 from uas_planning.blame import naming, which
 
 if TYPE_CHECKING:

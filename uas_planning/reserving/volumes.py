@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from uas_env import Scenario
-from uas_env.scenarios.route import Survey
+from uas_env.scenarios.survey import Survey
 from uas_planning.geo.frames import EARTH, Frame, Points, approach_outline, link_outlines
 from uas_planning.reserving import f3548
 from uas_planning.reserving.reservation import Row, zone_corners

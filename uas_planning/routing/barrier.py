@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from uas_env.scenarios.route import MAX_SEGMENTS
+from uas_env.scenarios.survey import MAX_SEGMENTS
 from uas_planning.geo.closing import OBSTACLES_NAMED, move_it_or, set_apart
 from uas_planning.geo.frames import Points
 from uas_planning.geo.obstacles import Indices

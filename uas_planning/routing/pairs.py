@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from uas_env.errors import InputError, ScenarioWarning
-from uas_env.scenarios.parts import MIN_MEAN_RATE
-from uas_env.scenarios.sky import MAX_ROUTES
+from uas_env.scenarios.keys import MAX_ROUTES
+from uas_env.scenarios.tables import MIN_MEAN_RATE
 from uas_planning.geo.legs import LonLat
 from uas_planning.tables.cells import Column, Numbers, tidy
 from uas_planning.tables.ends import SIDES, headed, name_columns, named_columns, point_columns

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
-from uas_env.rendering import ground
+from uas_env.rendering import map_axes
 from uas_planning.geo.obstacles import Shapes
 from uas_planning.routing.barrier import Barrier
 
@@ -36,7 +36,7 @@ def save_picture(path: Path, barrier: Barrier, title: str) -> None:
             ("too near for a stream's middle", chart.barred(shown), "#DDDDDD"),
             ("geozone", obstacles.outlines(others[obstacles.is_geozone[others]]), "#CC79A7"),
             ("building", obstacles.outlines(others[~obstacles.is_geozone[others]]), "#444444"),
-            ("blocks the way", obstacles.outlines(barrier.obstacles), ground.CONFLICT),
+            ("blocks the way", obstacles.outlines(barrier.obstacles), map_axes.CONFLICT),
         )
         for patch in _filled(axes, shapely.intersection(shapes, view), label, colour)
     ]
@@ -50,8 +50,8 @@ def save_picture(path: Path, barrier: Barrier, title: str) -> None:
     longitude, latitude = chart.frame.to_degrees((0, 0))
     axes.set(xlim=view.bounds[::2], ylim=view.bounds[1::2], aspect="equal")
     axes.set(xlabel=f"metres east of {longitude:.5f},{latitude:.5f}", ylabel="metres north")
-    axes.set_title(ground.literal(title))
-    ground.add_legend(figure, [*legend, *marks], columns=4)
+    axes.set_title(map_axes.literal(title))
+    map_axes.add_legend(figure, [*legend, *marks], columns=4)
     figure.savefig(path, dpi=130)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from uas_env.scenarios.overload import narrowest_place
+from uas_env.airspace.overload import narrowest_place
 from uas_env.scenarios.scenario import Scenario
 from uas_planning.geo.frames import Frame
 from uas_planning.geo.legs import LonLat, route_length

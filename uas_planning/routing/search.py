@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from uas_env.scenarios.route import MAX_SEGMENTS
+from uas_env.scenarios.survey import MAX_SEGMENTS
 from uas_planning.geo.frames import Points
 from uas_planning.geo.legs import Course, LonLat, NoRoomError, route_length
 from uas_planning.geo.surveying import Surveyor

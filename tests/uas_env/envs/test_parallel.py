@@ -10,7 +10,7 @@ import uas_env
 from baselines import load_policy
 from tests.strategies import shortened, without_scenarios
 from uas_env import InputError, parallel_env, scenario_names
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 every_built_in = pytest.mark.parametrize("name", scenario_names())
 every_view = pytest.mark.parametrize("make", [uas_env.parallel_env, uas_env.slot_env])

@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import check_env
 import training
 import uas_env
 from baselines import load_policy
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 @pytest.mark.parametrize("name", uas_env.scenario_names())

@@ -6,7 +6,7 @@ from hypothesis import given
 
 from tests.strategies import scenarios
 from uas_env import InputError, ScenarioWarning, load_scenario, scenario_names
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 TEXT = """# λ and M
 name = "café"

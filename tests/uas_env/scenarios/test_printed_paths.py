@@ -6,7 +6,7 @@ import pytest
 
 from tests.towns import NORTHWARD, building, town
 from uas_env import load_scenario
-from uas_env.scenarios.loading import folder_of
+from uas_env.loading import folder_of
 
 QUICK = "--seeds 1 --workers 1 --set flights=60 --json"
 

@@ -12,7 +12,7 @@ import uas_env
 from baselines import load_policy
 from tests.oracle.sky import Sky
 from tests.strategies import scenarios, skies
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 CONFLICTS = ("internal_conflicts", "exogenous_conflicts", "between_route_conflicts")
 CROWDING = {"crowding": 0.7}

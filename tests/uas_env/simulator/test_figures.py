@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from uas_env import fly_rules
+from uas_env.loading import vary
 from uas_env.measures.spread import spread_by_level
-from uas_env.scenarios.loading import vary
 
 
 def mean_over_seeds(scenario, *measures, seeds=8):

@@ -8,7 +8,7 @@ import pytest
 import uas_env
 from baselines import load_policy
 from uas_env import Action
-from uas_env.scenarios.loading import vary
+from uas_env.loading import vary
 
 
 def paths(slots, script=None, **keys):

@@ -1,0 +1,1 @@
+"""What is handed out to Python: observations, the global state, and lists of UAS."""

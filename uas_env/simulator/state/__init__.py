@@ -1,0 +1,1 @@
+"""What the compiled code holds and reads: its records, and its random draws."""
