@@ -46,10 +46,10 @@ def in_this_process() -> list[tuple]:
     import baselines
     import training
     import uas_env
-    from baselines.queuing import paper_zone
+    from baselines.theory.queuing import paper
 
     def estimate_afresh(scenario: uas_env.Scenario, method: str) -> None:
-        paper_zone.solve.cache_clear()
+        paper.solve.cache_clear()
         baselines.estimate(scenario, method)
 
     fly = partial(training.run, "corridor", baselines.load_policy())

@@ -12,7 +12,7 @@ from uas_cli.terminal import print_table
 FILES = {"gpkg": 1_000_000, "fgb": 1_000_000, "shp": 1_000_000, "geojson": 100_000}
 ROUTE = "--from=15.0002,45.0001 --to=15.0002,45.0091 --output route.toml --overwrite"
 READ = (
-    "from uas_planning.geo.buildings import Path, Survey, read_buildings;"
+    "from uas_planning.readers.maps.buildings import Path, Survey, read_buildings;"
     "read_buildings(Path({!r}), Survey(altitude=80), (14.97, 44.98, 15.03, 45.03))"
 )
 

@@ -19,7 +19,7 @@ from demand import measure
 import uas_planning
 from uas_cli.terminal import print_table
 from uas_env import InputError
-from uas_planning.geo.importing import import_route
+from uas_planning.routing.importing import import_route
 
 COLUMNS, ROWS, PITCH = 400, 250, (30, 48)
 EAST, NORTH = 111_319.49, 110_574.28

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 import training
 from training.episodes import film
 from training.evaluation.intervals import Interval, as_text, interval
-from training.evaluation.measures import MEASURES
 from training.workers import Workers
 from uas_cli.terminal import print_table
 from uas_env import ScenarioWarning, load_scenario
 from uas_env.files import whole_file
 from uas_env.loading import vary
+from uas_env.measures.table import MEASURES
 from uas_env.rendering import map_axes
 from uas_env.rendering.frames import save_animation
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from uas_env import InputError
 from uas_env.loading import vary
-from uas_env.scenarios.keys import Route
+from uas_env.scenarios.keys import RouteKeys
 from uas_env.scenarios.tables import Heading
 
 chances = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
@@ -67,7 +67,7 @@ def skies(draw, **fixed):
     size, routes = 2 * reach + 1, []
     for number in range(draw(st.integers(2, 3))):
         one = draw(scenarios(most_crossings=1, reach=reach, widest=2, longest=3)).to_dict()
-        route = {key: value for key, value in one.items() if key in Route.model_fields}
+        route = {key: value for key, value in one.items() if key in RouteKeys.model_fields}
         bearing = draw(st.sampled_from([0, 90, 180, 270, 45, 120]) | st.floats(0, 360))
         back, aside = draw(st.integers(0, 2 * size)), draw(st.sampled_from([0, 0.5, 1, -2.3, size]))
         sine, cosine = math.sin(math.radians(bearing)), math.cos(math.radians(bearing))

@@ -14,9 +14,9 @@ import training
 import uas_env
 import uas_planning
 from tests.manual import PAGES, ROOT, blocks, text_of
-from training.evaluation.measures import MEASURES
 from training.learning.settings import Learner
 from uas_env.features import BLOCKS, FEATURES
+from uas_env.measures.table import MEASURES
 from uas_env.scenarios import keys, survey, tables
 
 PACKAGES = (uas_env, baselines, training, uas_planning)
@@ -80,10 +80,10 @@ def test_the_table_of_features_is_the_codes():
                 tables.Costs,
                 survey.Place,
                 survey.Survey,
-                survey.Segment,
+                keys.Segment,
             )
         ),
-        ("docs/skies.md", keys.Route.model_fields),
+        ("docs/skies.md", keys.RouteKeys.model_fields),
         ("docs/extending.md", uas_env.Terms._fields),
         *(
             ("docs/extending.md", each.__annotations__)

@@ -126,9 +126,14 @@ def public_names():
             members = [*kind.model_fields, *PUBLIC_IN_A_SCENARIO]
             del found[name]
         else:
-            members = [*vars(kind), *kind.__annotations__] if inspect.isclass(kind) else []
+            members = members_of(kind) if inspect.isclass(kind) else []
         found |= {f"{name}.{key}": getattr(kind, key, None) for key in members if key[0] != "_"}
     return {name: arguments_of(each) for name, each in found.items()}
+
+
+def members_of(kind):
+    ours = [each for each in kind.__mro__ if each.__module__.startswith(("uas", "base", "train"))]
+    return [key for each in ours for key in (*vars(each), *each.__annotations__)]
 
 
 def arguments_of(found):
@@ -186,11 +191,13 @@ def test_every_public_name_takes_what_it_took():
     now = public_names()
     for name, then in stored("names")["python"].items():
         assert name in now
+        if then is None:
+            continue
         if name == "training.benchmark":  # None is "rules", but for weights of the graph mask.
             then = [[*each[:3], "None"] if each[0] == "mask" else each for each in then]
-        positional = [each for each in then or () if each[1] == "POSITIONAL_OR_KEYWORD"]
-        kept = [each for each in now[name] or () if each in (then or ())]
-        assert sorted(kept) == sorted(then or ()), name
+        positional = [each for each in then if each[1] == "POSITIONAL_OR_KEYWORD"]
+        kept = [each for each in now[name] or () if each in then]
+        assert sorted(kept) == sorted(then), name
         assert [each for each in now[name] or () if each[1] == "POSITIONAL_OR_KEYWORD"][
             : len(positional)
         ] == positional, name

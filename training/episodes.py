@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines import Controller, Policy, load_policy
-from baselines.policies.loading import PolicySource, maker_of
+from baselines.loading.load import PolicySource, maker_of
 from baselines.policies.policy import warn_if_untrained
 from training.global_lots import global_lots_seeded
-from uas_env import Batch, BatchStep, Result, Scenario, fly_rules
+from uas_env import Batch, BatchStep, Result, Scenario, Snapshot, fly_rules
 from uas_env.batch import checked_actions
 from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
 from uas_env.loading import ScenarioSource, as_scenario, vary
-from uas_env.measures.snapshot import Snapshot
 from uas_env.seeds import checked_seed
 
 Watcher = Callable[[Batch, BatchStep], None]

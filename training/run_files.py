@@ -8,18 +8,16 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from baselines.policies.loading import maker_of
-from baselines.queuing.estimate import best_estimate
+from baselines.loading.load import maker_of
+from baselines.theory.estimate import Estimate, best_estimate
 from training.episodes import Watcher, cautions_caught, film, fly
 from training.evaluation.entrants import REFERENCE
 from training.evaluation.evaluate import require_agents
 from training.workers import OnProgress
-from uas_env import Batch, BatchStep, Result, Scenario
-from uas_env.airspace.model import Points, placed_grids
+from uas_env import Batch, BatchStep, Result, Scenario, placed_grids
+from uas_env.airspace import Points
 from uas_env.files import inert, refuse_overwrite, whole_set, write_csv, write_json, write_text
-from uas_env.measures.snapshot import Integers
-from uas_env.measures.spread import ZONE_MEASURES
-from uas_env.measures.zone_table import own_zones
+from uas_env.measures import ZONE_MEASURES, Integers
 from uas_env.seeds import checked_seed
 
 FILES = ("result.json", "scenario.toml", "zones.csv", "spread.png", "flight.gif")
@@ -53,7 +51,8 @@ def run_and_save(
         require_agents(scenario)
     watchers: list[Watcher] = [_Progress(on_progress)]
     if output is None:
-        return _document(fly(scenario, policy, seed, watchers, mask_asked), name)
+        result = fly(scenario, policy, seed, watchers, mask_asked)
+        return _document(result, best_estimate(result.scenario), name)
 
     from uas_env.rendering.frames import save_animation  # Matplotlib is slow to import.
     from uas_env.rendering.heat_map import save_heat_map
@@ -67,10 +66,11 @@ def run_and_save(
                 watchers.append(_Trajectories(file, scenario))
             conflicts = _Conflicts()
             result = fly(scenario, policy, seed, [*watchers, conflicts], mask_asked)
-        document, title = _document(result, name), f"{scenario.name}, {name}"
+        predicted = best_estimate(result.scenario)
+        document, title = _document(result, predicted, name), f"{scenario.name}, {name}"
         write_json(draft / "result.json", document)
         write_text(draft / "scenario.toml", scenario.to_toml())
-        write_csv(draft / "zones.csv", _zones_with_estimate(scenario, document))
+        write_csv(draft / "zones.csv", _zones_with_estimate(result, predicted))
         save_heat_map(draft / "spread.png", result, title, conflicts.places, conflicts.label)
         with cautions_caught():  # They have been shown.
             snapshots = film(scenario, policy, seed, output.frames, output.animate_from, mask_asked)
@@ -80,8 +80,9 @@ def run_and_save(
     return document
 
 
-def _document(result: Result, policy: str) -> dict[str, Any]:
-    document, predicted = result.to_dict(), best_estimate(result.scenario).to_dict()
+def _document(result: Result, estimate: Estimate, policy: str) -> dict[str, Any]:
+    document: Any = result.to_dict()
+    predicted: Any = estimate.to_dict()
     for part in (predicted, *predicted["routes"]):
         for repeated in ("format_version", "version", "scenario"):
             del part[repeated]
@@ -92,8 +93,8 @@ def _document(result: Result, policy: str) -> dict[str, Any]:
     return document | {"estimate": predicted}
 
 
-def _zones_with_estimate(scenario: Scenario, document: dict[str, Any]) -> list[dict[str, Any]]:
-    both = (own_zones(scenario, each) for each in (document, document["estimate"]))
+def _zones_with_estimate(result: Result, estimate: Estimate) -> list[dict[str, Any]]:
+    both: Any = result.zone_rows(), estimate.zone_rows()
     return [
         measured | {f"estimated_{name}": predicted[name] for name in ZONE_MEASURES}
         for measured, predicted in zip(*both, strict=True)

@@ -7,7 +7,7 @@ import gymnasium
 import pettingzoo
 
 from uas_env.actions import Action
-from uas_env.airspace.model import PlacedGrid, placed_grids
+from uas_env.airspace import PlacedGrid, placed_grids
 from uas_env.batch import Batch, BatchStep, fly_rules
 from uas_env.envs import benchmarl_task, rllib_env, vec_env
 from uas_env.envs.parallel import aec_env, parallel_env
@@ -17,9 +17,8 @@ from uas_env.errors import InputError, ScenarioWarning
 from uas_env.extending import Observed, Terms
 from uas_env.features import observation_layout
 from uas_env.loading import load_scenario, scenario_names
-from uas_env.measures.result import Result, load_result
-from uas_env.measures.snapshot import GridState, Snapshot, Traffic
-from uas_env.scenarios.scenario import Scenario
+from uas_env.measures import GridState, Result, Snapshot, Traffic, load_result
+from uas_env.scenarios import Scenario
 from uas_env.transitions import Recorder, Transitions
 from uas_env.version import __version__
 

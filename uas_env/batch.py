@@ -12,10 +12,8 @@ from uas_env.actions import ACTION_COUNT
 from uas_env.errors import InputError
 from uas_env.extending import Extensions, FeatureFunction, RewardFunction, Terms
 from uas_env.loading import ScenarioSource, as_scenario
-from uas_env.measures.measuring import measure
-from uas_env.measures.result import Result
-from uas_env.measures.snapshot import Snapshot, take_snapshot
-from uas_env.scenarios.scenario import Scenario
+from uas_env.measures import Result, Snapshot, measure, take_snapshot
+from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed, next_seed
 from uas_env.simulator.engine import NO_ACTIONS, Engine
 from uas_env.simulator.state.records import ENDED, NO_ONE, THOSE_WITH_A_CHOICE

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from uas_env.errors import InputError, users_code
 from uas_env.loading import vary
-from uas_env.measures.snapshot import Snapshot, Traffic, take_snapshot, traffic_fields
-from uas_env.scenarios.scenario import Scenario
+from uas_env.measures import Snapshot, Traffic, take_snapshot, traffic_fields
+from uas_env.scenarios import Scenario
 from uas_env.simulator.engine import Engine
 from uas_env.simulator.state.records import ASKED, ENDED, EVERYONE, Groups, Rows
 

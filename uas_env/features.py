@@ -19,6 +19,8 @@ HIGHEST_COUNT = 2.0
 NEIGHBOURS_SEEN = 8
 PER_NEIGHBOUR = 7
 LONGEST_STEP = 1.5
+STATE_CHANNELS = ("closed", "congested", "count", "in_service", "on_row", "capacity")
+"""What `state()` gives for each zone."""
 
 
 class Feature(NamedTuple):

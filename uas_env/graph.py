@@ -1,117 +1,140 @@
-"""The map of zones: which are closed or walled, and how far round the way to the exit leads."""
+"""The legal moves between the zones of a grid, and where they lead.
+
+Everything in Python that asks where a UAS may fly reads `moves_through`. The compiled rules say
+the same for themselves, and tests/uas_env/test_graph.py holds the two together.
+"""
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
+
 NO_WAY = 1_000_000
 """The detour from a closed zone."""
 
+Flags = NDArray[np.bool_]
+
+
+class Move(NamedTuple):
+    """From one zone to another. A row is `level - 1`, and a column `stream + side_streams`.
+
+    Only a UAS that has just reached a node may `DESCEND`. On the exit row `UPSTREAM` carries on
+    inward, to the destination.
+    """
+
+    row: int
+    column: int
+    action: int
+    to_row: int
+    to_column: int
+
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """Read-only maps, indexed `[level - 1, stream + side_streams]`. The last row is the exit's.
+class Graph:
+    """Read-only maps, indexed by row and column. The last row is the exit's.
 
     Attributes:
         no_fly: the zones that the scenario lists.
         open: neither no-fly nor a dead end.
-        walled: open, below the exit level, and with no open outward neighbour.
-        reachable: open, and on some path of the heading graph from the source.
         detour: the fewest sideways moves between zones on the way from there to the end.
+        to_destination: flights end in the middle of the exit row, not anywhere on it.
     """
 
-    no_fly: NDArray[np.bool_]
-    open: NDArray[np.bool_]
-    walled: NDArray[np.bool_]
-    reachable: NDArray[np.bool_]
+    no_fly: Flags
+    open: Flags
     detour: NDArray[np.int64]
+    to_destination: bool
+
+    @property
+    def moves(self) -> list[Move]:
+        return moves_through(self.open, self.to_destination)
+
+    @cached_property
+    def walled(self) -> Flags:
+        """Open, below the exit level, and with no move outward."""
+        walled = self.open.copy()
+        walled[-1] = False
+        for row, column, action, _, _ in self.moves:
+            if action in (OUTWARD, OUTWARD_LEFT):
+                walled[row, column] = False
+        return _read_only(walled)
+
+    @cached_property
+    def reachable(self) -> Flags:
+        """Open, and on some way from the source to the exit row."""
+        return _read_only(_reach(self.open))
+
+    @property
+    def blocked_level(self) -> int:
+        """Where the source is blocked: the first level that no way reaches, or else the exit's."""
+        return min(int(_reach(~self.no_fly).any(axis=1).sum()) + 1, len(self.no_fly))
 
 
 @lru_cache(maxsize=64)
-def map_grid(
+def graph_of(
     side_streams: int, levels: int, no_fly: tuple[tuple[int, int], ...], to_destination: bool
-) -> Grid:
-    """Work out the maps. It makes no checks, so that it can also explain a blocked source."""
+) -> Graph:
+    """It makes no checks, so that it can also explain a blocked source."""
     listed = np.zeros((levels + 1, 2 * side_streams + 1), bool)
     for stream, level in no_fly:
         listed[level - 1, stream + side_streams] = True
-    detour = _detours(listed, to_destination)
-    is_open = detour < NO_WAY
-    walled = is_open.copy()
-    walled[-1] = False
-    for column in range(listed.shape[1]):
-        for outer in _outward_columns(column, side_streams):
-            walled[:, column] &= ~is_open[:, outer]
-    maps = (listed, is_open, walled, reach(is_open), detour)
-    for array in maps:
-        array.flags.writeable = False
-    return Grid(*maps)
+    # A descent never makes a zone open, as a UAS that comes along its row may not take it.
+    is_open = _detours(~listed, to_destination, descents=False) < NO_WAY
+    detour = _detours(is_open, to_destination, descents=True)
+    return Graph(_read_only(listed), _read_only(is_open), _read_only(detour), to_destination)
 
 
-def blocked_level(grid: Grid) -> int:
-    """Where the source is blocked: the first level that no way reaches, or else the exit's."""
-    return min(int(reach(~grid.no_fly).any(axis=1).sum()) + 1, len(grid.no_fly))
-
-
-def reach(free: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The zones that the heading graph leads to from the source, through `free` zones only."""
-    centre = free.shape[1] // 2
-    # As lists, which are several times faster one entry at a time.
-    is_free, reached = free.tolist(), np.zeros_like(free).tolist()
-    reached[0][centre] = is_free[0][centre]
-    for (here, ahead), (free_here, free_ahead) in zip(
-        pairwise(reached), pairwise(is_free), strict=True
-    ):
-        arrivals = here.copy()
-        for column, outers, inner in reversed(_outside_in(centre)):
+def moves_through(free: Flags, to_destination: bool = False) -> list[Move]:
+    """Every move that keeps to `free` zones. None comes before one that can lead to it."""
+    is_free, centre, exit_row = free.tolist(), free.shape[1] // 2, len(free) - 1
+    inside_out = sorted(range(2 * centre + 1), key=lambda column: abs(column - centre))
+    moves = []
+    for row, here in enumerate(is_free):
+        for column in inside_out[:: -1 if row == exit_row else 1]:
+            side = (column > centre) - (column < centre)
+            inner = column - side
             if not here[column]:
                 continue
-            for outer in outers:
-                here[outer] |= free_here[outer]
-            ahead[column] |= free_ahead[column]
-            if arrivals[column] and free_here[inner]:
-                ahead[inner] |= free_ahead[inner]
+            if row == exit_row:
+                if to_destination and side and here[inner]:
+                    moves.append(Move(row, column, UPSTREAM, row, inner))
+                continue
+            if is_free[row + 1][column]:
+                moves.append(Move(row, column, UPSTREAM, row + 1, column))
+            if side and here[inner] and is_free[row + 1][inner]:
+                moves.append(Move(row, column, DESCEND, row + 1, inner))
+            for action, step in [(OUTWARD, side)] if side else [(OUTWARD_LEFT, -1), (OUTWARD, 1)]:
+                if abs(column + step - centre) <= centre and here[column + step]:
+                    moves.append(Move(row, column, action, row, column + step))
+    return moves
+
+
+def _reach(free: Flags) -> Flags:
+    centre = free.shape[1] // 2
+    # As lists, which are several times faster one entry at a time.
+    reached, arrived = np.zeros((2, *free.shape), bool).tolist()
+    reached[0][centre] = free[0, centre]
+    for row, column, action, to_row, to_column in moves_through(free):
+        if (arrived if action == DESCEND else reached)[row][column]:
+            reached[to_row][to_column] = True
+            arrived[to_row][to_column] |= to_row > row
     return np.array(reached)
 
 
-def _detours(no_fly: NDArray[np.bool_], to_destination: bool) -> NDArray[np.int64]:
-    centre = no_fly.shape[1] // 2
-    listed, detour = no_fly.tolist(), np.full(no_fly.shape, NO_WAY).tolist()
-    for column in range(no_fly.shape[1]):
-        first, last = sorted((column, centre)) if to_destination else (column, column)
-        if not any(listed[-1][first : last + 1]):
-            detour[-1][column] = last - first
-    for row in reversed(range(len(no_fly) - 1)):
-        here, ahead = detour[row], detour[row + 1]
-        # A descent never makes a zone open, as only nodal arrivals may take it, so the open zones
-        # are settled first.
-        for with_descents in (False, True):
-            for column, outers, inner in _outside_in(centre):
-                if listed[row][column]:
-                    continue
-                least = ahead[column]
-                for outer in outers:
-                    least = min(least, here[outer] + 1)
-                if with_descents and here[column] < NO_WAY and here[inner] < NO_WAY:
-                    least = min(least, ahead[inner])
-                here[column] = least
+def _detours(free: Flags, to_destination: bool, descents: bool) -> NDArray[np.int64]:
+    ends = free[-1] & (np.arange(free.shape[1]) == free.shape[1] // 2 if to_destination else True)
+    detour = [*np.full(free[:-1].shape, NO_WAY).tolist(), np.where(ends, 0, NO_WAY).tolist()]
+    for row, column, action, to_row, to_column in reversed(moves_through(free, to_destination)):
+        further = detour[to_row][to_column] + (to_row == row)
+        if further < detour[row][column] and (descents or action != DESCEND):
+            detour[row][column] = further
     return np.array(detour)
 
 
-@cache
-def _outside_in(centre: int) -> list[tuple[int, list[int], int]]:
-    """Each column, with its outward neighbours and its inward one."""
-    columns = sorted(range(2 * centre + 1), key=lambda column: -abs(column - centre))
-    return [(at, _outward_columns(at, centre), _inward_column(at, centre)) for at in columns]
-
-
-def _outward_columns(column: int, centre: int) -> list[int]:
-    beside = (column - 1, column + 1)
-    return [other for other in beside if abs(column - centre) < abs(other - centre) <= centre]
-
-
-def _inward_column(column: int, centre: int) -> int:
-    return column - (column > centre) + (column < centre)
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -9,17 +9,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from uas_env.airspace.overload import overcrossed, overloads
+from uas_env.airspace import airspace_of, overcrossed, overloads
 from uas_env.errors import InputError, ScenarioWarning, suggestion
 from uas_env.files import read_text
-from uas_env.scenarios.fields import explain
-from uas_env.scenarios.scenario import FORMAT_VERSION, Scenario
+from uas_env.scenarios import FORMAT_VERSION, Scenario, explain
 
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 MAX_FILE_BYTES = 16 * 2**20
 _MOST_WARNINGS = 8
-_BUILT_IN = Path(__file__).with_name("builtin")
+_BUILT_IN = Path(__file__).with_name("scenarios") / "builtin"
 
 
 def scenario_names() -> list[str]:
@@ -48,18 +47,17 @@ def load_scenario(source: ScenarioSource = "corridor", /, **overrides: Any) -> S
 
 
 def _doubts(scenario: Scenario, origin: str, overrides: Mapping[str, Any]) -> Iterator[str]:
-    for route in scenario.each_route:
-        for leg in route.legs:
-            where = leg.name if route.segments else origin
-            where = f"{origin}: route {leg.name!r}" if scenario.routes else where
-            yield from (f"{where}: {message}" for message in overloads(leg))
-    if scenario.measured_routes[0].pilot != "agents":
+    airspace = airspace_of(scenario)
+    for grid in airspace.grids:
+        leg = grid.scenario
+        where = leg.name if grid.segment or grid.leads_on else origin
+        where = f"{origin}: route {leg.name!r}" if airspace.lists_routes else where
+        yield from (f"{where}: {message}" for message in overloads(leg))
+    if not airspace.has_agents:
         yield f"{origin}: pilot: no route is left for agents, so every policy gives one result"
-    if not scenario.routes:
-        return
-    yield from (f"{origin}: route {name!r}: {message}" for name, message in overcrossed(scenario))
+    yield from (f"{origin}: route {name!r}: {message}" for name, message in overcrossed(airspace))
     for key in {key.partition(".")[0] for key in overrides} - {"name", "description"}:
-        if all(key in route.own_keys for route in scenario.routes):
+        if scenario.routes and all(key in route.own_keys for route in scenario.routes):
             yield f"{origin}: {key}: every route has its own, so this default changes nothing"
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.airspace.model import PlacedGrid, Points
+from uas_env import PlacedGrid
+from uas_env.airspace import Points
 
 LINK_HALF_WIDTH = 1.5
 """Cells to each side of a link's centre line that must be clear, and are reserved."""

@@ -1,1 +1,1 @@
-"""The policies that a learner is compared with, and how any policy is loaded."""
+"""The policies that a learner is compared with."""

@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.policies.policy import Actions, Masks, Observations
-from baselines.policies.rivals import CautiousPolicy
-from baselines.policies.rules import Z_UP, RulesPolicy, View
+from baselines.policies.rules import Z_UP, CautiousPolicy, RulesPolicy, View
 from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.errors import PolicyWarning
 from uas_env.features import observation_length
-from uas_env.scenarios.tables import MAX_LOOK_AHEAD
+from uas_env.scenarios import MAX_LOOK_AHEAD
 
 _BLOCKS = ("neighbours",)
 _CAPACITY = observation_layout()["capacity"].start

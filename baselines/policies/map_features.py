@@ -46,7 +46,7 @@ class MapAhead:
 
 
 def _both_ways(leg: Scenario) -> Table:
-    is_open, detour = leg.grid.open, leg.grid.detour
+    is_open, detour = leg.graph.open, leg.graph.detour
     return np.stack([_right_half(is_open[:, ::way], detour[:, ::way]) for way in (1, -1)])
 
 

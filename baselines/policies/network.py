@@ -16,8 +16,7 @@ from uas_env.actions import ACTION_COUNT
 from uas_env.extending import name_of_function, same_function
 from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_length
 from uas_env.files import whole_file
-from uas_env.scenarios.fields import Table, Text, Whole, allowing, explain
-from uas_env.scenarios.tables import MAX_LOOK_AHEAD
+from uas_env.scenarios import MAX_LOOK_AHEAD, Table, Text, Whole, allowing, explain
 
 FORMAT_VERSION = 2
 

@@ -1,4 +1,4 @@
-"""The reference policy: the paper's strategy, decided from one UAS's observation alone.
+"""The paper's strategy, decided from one UAS's observation alone, and its simple rivals.
 
 The paper is "Congestion-Aware Path Re-routing Strategy for Dense Urban Airspace". The lots of
 Rules 8 and 9 come in the observation, so the policy itself draws nothing.
@@ -61,4 +61,50 @@ class RulesPolicy(Policy):
         actions = view.outward_move()
         actions[view.goes_upstream()] = UPSTREAM
         actions[view.may_descend()] = DESCEND
+        return actions
+
+
+class UnmitigatedPolicy(Policy):
+    """Straight on wherever the map allows: the paper's traffic "without mitigation"."""
+
+    name = "unmitigated"
+    required_mask = "graph"
+
+    def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
+        actions = np.where(action_masks[:, UPSTREAM], UPSTREAM, View(observations).outward_move())
+        # Only the rules mask can leave a UAS nothing but a descent.
+        legal = action_masks[np.arange(len(actions)), actions]
+        return np.where(legal, actions, DESCEND)
+
+
+class RandomPolicy(Policy):
+    """Any legal move, each as likely as the next."""
+
+    name = "random"
+
+    def __init__(self) -> None:
+        self._lots = np.random.default_rng()
+
+    def reset(self, seed: int) -> None:
+        self._lots = np.random.default_rng(seed)
+
+    def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
+        return np.argmax(action_masks * (1 + self._lots.random(action_masks.shape)), axis=1)
+
+
+class CautiousPolicy(RulesPolicy):
+    """The rules, but declining an entry or a descent that would meet an exogenous UAS."""
+
+    name = "cautious"
+
+    def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
+        actions, view = super().__call__(observations, action_masks), View(observations)
+        entry_meets = view("meets_exogenous", UPSTREAM)
+        declines_descent = (actions == DESCEND) & view("meets_exogenous", DESCEND)
+        declines = declines_descent | ((actions == UPSTREAM) & entry_meets)
+        if declines.any():
+            may_fly_on = view.has_way_outward() & ~view("walled") & ~view("node_conflict")
+            actions = np.where(declines & may_fly_on, view.outward_move(), actions)
+            may_enter = (action_masks[:, UPSTREAM] > 0) & ~view("congested", Z_UP)
+            actions[declines_descent & may_enter & ~entry_meets] = UPSTREAM
         return actions

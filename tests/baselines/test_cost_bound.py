@@ -10,7 +10,7 @@ import pytest
 import baselines
 import training
 from baselines import cost_bound
-from baselines.bounds.room import least_count
+from baselines.theory.bounds.room import least_count
 from uas_env import Scenario, load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")

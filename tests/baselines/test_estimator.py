@@ -4,13 +4,14 @@ from hypothesis import given, settings
 from scipy.stats import binomtest
 
 from baselines import estimate, least_streams
-from baselines.queuing.paper_zone import System, solve
+from baselines.theory.queuing.paper import System, solve
 from benchmarks.estimator_error import METHODS, OPEN_GRIDS, SKIES, errors
 from tests import manual
 from tests.strategies import scenarios
 from uas_env import InputError, fly_rules
 from uas_env.loading import vary
-from uas_env.measures.spread import ZONE_MEASURES, width
+from uas_env.measures.spread import width
+from uas_env.measures.zone_means import ZONE_MEASURES
 
 both_methods = pytest.mark.parametrize("method", ["paper", "conserving"])
 
@@ -78,7 +79,7 @@ def test_measures_are_finite_and_probabilities_stay_probabilities(method, scenar
         assert (getattr(predicted, name) >= 0).all()
     assert predicted.congested.max() <= 1
     assert predicted.overflow.max() <= 1 + 1e-6
-    assert not predicted.in_service[~scenario.grid.open[1:]].any()
+    assert not predicted.in_service[~scenario.graph.open[1:]].any()
     if method == "conserving":
         assert predicted.flow == pytest.approx([scenario.arrival_rate] * scenario.levels, abs=2e-3)
 
@@ -199,7 +200,7 @@ def test_the_exact_chain_refuses_and_names_the_assumption(name, assumption):
 
 
 def test_a_run_whose_estimate_is_too_large_falls_back_on_the_papers_and_says_so(cli, monkeypatch):
-    monkeypatch.setattr("baselines.queuing.joint._MOST_CASES", 10)
+    monkeypatch.setattr("baselines.theory.queuing.counts._MOST_CASES", 10)
     assert "too many cases" in cli("estimate").err
     predicted = cli("run --set flights=5 --json").json["estimate"]
     assert (predicted["method"], len(predicted["approximations"])) == ("paper", 1)

@@ -4,7 +4,7 @@ import pytest
 
 import training
 from baselines import load_policy
-from baselines.policies.loading import SHIPPED_WEIGHTS
+from baselines.loading.load import SHIPPED_WEIGHTS
 from tests import manual
 from uas_env import InputError, parallel_env
 

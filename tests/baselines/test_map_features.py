@@ -17,7 +17,7 @@ def plainly(leg, x, y):
         return [0] * WIDTH
 
     def is_open(stream, row):
-        return abs(stream) <= side and leg.grid.open[row, side + mirror * stream]
+        return abs(stream) <= side and leg.graph.open[row, side + mirror * stream]
 
     streams = range(own - 3, own + 4)
     closed = [[row for row in ahead if not is_open(stream, row)] for stream in streams]
@@ -26,7 +26,7 @@ def plainly(leg, x, y):
     for stream in streams:
         there = is_open(stream, ahead[0])
         features.append(
-            min(leg.grid.detour[ahead[0], side + mirror * stream], 4) / 4 if there else 1
+            min(leg.graph.detour[ahead[0], side + mirror * stream], 4) / 4 if there else 1
         )
     for sign in (1, -1):
         lanes = [[at for at in range(side) if is_open(sign * (at + 1), row)] for row in ahead]

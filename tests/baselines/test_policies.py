@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import training
 import uas_env
 from baselines import load_policy, policy_names
-from baselines.policies.loading import SHIPPED_WEIGHTS
+from baselines.loading.load import SHIPPED_WEIGHTS
 from tests.strategies import scenarios
 from uas_env import InputError
 from uas_env.loading import vary

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 
 import training
 import uas_env
-from baselines.reserved.controller import ReservedController
-from baselines.reserved.tolls import tolls_of
+from baselines.policies.reserved.controller import ReservedController, tolls_of
 from tests.small_skies import WIDENING
 from tests.strategies import scenarios, shortened, skies
 from training.learning.random_scenarios import Purpose, scenario_stream

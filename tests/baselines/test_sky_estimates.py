@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binom
 
 from baselines import estimate
-from baselines.queuing.other_routes import passages_of_others
+from baselines.theory.queuing.other_routes import passages_of_others
 from tests.small_skies import side_by_side
 from uas_env import InputError, placed_grids
 from uas_env.loading import vary

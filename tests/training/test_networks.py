@@ -132,11 +132,11 @@ def test_the_central_view_is_the_snapshots_zones_around_each_uas():
             around = np.s_[level - 1 : level + 5, column - 3 : column + 4]
             mirrored = np.s_[:, :: -1 if x < 0 else 1]
             padding = ((1, 4), (3, 3))
-            closed = np.pad(~route.grid.open, padding, constant_values=True)[around][mirrored]
+            closed = np.pad(~route.graph.open, padding, constant_values=True)[around][mirrored]
             in_service = np.pad(grid.in_service, padding)[around][mirrored]
             assert np.array_equal(view[:42], closed.ravel())
             assert view[84:126] == pytest.approx(4 / 11 * in_service.ravel())
-            zones = sum(each.grid.open.size for each in now.scenario.each_route)
+            zones = sum(each.graph.open.size for each in now.scenario.each_route)
             counted = sum(each.counts.sum() for each in now.grids)
             assert view[128] == pytest.approx(counted / 11 / zones)
             assert view[-1] == pytest.approx(route.arrival_rate)

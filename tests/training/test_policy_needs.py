@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 import baselines
 import training
 import uas_env
-from baselines.policies.loading import SHIPPED_WEIGHTS
+from baselines.loading.load import SHIPPED_WEIGHTS
 from baselines.policies.tensor_files import pack, unpack
 from tests.manual import ROOT
 from uas_env import InputError

@@ -15,7 +15,7 @@ def geometry(sky):
 def test_routes_vary_and_the_test_stream_is_not_the_training_stream():
     held_out = training.random_scenarios(200)
     assert not set(held_out) & set(islice(scenario_stream(Purpose.TRAINING, 0, {}), 200))
-    density = [len(each.no_fly) / each.grid.open.size for each in held_out]
+    density = [len(each.no_fly) / each.graph.open.size for each in held_out]
     assert min(density) == 0
     assert max(density) > 0.18
     assert {len(each.crossings) for each in held_out} == {0, 1, 2}

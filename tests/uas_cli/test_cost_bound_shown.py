@@ -30,7 +30,7 @@ def test_estimate_gives_the_bound(cli):
 
 
 def test_the_routes_of_a_sky_share_its_limit_on_size(monkeypatch):
-    monkeypatch.setattr("baselines.bounds.cost.MOST_ZONES_SOLVED", 150)
+    monkeypatch.setattr("baselines.theory.bounds.cost.MOST_ZONES_SOLVED", 150)
     routes = [{"name": "one"}, {"name": "other", "source": [500, 0], "flights": 100}]
     document = baselines.estimate(Scenario(**LANE, routes=routes)).to_dict()
     assert [each["cost_bound"] for each in (document, *document["routes"])] == [None] * 3

@@ -23,9 +23,9 @@ from tests.towns import NORTHWARD, building, point, ring, town
 from uas_env import InputError
 from uas_env.loading import vary
 from uas_env.scenarios.survey import Survey
-from uas_planning.geo import gdal, geojson, layers, parquet, staging
-from uas_planning.geo.buildings import read_buildings
-from uas_planning.geo.frames import Frame
+from uas_planning.readers.maps import gdal, geojson, layers, parquet, staging
+from uas_planning.readers.maps.buildings import read_buildings
+from uas_planning.surveying.frames import Frame
 
 UTM = "EPSG:32647"
 SHEDS = [(x, y, x + 5, y + 5) for x in (-3_000, 3_000) for y in (-3_000, 3_000)]
@@ -451,7 +451,7 @@ def test_a_system_that_names_a_grid_is_refused_and_none_is_fetched(server):
     geometry = shapely.geometry.mapping(shapely.box(530_000, 180_000, 530_010, 180_010))
     Path("a").write_text(json.dumps(building(*BOXES[0], height=9) | {"geometry": geometry}))
     program = (
-        "from uas_planning.geo.buildings import *;"
+        "from uas_planning.readers.maps.buildings import *;"
         "print(*read_buildings(Path('a'), Survey(altitude=80, crs='EPSG:27700')).corners[0])"
     )
     online = {

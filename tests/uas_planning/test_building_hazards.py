@@ -10,7 +10,7 @@ from tests.towns import NORTHWARD, building, point, town
 from tests.uas_planning.test_building_formats import SHEDS, read, sql, write
 from uas_env import InputError
 from uas_env.loading import vary
-from uas_planning.geo import layers
+from uas_planning.readers.maps import layers
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 ON_ROUTE, FAR = (-10, 210, 10, 230), (2_000, 210, 2_020, 230)

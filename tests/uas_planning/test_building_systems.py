@@ -6,7 +6,7 @@ import pytest
 
 from uas_env import InputError
 from uas_env.scenarios.survey import Survey
-from uas_planning.geo.buildings import read_buildings
+from uas_planning.readers.maps.buildings import read_buildings
 
 ON_CENTRAL_MERIDIAN = (500_000, 0)  # Of any UTM zone, on the equator.
 

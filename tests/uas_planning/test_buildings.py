@@ -8,8 +8,8 @@ import pytest
 from tests.towns import NORTHWARD, building, point, ring, town
 from uas_env.loading import vary
 from uas_env.scenarios.survey import Survey
-from uas_planning.geo import geojson
-from uas_planning.geo.heights import height_of
+from uas_planning.readers.maps import geojson
+from uas_planning.readers.maps.heights import height_of
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 TOWER = (40, 100, 90, 120)

@@ -12,11 +12,11 @@ import pytest
 
 from uas_env import InputError
 from uas_env.loading import vary
-from uas_planning.demand import converting
-from uas_planning.demand.hints import Hints
-from uas_planning.demand.writing import write_demand
-from uas_planning.tables import unpacking, workbooks
-from uas_planning.tables.table import Dialect, open_table
+from uas_planning.readers.demand import converting
+from uas_planning.readers.demand.hints import Hints
+from uas_planning.readers.demand.writing import write_demand
+from uas_planning.readers.tables import unpacking, workbooks
+from uas_planning.readers.tables.table import Dialect, open_table
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 

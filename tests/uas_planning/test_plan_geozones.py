@@ -13,10 +13,11 @@ from tests.uas_planning.test_building_formats import SHEDS, write
 from uas_env.airspace.overload import changed_since_survey
 from uas_env.loading import vary
 from uas_env.scenarios.survey import Survey
-from uas_planning.geo import buildings, layers, resurveying
-from uas_planning.geo.closing import Skyline
+from uas_planning.readers.maps import buildings, layers
 from uas_planning.reserving import map as maps
 from uas_planning.reserving.clearance import Obstacle, Volumes
+from uas_planning.surveying import resurveying
+from uas_planning.surveying.closing import Skyline
 
 pytestmark = pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
 AHEAD = (-10, 210, 10, 230)

@@ -52,7 +52,7 @@ def airspace(route):
         source, turn = in_metres(leg.place.source), math.radians(leg.place.bearing)
         axes = 55 * np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
         square = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
-        flown = leg.grid.reachable.copy()
+        flown = leg.graph.reachable.copy()
         arrivals = [*np.flatnonzero(flown[-1]), leg.side_streams]
         flown[-1, min(arrivals) : max(arrivals) + 1] = True  # Along the exit row.
         for row, column in np.argwhere(flown):

@@ -19,10 +19,10 @@ from tests.towns import EAST, NORTH, NORTHWARD, building, flag, point, ring, tow
 from uas_env import ScenarioWarning, load_scenario
 from uas_env.loading import folder_of, vary
 from uas_env.scenarios.toml_text import as_toml
-from uas_planning.geo.closing import Skyline
 from uas_planning.reserving import clearance, reservation
 from uas_planning.reserving import map as maps
 from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
+from uas_planning.surveying.closing import Skyline
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 AHEAD = (-10, 210, 10, 230)

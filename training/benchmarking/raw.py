@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from training.benchmarking.suite import Suite
-from training.evaluation.measures import MEASURES
 from uas_env import InputError, Result
 from uas_env.files import read_text
+from uas_env.measures import MEASURES
 
 FORMAT_VERSION = 2
 RAW_FILE = "benchmark.json"

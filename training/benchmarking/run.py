@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-from baselines.policies.loading import PolicySource
+from baselines.loading.load import PolicySource
 from training.benchmarking.flying import Interrupted, fly_suite
 from training.benchmarking.marl_eval import for_marl_eval
 from training.benchmarking.raw import RAW_FILE, Mask, raw_text, read_raw, shipped_baselines

@@ -13,15 +13,15 @@ from pathlib import Path
 from typing import Any
 
 from baselines import Policy, load_policy, policy_names
-from baselines.policies.loading import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
-from baselines.users.data_files import files_read
-from baselines.users.recipe import Recipe, names_an_import
+from baselines.loading.data_files import files_read
+from baselines.loading.load import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
+from baselines.loading.recipe import Recipe, names_an_import
 from training.episodes import adapted, cautions_caught, film, fly
 from training.global_lots import global_lots_seeded
 from uas_env import InputError, Result, Scenario, load_scenario
+from uas_env.airspace import require_flyable
 from uas_env.errors import PolicyWarning
 from uas_env.loading import ScenarioSource
-from uas_env.simulator.initial_state import require_flyable
 
 REFERENCE = "rules"
 MAX_VARIANTS = 10_000

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from baselines.policies.loading import PolicySource
+from baselines.loading.load import PolicySource
 from training.evaluation.entrants import REFERENCE, Entrant, Variant, entrants_of, variants_of
 from training.evaluation.evaluation import Evaluation
 from training.evaluation.measures import record_of

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from training.evaluation.measures import MEASURES
 from training.evaluation.standings import COLUMNS, headline_rows, standing_of
 from training.evaluation.summary import tidy_rows
 from uas_env import InputError
 from uas_env.display import as_html, frame_of
 from uas_env.errors import suggestion
+from uas_env.measures import MEASURES
 
 if TYPE_CHECKING:
     import pandas

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from training.evaluation.intervals import as_text, paired
-from training.evaluation.measures import MEASURES
 from training.evaluation.summary import Document, estimated_spread
+from uas_env.measures import MEASURES
 
 BESIDE_THE_COST = {"conflicts": "conflicts / 1,000", "delay": "delay", "band_width": "spread"}
 COLUMNS = ("scenario", "policy", "cost", "against the rules", *BESIDE_THE_COST.values())

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.queuing.estimate import best_estimate
+from baselines.theory.estimate import best_estimate
 from training.evaluation.entrants import REFERENCE, Entrant, Variant
 from training.evaluation.intervals import interval, paired
-from training.evaluation.measures import HEADLINE, MEASURES
+from training.evaluation.measures import HEADLINE
 from uas_env import Scenario
-from uas_env.measures.spread import listed_band, narrowest_band, spread_by_level, width
+from uas_env.measures import MEASURES, listed_band, narrowest_band, spread_by_level, width
 
 Document = dict[str, Any]
 Records = Sequence[dict[str, Any]]
@@ -23,7 +23,7 @@ _CSV_FIGURES = ("mean", "low", "high")
 
 def summarise(variant: Variant, entrants: list[Entrant], records: list[Records]) -> Document:
     """One scenario's part of the document. `records` has a list over seeds for each entrant."""
-    predicted = best_estimate(variant.scenario).to_dict()
+    predicted: Any = best_estimate(variant.scenario).to_dict()
     policies = [
         _summarise_policy(variant, entrant, own, records[0])
         for entrant, own in zip(entrants, records, strict=True)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env import Observed, Scenario, placed_grids
-from uas_env.simulator.observing.global_state import STATE_CHANNELS
+from uas_env.features import STATE_CHANNELS
 
 _LEVELS_ON = np.arange(-1, 5)[:, None]
 _STREAMS_OUT = np.arange(-3, 4)
@@ -60,5 +60,5 @@ class CentralView:
         self._grids = np.pad(self._grids, ((0, 0), (0, more), (0, 0)))
         for index, leg in enumerate(legs):
             self._grids[airspace, index] = first, leg.side_streams, leg.levels, leg.peak_rate
-            first += leg.grid.open.size
+            first += leg.graph.open.size
         self._scenarios[airspace], self._zones[airspace] = scenario, first

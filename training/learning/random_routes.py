@@ -7,7 +7,7 @@ import numpy as np
 
 from uas_env import Scenario
 from uas_env.loading import vary
-from uas_env.scenarios.tables import Heading
+from uas_env.scenarios import Heading
 
 
 def draw_route(lots: np.random.Generator, name: str, fixed: Mapping[str, Any]) -> Scenario:

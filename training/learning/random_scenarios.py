@@ -10,7 +10,7 @@ import numpy as np
 from training.learning.random_routes import draw_route
 from training.learning.random_sky import draw_sky
 from uas_env import InputError, Scenario
-from uas_env.airspace.overload import overcrossed, overloads
+from uas_env.airspace import airspace_of, overcrossed, overloads
 from uas_env.seeds import checked_seed
 
 _DRAWS_TRIED = 500
@@ -72,4 +72,4 @@ def scenario_stream(
 
 def _is_overloaded(scenario: Scenario) -> bool:
     narrow = any(any(overloads(route)) for route in scenario.each_route)
-    return narrow or (bool(scenario.routes) and any(overcrossed(scenario)))
+    return narrow or any(overcrossed(airspace_of(scenario)))

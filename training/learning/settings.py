@@ -6,16 +6,7 @@ from pydantic import Field, ValidationError
 
 from baselines.policies.network import Activation
 from uas_env import InputError
-from uas_env.scenarios.fields import (
-    Between,
-    Flag,
-    Probability,
-    Table,
-    Text,
-    Whole,
-    allowing,
-    explain,
-)
+from uas_env.scenarios import Between, Flag, Probability, Table, Text, Whole, allowing, explain
 
 BUDGETS = {"quick": 3_000_000, "standard": 20_000_000, "full": 50_000_000}
 _SUFFIXES = {"k": "e3", "m": "e6"}

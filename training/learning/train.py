@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from baselines.users.recipe import Recipe, names_an_import
+from baselines.loading.recipe import Recipe, names_an_import
 from training.learning import folder as names
 from training.learning.checkpoints import Progress, load_checkpoint
 from training.learning.plan import Functions, Plan

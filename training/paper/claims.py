@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.queuing.paper_zone import correction
+from baselines.theory.queuing.paper import correction
 from training.episodes import film
 from training.paper import experiments
 from training.paper.experiments import PANELS, RATES, Points, first_level, setting
 from training.paper.moments import SETTLED_SLOT, timeline
 from uas_env import Scenario
-from uas_env.measures.spread import listed_band
+from uas_env.measures import listed_band
 
 Claim = dict[str, Any]
 

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 
 from training.evaluation.intervals import interval
-from training.evaluation.measures import MEASURES
 from training.paper import experiments
 from training.paper.experiments import RATES, THEORIES, Point, Points, first_level, setting
-from uas_env.measures.spread import ZONE_MEASURES
+from uas_env.measures import MEASURES, ZONE_MEASURES
 from uas_env.rendering import map_axes
 
 Row = dict[str, Any]

@@ -10,7 +10,7 @@ from baselines import Estimate, estimate
 from training.evaluation.intervals import Interval, interval
 from uas_env import Result, Scenario, fly_rules
 from uas_env.loading import vary
-from uas_env.measures.spread import Band, spread_by_level
+from uas_env.measures import Band, spread_by_level
 
 FLIGHTS = 6_000
 """Five times the paper's, on each seed."""

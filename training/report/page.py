@@ -7,12 +7,13 @@ import jinja2
 
 from training.evaluation.entrants import Entrant, Variant
 from training.evaluation.intervals import as_text
-from training.evaluation.measures import BY_ROUTE, MEASURES, measures_shown
+from training.evaluation.measures import BY_ROUTE, measures_shown
 from training.evaluation.standings import standing_of
 from training.evaluation.summary import Document, estimated_spread, routes_of
 from training.report import replays
 from training.report.comparison import parts_in_overview, sweeps_of
 from training.report.figures import MOST_PLOTTED
+from uas_env.measures import MEASURES
 
 MOST_ROUTES_LISTED = 100
 

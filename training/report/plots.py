@@ -13,7 +13,7 @@ from training.evaluation.intervals import Interval, as_text
 from training.evaluation.summary import Document
 from training.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from uas_env import Scenario
-from uas_env.measures.spread import width
+from uas_env.measures import width
 from uas_env.rendering import shapes
 from uas_env.rendering.heat_map import darkest_of, draw_heat
 from uas_env.rendering.map_axes import draw_names, literal

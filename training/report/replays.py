@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from training.episodes import cautions_caught, steps_of
 from training.evaluation.entrants import Entrant, Variant
 from uas_env import PlacedGrid, Scenario, Snapshot, placed_grids
-from uas_env.airspace.model import Points
+from uas_env.airspace import Points
 from uas_env.rendering import shapes
 
 SLOTS = 240

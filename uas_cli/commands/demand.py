@@ -11,8 +11,8 @@ from uas_cli.flags import with_flags
 from uas_cli.terminal import print_json, print_notes, print_table, shown
 
 if TYPE_CHECKING:
-    from uas_planning.demand.converting import Figures
-    from uas_planning.demand.reading import Reading
+    from uas_planning.readers.demand.converting import Figures
+    from uas_planning.readers.demand.reading import Reading
 
 
 def _day(meaning: str) -> Any:
@@ -81,8 +81,8 @@ def demand(
     as_json: options.Json = False,
 ) -> None:
     """Write a copy of a scenario whose demand comes from a log."""
-    from uas_planning.demand.hints import Hints
-    from uas_planning.demand.writing import write_demand
+    from uas_planning.readers.demand.hints import Hints
+    from uas_planning.readers.demand.writing import write_demand
 
     hints = Hints(
         sheet=sheet,

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -28,7 +28,6 @@ def estimate(
     import baselines
     from uas_env import load_scenario
     from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json
-    from uas_env.measures.zone_table import own_zones
 
     loaded = load_scenario(scenario, **options.settings_from(settings))
     if out:
@@ -38,7 +37,7 @@ def estimate(
     if out:
         with whole_set(out) as draft:
             write_json(draft / "estimate.json", document)
-            write_csv(draft / "estimate.csv", own_zones(loaded, document))
+            write_csv(draft / "estimate.csv", predicted.zone_rows())
     if as_json:
         print_json(document)
         return
@@ -55,11 +54,10 @@ def estimate(
 
 
 def _show_levels(title: str, predicted: "Estimate") -> None:
-    from uas_env.measures.spread import ZONE_MEASURES
-    from uas_env.measures.zone_table import own_zones
+    from uas_env.measures import ZONE_MEASURES
 
     route, document = predicted.scenario, predicted.to_dict()
-    zones = {(zone["level"], zone["stream"]): zone for zone in own_zones(route, document)}
+    zones: Any = {(zone["level"], zone["stream"]): zone for zone in predicted.zone_rows()}
     print_table(f"{title}: source zone", ZONE_MEASURES, [[zones[1, 0][at] for at in ZONE_MEASURES]])
     if not predicted.flow:
         return
@@ -81,7 +79,7 @@ def _show_levels(title: str, predicted: "Estimate") -> None:
 
 def _show_routes(title: str, predicted: "Estimate") -> None:
     from baselines import least_streams
-    from uas_env.measures.spread import listed_band, width
+    from uas_env.measures import listed_band, width
 
     rows = (
         (

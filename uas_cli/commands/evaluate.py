@@ -94,8 +94,9 @@ def _show_headline(document: dict[str, Any]) -> None:
 
 def _show(part: dict[str, Any], seeds: int) -> None:
     from training.evaluation.intervals import as_text
-    from training.evaluation.measures import HEADLINE, MEASURES, measures_shown
+    from training.evaluation.measures import HEADLINE, measures_shown
     from training.evaluation.summary import estimated_spread
+    from uas_env.measures import MEASURES
 
     policies, is_sky = part["policies"], "routes" in part
     rows: list[list[Any]] = [
@@ -136,12 +137,13 @@ def _by_level(part: dict[str, Any]) -> list[list[Any]]:
 
 def _show_routes(part: dict[str, Any]) -> None:
     from training.evaluation.intervals import as_text
-    from training.evaluation.measures import BY_ROUTE, MEASURES
+    from training.evaluation.measures import BY_ROUTE
     from training.evaluation.summary import routes_of
+    from uas_env.measures import MEASURES
 
     routes, columns = list(routes_of(part)), [each["policy"] for each in part["policies"]]
     for name in BY_ROUTE:
-        label, _, digits = MEASURES[name]
+        label, digits = MEASURES[name].label, MEASURES[name].digits
         rows = (
             (route["name"], *(as_text(own["measures"][name], digits) for own in route["policies"]))
             for route in routes

@@ -83,7 +83,7 @@ def import_(
 ) -> None:
     """Make a scenario from a route, or a table of them, and the buildings and geozones near."""
     from uas_env.files import refuse_overwrite, write_text
-    from uas_planning.geo.importing import import_network, import_route
+    from uas_planning.routing.importing import import_network, import_route
     from uas_planning.routing.pairs import PairHints, read_pairs
 
     hints = PairHints(
@@ -265,7 +265,7 @@ def _notes_on_unknown_zones(segments: list[dict[str, Any]]) -> Iterator[str]:
 
 
 def _by_stream(zones: list[tuple[int, int]]) -> str:
-    from uas_env.measures.spread import unbroken_runs
+    from uas_env.measures import unbroken_runs
 
     parts = []
     for stream, own in groupby(sorted(zones), key=lambda zone: zone[0]):

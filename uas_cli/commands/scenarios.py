@@ -16,7 +16,7 @@ def scenarios(
     """List the built-in scenarios, or print one as TOML to start your own from."""
     from uas_env import InputError, load_scenario, scenario_names
     from uas_env.loading import folder_of, vary, with_paths_from
-    from uas_env.scenarios.toml_text import in_ascii
+    from uas_env.scenarios import in_ascii
 
     if scenario is not None:
         loaded = load_scenario(scenario, **options.settings_from(settings))

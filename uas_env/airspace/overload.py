@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.airspace.model import PlacedGrid, placed_grids
-from uas_env.scenarios.scenario import Scenario
-from uas_env.scenarios.survey import Place, Survey
+from uas_env.airspace.model import Airspace, PlacedGrid, airspace_of
+from uas_env.errors import InputError
+from uas_env.scenarios import MIN_MEAN_RATE, Place, Scenario, Survey
 
 
 class Narrowest(NamedTuple):
@@ -50,7 +50,7 @@ def overloads(scenario: Scenario) -> Iterator[str]:
 
 def narrowest_place(leg: Scenario) -> Narrowest:
     """The first level of one grid that takes the least demand within M."""
-    streams = leg.grid.reachable[1:].sum(axis=1)
+    streams = leg.graph.reachable[1:].sum(axis=1)
     # A stream admits M UAS in S slots.
     carried = streams * np.min(leg.capacities, axis=0) / leg.zone_size
     row = int(carried.argmin())
@@ -77,9 +77,9 @@ def changed_since_survey(leg: Scenario) -> list[str]:
 _MOSTLY = 0.75
 
 
-def overcrossed(sky: Scenario) -> Iterator[tuple[str, str]]:
+def overcrossed(airspace: Airspace) -> Iterator[tuple[str, str]]:
     """A route's name and a message, where one other route would mostly congest its stream 0."""
-    grids, names = placed_grids(sky), [route.name for route in sky.each_route]
+    grids, names = airspace.grids, [route.name for route in airspace.routes]
     ends = np.array([(grid.source, grid.destination) for grid in grids])
     routes = np.array([grid.route for grid in grids])
     heard = np.array(
@@ -122,3 +122,14 @@ def _chance_of_at_least(count: int, slots: int, rate: float) -> float:
         math.comb(slots, each) * rate**each * (1 - rate) ** (slots - each)
         for each in range(count, slots + 1)
     )
+
+
+def require_flyable(scenario: Scenario) -> None:
+    """Refuse a valid scenario whose episode would never end."""
+    airspace = airspace_of(scenario)
+    for route in airspace.routes:
+        if isinstance(rate := route.scenario.arrival_rate, float) and rate < MIN_MEAN_RATE:
+            raise InputError(
+                f"{scenario.name}: {airspace.where(route)}arrival_rate: {rate:g} never deploys; "
+                f"to fly, it must be from {MIN_MEAN_RATE} to 1"
+            )

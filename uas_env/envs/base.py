@@ -8,15 +8,14 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from uas_env.actions import ACTION_COUNT
+from uas_env.airspace import airspace_of
 from uas_env.errors import InputError, suggestion
 from uas_env.extending import Extensions, FeatureFunction, RewardFunction, Terms
 from uas_env.features import HIGHEST_COUNT, observation_bounds
 from uas_env.loading import ScenarioSource, as_scenario
-from uas_env.measures.measuring import measure
-from uas_env.measures.result import Result
-from uas_env.measures.snapshot import Snapshot, take_snapshot
+from uas_env.measures import Result, Snapshot, measure, take_snapshot
 from uas_env.rendering.text import as_text
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed, next_seed
 from uas_env.simulator.engine import Engine
 from uas_env.simulator.initial_state import state_length
@@ -83,7 +82,7 @@ RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "re
 
 def scenario_for_agents(source: ScenarioSource, overrides: dict[str, Any]) -> Scenario:
     scenario = as_scenario(source, **overrides)
-    if scenario.measured_routes[0].pilot != "agents":
+    if not airspace_of(scenario).has_agents:
         raise InputError(f"{scenario.name}: pilot: no route is left for agents to fly")
     return scenario
 
@@ -100,7 +99,7 @@ class OneAirspace:
             hint = suggestion(str(render_mode), RENDERING["render_modes"])
             raise InputError(f"unknown render_mode {render_mode!r}; {hint}")
         self.scenario = scenario_for_agents(source, overrides)
-        self.render_mode = render_mode
+        self.render_mode, self._airspace = render_mode, airspace_of(self.scenario)
         self._engine = Engine([self.scenario])
         self._extensions = Extensions(options.reward, options.features, "terms" in self._infos)
         self._started = False
@@ -140,7 +139,7 @@ class OneAirspace:
 
     @property
     def _most_flights(self) -> int:
-        return sum(route.flights for route in self.scenario.measured_routes)
+        return sum(route.scenario.flights for route in self._airspace.measured)
 
     def snapshot(self) -> Snapshot:
         """Where everything is now, UAS with a pilot included."""
@@ -154,7 +153,7 @@ class OneAirspace:
 
     def routes(self) -> dict[str, str]:
         """The name of each airborne agent's route, by the id of its flight."""
-        now, names = self.snapshot(), [route.name for route in self.scenario.each_route]
+        now, names = self.snapshot(), [route.name for route in self._airspace.routes]
         routes = zip(now.flights.tolist(), now.routes.tolist(), strict=True)
         return {f"uas_{flight}": names[route] for flight, route in routes if flight >= 0}
 

@@ -17,6 +17,7 @@ from torchrl.data import Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from uas_env.actions import ACTION_COUNT
+from uas_env.airspace import airspace_of
 from uas_env.batch import checked_actions, fly_rules
 from uas_env.envs.slots import SlotEnv, Slots
 
@@ -33,7 +34,7 @@ class SlotsTask(TaskClass):
         self._pickled_env = cloudpickle.dumps(env)
         self._agents = env.possible_agents
         # Its evaluation flies and keeps this many steps, however soon the episodes end.
-        longest = max(route.longest_flight for route in env.scenario.measured_routes)
+        longest = max(route.longest_flight for route in airspace_of(env.scenario).measured)
         self._max_steps = env.scenario.max_slots or 2 * fly_rules(env.scenario).slots + longest
 
     def get_env_fun(

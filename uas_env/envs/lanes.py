@@ -15,7 +15,7 @@ from uas_env.actions import ACTION_COUNT
 from uas_env.batch import Batch, BatchStep, checked_actions
 from uas_env.errors import InputError
 from uas_env.extending import FeatureFunction, RewardFunction
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 from uas_env.simulator.state.records import Rows
 
 Pilot = Callable[[NDArray[np.float32], NDArray[np.int8]], ArrayLike]

@@ -10,8 +10,7 @@ from gymnasium import spaces
 
 from uas_env.errors import InputError, PolicyWarning
 from uas_env.features import BLOCKS, observation_bounds, observation_length
-from uas_env.scenarios.scenario import Scenario
-from uas_env.scenarios.tables import MAX_LOOK_AHEAD
+from uas_env.scenarios import MAX_LOOK_AHEAD, Scenario
 
 Layout = tuple[int, tuple[str, ...]]
 """A `look_ahead` and `blocks`."""

@@ -14,7 +14,7 @@ from uas_env.envs.pettingzoo_base import AllTraffic, as_action
 from uas_env.errors import InputError
 from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.loading import ScenarioSource
-from uas_env.measures.measuring import flight_measures
+from uas_env.measures import flight_measures
 from uas_env.simulator.state.records import Rows
 
 ByAgent = dict[str, Any]

@@ -13,7 +13,7 @@ from uas_env.envs.parallel import ByAgent
 from uas_env.envs.pettingzoo_base import as_action
 from uas_env.errors import InputError
 from uas_env.loading import ScenarioSource
-from uas_env.measures.measuring import flight_measures
+from uas_env.measures import flight_measures
 from uas_env.simulator.engine import NO_ACTIONS
 from uas_env.simulator.state.records import THOSE_WITH_A_CHOICE
 

@@ -17,8 +17,8 @@ from uas_env.envs.lanes import Lanes, Pilot
 from uas_env.envs.models import check_observations, has_lstm, normalised, trained_mask_of
 from uas_env.errors import InputError, PolicyWarning
 from uas_env.extending import FeatureFunction, RewardFunction
-from uas_env.measures.measuring import flight_measures
-from uas_env.scenarios.scenario import Scenario
+from uas_env.measures import flight_measures
+from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed
 
 

@@ -68,9 +68,9 @@ class SlotEnv(AllTraffic):
         overrides: dict[str, Any],
     ) -> None:
         super().__init__(scenario, options, overrides)
-        routes = self.scenario.measured_routes
+        routes = self._airspace.measured
         longest = max(route.longest_flight for route in routes)
-        slots = sum(min(route.flights, longest + 1) for route in routes)
+        slots = sum(min(route.scenario.flights, longest + 1) for route in routes)
         self.possible_agents = [f"{AGENT_PREFIX}{slot}" for slot in range(slots)]
         self._box = box
         features = self._feature_space(1 + box * ACTION_COUNT)

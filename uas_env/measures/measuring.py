@@ -1,16 +1,18 @@
 """From the simulator's sums to a `Result`: of each grid, each route, and the whole sky."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uas_env.airspace import PlacedGrid, Route, airspace_of
 from uas_env.measures.result import Result
-from uas_env.measures.spread import ZONE_MEASURES, stacked_levels
-from uas_env.scenarios.scenario import Scenario
+from uas_env.measures.spread import stacked_levels
+from uas_env.measures.zone_means import ZONE_MEASURES
+from uas_env.scenarios import Scenario
 from uas_env.simulator.engine import Engine
 from uas_env.simulator.initial_state import as_grid
 from uas_env.simulator.state.record_types import dtype_of
@@ -28,10 +30,7 @@ from uas_env.simulator.state.records import (
 )
 
 _STACKED = (*ZONE_MEASURES, "most_in_service", "forced_by_zone", "flight_time")
-_ADDED = (
-    *("internal_conflicts", "exogenous_conflicts", "between_route_conflicts"),
-    *("unfinished", "forced_entries", "crowded_entries", "masked_actions"),
-)
+_COUNTED = [each.name for each in fields(Result) if each.metadata.get("counted")]
 _MEANS = ("delay", "diagonal", "offset", "cost", "wait")
 
 
@@ -46,18 +45,15 @@ def flight_measures(flight: tuple[Any, ...], scenario: Scenario) -> tuple[bool, 
 
 def measure(engine: Engine, airspace: int) -> Result:
     """The result of an airspace's episode so far."""
-    scenario, sky = engine.scenarios[airspace], engine.sky(airspace)
-    routes, grid_id = [], int(sky["first_grid"])
-    for route in scenario.each_route:
-        routes.append(_of_route(engine.arrays, grid_id, route))
-        grid_id += len(route.legs)
-    if not scenario.routes:
-        return routes[0]
-    measured = [each for each in routes if each.scenario.pilot == "agents"] or routes
+    resolved, sky = airspace_of(engine.scenarios[airspace]), engine.sky(airspace)
+    grid_ids = iter(engine.grids_of(airspace))
+    routes = {route.name: _of_route(engine.arrays, grid_ids, route) for route in resolved.routes}
+    if not resolved.lists_routes:
+        return routes[resolved.scenario.name]
     return replace(
-        _of_routes(measured),
-        scenario=scenario,
-        routes={each.scenario.name: each for each in routes},
+        _of_routes([routes[route.name] for route in resolved.measured]),
+        scenario=resolved.scenario,
+        routes=routes,
         slots=int(sky["slot"]),
         between_route_conflicts=int(sky["between_route_conflicts"]),
     )
@@ -65,9 +61,10 @@ def measure(engine: Engine, airspace: int) -> Result:
 
 def _joined(parts: Sequence[Result]) -> Result:
     """The last, with the counts of all added up and their zones stacked."""
-    fields: dict[str, Any] = {name: sum(getattr(each, name) for each in parts) for name in _ADDED}
-    fields |= {name: stacked_levels([getattr(each, name) for each in parts]) for name in _STACKED}
-    return replace(parts[-1], steady=all(each.steady for each in parts), **fields)
+    added = (*_COUNTED, "unfinished")
+    joined: dict[str, Any] = {name: sum(getattr(each, name) for each in parts) for name in added}
+    joined |= {name: stacked_levels([getattr(each, name) for each in parts]) for name in _STACKED}
+    return replace(parts[-1], steady=all(each.steady for each in parts), **joined)
 
 
 def _of_routes(routes: Sequence[Result]) -> Result:
@@ -92,31 +89,37 @@ def _of_routes(routes: Sequence[Result]) -> Result:
     )
 
 
-def _of_route(arrays: Arrays, first: int, route: Scenario) -> Result:
-    parts = tuple(_of_grid(arrays, grid_id, leg) for grid_id, leg in enumerate(route.legs, first))
-    if not route.segments:
+def _of_route(arrays: Arrays, grid_ids: Iterator[int], route: Route) -> Result:
+    own = {next(grid_ids): grid for grid in route.grids}
+    parts = tuple(_of_grid(arrays, grid_id, grid) for grid_id, grid in own.items())
+    if len(parts) == 1:
         return parts[0]
-    means = _by_flight(arrays, first + len(parts) - 1, FROM_THE_SOURCE, route)
-    return replace(_joined(parts), scenario=route, segments=parts, **means)
+    means = _by_flight(arrays, max(own), FROM_THE_SOURCE, route.levels, route.longest_delay)
+    wait = arrays.grids[max(own)]["counts"][FROM_THE_SOURCE, WAIT] / (parts[-1].flights or math.nan)
+    return replace(
+        _joined(parts), scenario=route.scenario, segments=parts, wait=float(wait), **means
+    )
 
 
-def _by_flight(arrays: Arrays, grid_id: int, totals: int, scenario: Scenario) -> dict[str, Any]:
+def _by_flight(
+    arrays: Arrays, grid_id: int, totals: int, levels: int, longest_delay: int
+) -> dict[str, Any]:
     """The measures of the flights that have finished on a grid."""
     grid = arrays.grids[grid_id]
     counts, flights = grid["counts"][totals], grid["finished"] or math.nan
-    delays = arrays.delays[grid_id, totals, : scenario.longest_route_delay + 1]
     return {
         "delay": float(counts[LATERAL] / flights),
         "diagonal": float(counts[DIAGONAL] / flights),
-        "offset": float(counts[OFFSET] / flights) / scenario.total_levels,
+        "offset": float(counts[OFFSET] / flights) / levels,
         "cost": float(grid["cost"][totals] / flights),
-        "wait": float(counts[WAIT] / flights) if scenario.segments else 0.0,
-        "delay_counts": np.trim_zeros(delays, "b").copy(),
+        "delay_counts": np.trim_zeros(
+            arrays.delays[grid_id, totals, : longest_delay + 1], "b"
+        ).copy(),
     }
 
 
-def _of_grid(arrays: Arrays, grid_id: int, scenario: Scenario) -> Result:
-    grid = arrays.grids[grid_id]
+def _of_grid(arrays: Arrays, grid_id: int, placed: PlacedGrid) -> Result:
+    grid, scenario = arrays.grids[grid_id], placed.scenario
     zones = as_grid(arrays.zones[grid_id], scenario)
     running = as_grid(arrays.tallies[grid_id], scenario).copy()
     unsettled = grid["surveyed_slots"] - zones["settled"]
@@ -137,18 +140,14 @@ def _of_grid(arrays: Arrays, grid_id: int, scenario: Scenario) -> Result:
     def mean(field: str) -> NDArray[np.float64]:
         return (last[field] - first[field] if steady else running[field]) / slots
 
+    counted: dict[str, Any] = {name: grid[name].item() for name in _COUNTED}
     return Result(
         scenario=scenario,
         seed=int(grid["sky_seed"]),
         flights=int(grid["finished"]),
         unfinished=int(grid["airborne"]),
         slots=int(grid["slot"]),
-        internal_conflicts=int(grid["internal_conflicts"]),
-        exogenous_conflicts=int(grid["exogenous_conflicts"]),
-        between_route_conflicts=int(grid["between_route_conflicts"]),
-        crowded_entries=int(grid["crowded_entries"]),
-        forced_entries=int(grid["forced_entries"]),
-        masked_actions=int(grid["masked_actions"]),
+        **counted,
         throughput=float(finished_within / slots),
         measured_slots=slots,
         steady=steady,
@@ -160,5 +159,5 @@ def _of_grid(arrays: Arrays, grid_id: int, scenario: Scenario) -> Result:
         most_in_service=most[1:].astype(np.int64),
         forced_by_zone=running["forced_entries"][1:].astype(np.int64),
         flight_time=as_grid(arrays.flight_slots[grid_id], scenario).copy(),
-        **_by_flight(arrays, grid_id, ON_THIS_GRID, scenario),
+        **_by_flight(arrays, grid_id, ON_THIS_GRID, scenario.levels, placed.longest_delay),
     )

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.airspace.model import PlacedGrid, placed_grids
+from uas_env.airspace import PlacedGrid, placed_grids
 from uas_env.errors import InputError
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 from uas_env.simulator.engine import Engine
 from uas_env.simulator.flying.exogenous import list_exogenous
 from uas_env.simulator.initial_state import as_grid

@@ -1,6 +1,6 @@
-"""Two ways to say how wide traffic is, and the table of zones that results and estimates share."""
+"""Two ways to say how wide traffic is: the paper's spread, and the band of flight time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 Band = tuple[int, int]
 """The least and the greatest stream."""
-
-ZONE_MEASURES = ("congested", "in_service", "in_queue", "overflow")
 
 
 def spread_by_level(in_service: NDArray[np.float64]) -> list[Band | None]:
@@ -56,14 +54,3 @@ def unbroken_runs(numbers: Iterable[int]) -> list[list[int]]:
 def listed_band(band: Band | None) -> list[int] | None:
     """A band as it stands in a JSON document."""
     return list(band) if band else None
-
-
-def zone_rows(measures: Mapping[str, NDArray[Any]]) -> list[dict[str, Any]]:
-    """One row for each zone, from arrays indexed `[level - 1, stream + side_streams]`."""
-    levels, streams = next(iter(measures.values())).shape
-    return [
-        {"stream": column - streams // 2, "level": row + 1}
-        | {name: values[row, column].item() for name, values in measures.items()}
-        for row in range(levels)
-        for column in range(streams)
-    ]

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
 
-from uas_env.measures.snapshot import Snapshot
+from uas_env.measures import Snapshot
 from uas_env.rendering import map_axes
 from uas_env.rendering.scene import Scene
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 
 _GIF_MILLISECONDS = 70
 

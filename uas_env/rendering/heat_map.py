@@ -13,12 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from uas_env.airspace.model import PlacedGrid, Points, placed_grids
+from uas_env.airspace import PlacedGrid, Points, placed_grids
 from uas_env.display import axes_or_new
-from uas_env.measures.result import Result
-from uas_env.measures.spread import spread_by_level
+from uas_env.measures import Result, spread_by_level
 from uas_env.rendering import map_axes, shapes
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 
 _LEAST_NUMBERED_INCHES = 0.23
 _MOST_OUTLINED_ROUTES = 4

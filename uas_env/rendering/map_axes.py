@@ -13,11 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from uas_env.airspace.model import PlacedGrid, Points, placed_grids
-from uas_env.measures.spread import Band
+from uas_env.airspace import PlacedGrid, Points, placed_grids
+from uas_env.display import axes_or_new
+from uas_env.measures import Band
 from uas_env.rendering import shapes
 from uas_env.rendering.shapes import CONFLICT, CONGESTED, EXOGENOUS, OURS
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 
 PALETTE = (OURS, CONFLICT, EXOGENOUS, "#CC79A7", CONGESTED, "#56B4E9", "#000000", "#999999")
 _MOST_TICKS = 17
@@ -160,3 +161,11 @@ def add_legend(figure: Figure, entries: Sequence[Any], columns: int = 6) -> None
     figure.legend(
         handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=8
     )
+
+
+def plot_scenario(ax: Axes | None, scenario: Scenario) -> Axes:
+    axes = axes_or_new(ax, figure_size(scenario))
+    draw_ground(axes, scenario)
+    draw_names(axes, scenario)
+    axes.set_title(literal(scenario.name))
+    return axes

@@ -10,10 +10,10 @@ from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from uas_env.airspace.model import Points, placed_grids
-from uas_env.measures.snapshot import Snapshot
+from uas_env.airspace import Points, placed_grids
+from uas_env.measures import Snapshot
 from uas_env.rendering import map_axes, shapes
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 
 TRAIL_SLOTS = 9
 

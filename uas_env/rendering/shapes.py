@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from uas_env.airspace.model import PlacedGrid, Points, placed_grids
-from uas_env.measures.snapshot import Snapshot
-from uas_env.scenarios.scenario import Scenario
-from uas_env.simulator.initial_state import track_of
+from uas_env.airspace import PlacedGrid, Points, placed_grids
+from uas_env.measures import Snapshot
+from uas_env.scenarios import Scenario
 
 # The Okabe-Ito colours, which stay apart for colour-blind readers.
 OURS, EXOGENOUS, CONFLICT, CONGESTED = "#0072B2", "#009E73", "#D55E00", "#E69F00"
@@ -55,7 +54,7 @@ def from_zones(grid: PlacedGrid, places: ArrayLike) -> Points:
 
 
 def nodes(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
-    """The middle of each zone that is true in an array indexed as a `Grid`'s are."""
+    """The middle of each zone that is true in an array indexed as a `Graph`'s are."""
     return from_zones(grid, np.argwhere(zones)[:, ::-1] - [grid.scenario.side_streams, 0])
 
 
@@ -79,7 +78,7 @@ def bounds(scenario: Scenario) -> tuple[Points, Points]:
 
 def closed_zones(grid: PlacedGrid) -> Iterator[tuple[NDArray[np.bool_], str, str]]:
     """The zones, colour and name of each kind that the grid has."""
-    maps = grid.scenario.grid
+    maps = grid.graph
     kinds = ((~maps.open & ~maps.no_fly, DEAD_END, "dead end"), (maps.no_fly, NO_FLY, "no-fly"))
     return (kind for kind in kinds if kind[0].any())
 
@@ -100,7 +99,7 @@ def lines(scenario: Scenario) -> Iterator[Line]:
 
 
 def _ruling(grid: PlacedGrid) -> Iterator[Points]:
-    levels, streams = grid.scenario.grid.open.shape
+    levels, streams = grid.graph.open.shape
     if max(levels, streams) <= _MOST_GRID_LINES:
         across, along = np.arange(streams + 1) - streams / 2, np.arange(levels + 1) - 0.5
         yield from (from_zones(grid, [(x, along[0]), (x, along[-1])]) for x in across)
@@ -109,8 +108,7 @@ def _ruling(grid: PlacedGrid) -> Iterator[Points]:
 
 def _tracks(grid: PlacedGrid) -> Iterator[Points]:
     """One out of plane is a cross on its cell."""
-    for crossing in grid.scenario.crossings:
-        x, y, step_x, step_y, length, _ = track_of(grid.scenario, crossing)
+    for x, y, step_x, step_y, length, _ in grid.tracks:
         if step_x or step_y:
             yield grid.to_metres(np.outer([0, length - 1], [step_x, step_y]) + np.array([x, y]))
         else:
@@ -147,4 +145,4 @@ def congested(
     """The open zones that are congested for each grid that has UAS to heed them."""
     for grid, state in zip(grids, now.grids, strict=True):
         if grid.scenario.pilot != "unmitigated":
-            yield grid, state.congested & grid.scenario.grid.open
+            yield grid, state.congested & grid.graph.open

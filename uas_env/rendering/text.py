@@ -7,10 +7,10 @@ from string import ascii_lowercase
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uas_env.airspace.model import Points, placed_grids
-from uas_env.measures.snapshot import Snapshot
+from uas_env.airspace import Points, placed_grids
+from uas_env.measures import Snapshot
 from uas_env.rendering import shapes
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 
 _COLUMNS, _ROWS = 78, 44
 _LETTERS = ascii_lowercase.replace("x", "")
@@ -25,7 +25,7 @@ def as_text(scenario: Scenario, now: Snapshot) -> str:
 
 def _zones(scenario: Scenario, now: Snapshot) -> list[str]:
     """The UAS in each zone, exit at the top."""
-    grid, side = scenario.grid, scenario.side_streams
+    grid, side = scenario.graph, scenario.side_streams
     present, conflicts = np.zeros((2, *grid.open.shape), int)
     for counts, cells in ((present, now.positions), (conflicts, now.conflicts)):
         zones = (cells + scenario.look_ahead) // scenario.zone_size

@@ -8,10 +8,10 @@ from typing import Any
 from matplotlib.figure import Figure
 from PIL import Image
 
-from uas_env.measures.snapshot import Snapshot
+from uas_env.measures import Snapshot
 from uas_env.rendering import map_axes
 from uas_env.rendering.frames import Frames
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 
 _NOWHERE_TO_SHOW = (
     "render_mode='human' shows nothing here, as there is no screen or Matplotlib has no window "

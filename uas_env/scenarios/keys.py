@@ -1,36 +1,56 @@
-"""The table of one route among several, and what the routes of a sky must agree on."""
+"""Every key of a scenario file, declared once: at its top level, in a route, or in a segment."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_type_hints
 
+import numpy as np
 from pydantic import (
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    create_model,
     model_validator,
 )
 
-from uas_env.scenarios.fields import Between, Probability, Table, Text, Zone, allowing, explain
-from uas_env.scenarios.survey import MAX_SEGMENTS, Place, Segment
+from uas_env.graph import Graph, graph_of
+from uas_env.scenarios.fields import (
+    Between,
+    Probability,
+    Table,
+    Text,
+    Whole,
+    Zone,
+    allowing,
+    explain,
+)
+from uas_env.scenarios.survey import Place, Survey
 from uas_env.scenarios.tables import (
     MAX_CROSSINGS,
+    MAX_LOOK_AHEAD,
     Capacities,
+    Costs,
     Crossing,
     Demand,
     Exit,
     Flights,
     Levels,
+    Schedule,
     SideStreams,
+    Timetable,
+    Wind,
 )
 
 MAX_ROUTES = 1_000
+MAX_SEGMENTS = 50
 SHARED_KEYS = (
     *("look_ahead", "cell_metres", "slot_seconds", "max_slots", "mask", "costs", "blocks"),
     *("survey", "format_version", "routes"),
 )
+"""Those that no route may set for itself."""
 
+Mask = Literal["rules", "graph"]
+Crossings = Annotated[tuple[Crossing, ...], Field(max_length=MAX_CROSSINGS)]
 Pilot = Annotated[
     Literal["agents", "rules", "unmitigated"], allowing("'agents', 'rules' or 'unmitigated'")
 ]
@@ -40,7 +60,112 @@ _EastNorth = Annotated[
 ]
 
 
-class Route(Table):
+class Segment(Table):
+    """A further nominal segment, whose source takes the UAS that finish the one before."""
+
+    added_in_format_2 = ("side_streams",)
+
+    levels: Levels = Field(description="Y_e of its grid.")
+    side_streams: SideStreams | None = Field(
+        default=None, description="X_e of its grid, if not that of the route's first."
+    )
+    no_fly: tuple[Zone, ...] = Field(default=(), description="Zones of its grid.")
+    link_slots: Annotated[int, Whole(0, 1_000_000)] = Field(
+        default=0, description="Slots of flight, in single file, from the last destination."
+    )
+    place: Place | None = Field(default=None, description="Where its grid lies.")
+    crossings: Crossings = Field(default=(), description="Tracks across its grid.")
+
+
+class Keys(Table):
+    """The top level of a scenario, but for its `routes`, and what follows from those keys alone."""
+
+    format_version: Annotated[
+        Literal[1, 2], allowing("1 or 2 (a later format needs a later uas-env)")
+    ] = Field(default=1, description="The oldest file format that can hold it.")
+    name: Text = Field(default="custom", description="Shown in tables and pictures.")
+    description: Text = Field(default="", description="One line about it.")
+    arrival_rate: Demand = Field(
+        default=0.8, description="λ, the chance of a deployment in a slot; or a table, over time."
+    )
+    capacity: Capacities = Field(
+        default=2, description="M, the count at which a zone is congested; or by level, or by wind."
+    )
+    right_bias: Probability = Field(
+        default=0.5, description="η, the chance that the right side wins in Rules 8 and 9."
+    )
+    look_ahead: Annotated[int, Whole(1, MAX_LOOK_AHEAD)] = Field(
+        default=5, description="L, in slots. A zone is S = 2L + 1 cells across."
+    )
+    side_streams: SideStreams = Field(
+        default=5, description="X_e, the streams on each side of the nominal one."
+    )
+    levels: Levels = Field(default=10, description="Y_e, the levels on which UAS decide.")
+    flights: Flights = Field(
+        default=1200, description="UAS deployed in an episode, which ends when the last finishes."
+    )
+    no_fly: tuple[Zone, ...] = Field(default=(), description="Zones, each as [stream, level].")
+    exit: Exit = Field(
+        default="open", description="End anywhere on the exit row, or fly along it to x = 0."
+    )
+    mask: Annotated[Mask, allowing("'rules' or 'graph'")] = Field(
+        default="rules", description="Legal moves: those that respect M, or any on the graph."
+    )
+    max_slots: Annotated[int, Whole(1, 10**12)] | None = Field(
+        default=None, description="Truncate the episode after this many slots."
+    )
+    cell_metres: Annotated[float, Between(0.01, 1_000)] = Field(
+        default=5.0, description="d, the edge of a cell."
+    )
+    slot_seconds: Annotated[float, Between(0.001, 3_600)] = Field(
+        default=2.5, description="ΔT, the length of a slot."
+    )
+    pilot: Pilot = Field(default="agents", description="Who flies it: agents, or the simulator.")
+    broadcast_loss: Probability = Field(
+        default=0.0, description="The chance that other routes do not hear of a service."
+    )
+    blocks: Annotated[tuple[Literal["neighbours"], ...], allowing("[] or ['neighbours']")] = Field(
+        default=(), description="Blocks of features that follow the usual ones."
+    )
+    costs: Costs = Field(default=Costs(), description="Weights of the reward.")
+    crossings: Crossings = Field(default=(), description="Tracks of exogenous traffic.")
+    place: Place | None = Field(default=None, description="Where the grid lies on the Earth.")
+    survey: Survey | None = Field(default=None, description="Its altitude, and its buildings.")
+    segments: Annotated[tuple[Segment, ...], Field(max_length=MAX_SEGMENTS)] = Field(
+        default=(), description="Further grids, flown after this one."
+    )
+
+    @property
+    def zone_size(self) -> int:
+        """S: the cells across a zone, and the slots that a service takes."""
+        return 2 * self.look_ahead + 1
+
+    @property
+    def graph(self) -> Graph:
+        """The legal moves on the grid that these keys give."""
+        return graph_of(self.side_streams, self.levels, self.no_fly, self.exit == "destination")
+
+    @property
+    def capacities(self) -> tuple[tuple[int, ...], ...]:
+        """M by wind state, then by level. Without wind there is one state."""
+        if isinstance(self.capacity, tuple):
+            return (self.capacity,)
+        by_state = self.capacity.by_wind if isinstance(self.capacity, Wind) else (self.capacity,)
+        return tuple((capacity,) * self.levels for capacity in by_state)
+
+    @property
+    def peak_rate(self) -> float:
+        """The highest λ; for a timetable, the most requests a slot over any ten service times."""
+        if isinstance(self.arrival_rate, Schedule):
+            return max(self.arrival_rate.rates)
+        if isinstance(self.arrival_rate, Timetable):
+            slots, window = np.array(self.arrival_rate.slots), 10 * self.zone_size
+            busiest = (np.searchsorted(slots, slots + window) - np.arange(len(slots))).max()
+            return min(1.0, float(busiest) / window)
+        return self.arrival_rate
+
+
+class _PlacedRoute(Table):
     """One route of a sky. A key that it leaves out is the scenario's top-level one."""
 
     name: Annotated[Text, Field(min_length=1)] = Field(description="Unlike any other route's.")
@@ -49,19 +174,6 @@ class Route(Table):
         default=None, description="Degrees clockwise from north; 0."
     )
     place: Place | None = Field(default=None, description="On the Earth, in place of those two.")
-    description: Text | None = None
-    pilot: Pilot | None = None
-    broadcast_loss: Probability | None = None
-    arrival_rate: Demand | None = None
-    capacity: Capacities | None = None
-    right_bias: Probability | None = None
-    side_streams: SideStreams | None = None
-    levels: Levels | None = None
-    flights: Flights | None = None
-    no_fly: tuple[Zone, ...] | None = None
-    exit: Exit | None = None
-    crossings: Annotated[tuple[Crossing, ...], Field(max_length=MAX_CROSSINGS)] | None = None
-    segments: Annotated[tuple[Segment, ...], Field(max_length=MAX_SEGMENTS)] | None = None
 
     @property
     def own_keys(self) -> dict[str, Any]:
@@ -76,6 +188,21 @@ class Route(Table):
         return self
 
 
+if TYPE_CHECKING:
+    RouteKeys = _PlacedRoute
+else:
+    RouteKeys = create_model(
+        "RouteKeys",
+        __base__=_PlacedRoute,
+        __module__=__name__,
+        **{
+            key: (kind | None, None)
+            for key, kind in get_type_hints(Keys, include_extras=True).items()
+            if key in Keys.model_fields and key not in (*SHARED_KEYS, *_PlacedRoute.model_fields)
+        },
+    )
+
+
 def _naming_the_route(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     keys = given if isinstance(given, Mapping) else {}
     which = f"route {keys['name'][:60]!r}: " if isinstance(keys.get("name"), str) else ""
@@ -88,16 +215,5 @@ def _naming_the_route(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
 
 
 Routes = Annotated[
-    tuple[Annotated[Route, WrapValidator(_naming_the_route)], ...], Field(max_length=MAX_ROUTES)
+    tuple[Annotated[RouteKeys, WrapValidator(_naming_the_route)], ...], Field(max_length=MAX_ROUTES)
 ]
-
-
-def check_together(routes: Sequence[Route]) -> None:
-    for name, count in Counter(route.name for route in routes).items():
-        if count > 1:
-            raise ValueError(f"route {name!r}: name: {count} routes have it; give each its own")
-    for route in routes:
-        if (route.place is None) != (routes[0].place is None):
-            raise ValueError(
-                f"route {route.name!r}: place: give every route a place on the Earth, or none"
-            )

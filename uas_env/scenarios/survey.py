@@ -1,4 +1,4 @@
-"""The tables that lay a scenario on the Earth, and chain further segments after its grid."""
+"""The tables that lay a scenario on the Earth, and record how its ground was surveyed."""
 
 from datetime import datetime
 from typing import Annotated, Literal, Self
@@ -7,15 +7,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from uas_env.scenarios.fields import Between, Table, Text, Whole, Zone, allowing
 from uas_env.scenarios.tables import (
-    MAX_CROSSINGS,
     MAX_LEVELS,
     MAX_LOOK_AHEAD,
     MAX_SIDE_STREAMS,
-    Crossing,
-    SideStreams,
 )
 
-MAX_SEGMENTS = 50
 DEFAULT_THICKNESS = 10.0
 
 LonLat = Annotated[
@@ -152,22 +148,3 @@ class Place(Table):
         default=None, description="Where the route ends, if this is its last grid."
     )
     surveyed: Surveyed | None = Field(default=None, description="What its survey was made for.")
-
-
-class Segment(Table):
-    """A further nominal segment, whose source takes the UAS that finish the one before."""
-
-    added_in_format_2 = ("side_streams",)
-
-    levels: Annotated[int, Whole(1, MAX_LEVELS)] = Field(description="Y_e of its grid.")
-    side_streams: SideStreams | None = Field(
-        default=None, description="X_e of its grid, if not that of the route's first."
-    )
-    no_fly: tuple[Zone, ...] = Field(default=(), description="Zones of its grid.")
-    link_slots: Annotated[int, Whole(0, 1_000_000)] = Field(
-        default=0, description="Slots of flight, in single file, from the last destination."
-    )
-    place: Place | None = Field(default=None, description="Where its grid lies.")
-    crossings: tuple[Crossing, ...] = Field(
-        default=(), max_length=MAX_CROSSINGS, description="Tracks across its grid."
-    )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from uas_env.actions import ACTION_COUNT
 from uas_env.errors import InputError
 from uas_env.features import observation_length
-from uas_env.scenarios.scenario import Scenario
+from uas_env.scenarios import Scenario
 from uas_env.simulator.flying import stepping
 from uas_env.simulator.flying.conflicts import BUCKETS_PER_UAS
 from uas_env.simulator.flying.route_conflicts import SCRATCH_PER_ENTRY

@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.airspace.model import PlacedGrid, placed_grids
-from uas_env.errors import InputError
-from uas_env.features import CLOSED_LEVELS, LONGEST_DETOUR, observation_layout
-from uas_env.scenarios.scenario import Scenario
-from uas_env.scenarios.tables import MIN_MEAN_RATE, Crossing, Schedule, Timetable, Wind
+from uas_env.airspace import Airspace, PlacedGrid, airspace_of, placed_grids, require_flyable
+from uas_env.features import CLOSED_LEVELS, LONGEST_DETOUR, STATE_CHANNELS, observation_layout
+from uas_env.scenarios import Scenario, Schedule, Timetable, Wind
 from uas_env.simulator import sky_geometry
 from uas_env.simulator.flying import spatial_hash
 from uas_env.simulator.flying.broadcasts import SIGHT_BUCKETS_PER_ENTRY
-from uas_env.simulator.observing.global_state import STATE_CHANNELS
 from uas_env.simulator.state import records
 from uas_env.simulator.state.random_draws import salt_of
 from uas_env.simulator.state.record_types import dtype_of
@@ -33,27 +30,17 @@ class InitialState(NamedTuple):
     skies: Skies
 
 
-def require_flyable(scenario: Scenario) -> None:
-    """Refuse a valid scenario whose episode would never end."""
-    for route in scenario.each_route:
-        if isinstance(route.arrival_rate, float) and route.arrival_rate < MIN_MEAN_RATE:
-            which = f"route {route.name!r}: " if scenario.routes else ""
-            raise InputError(
-                f"{scenario.name}: {which}arrival_rate: {route.arrival_rate:g} never deploys; "
-                f"to fly, it must be from {MIN_MEAN_RATE} to 1"
-            )
-
-
 @lru_cache(maxsize=32)
 def initial_state_of(scenario: Scenario) -> InitialState:
     require_flyable(scenario)
-    grids = placed_grids(scenario)
+    airspace = airspace_of(scenario)
+    grids = airspace.grids
     settings = list(_settings_of_grids(grids))
     fleets = [each["fleet_mask"] + 1 for each in settings]
-    zones = _stacked([_zones(grid.scenario).ravel() for grid in grids])
+    zones = _stacked([_zones(grid).ravel() for grid in grids])
     count, by_zone, by_uas = len(grids), zones.shape, (len(grids), max(fleets) + _STAGGER)
-    delays = max(route.longest_route_delay for route in scenario.each_route) + 1
-    legs, is_shared = [grid.scenario for grid in grids], len(scenario.routes) > 1
+    delays = max(route.longest_delay for route in airspace.routes) + 1
+    legs, is_shared = [grid.scenario for grid in grids], len(airspace.routes) > 1
     arrays: dict[str, Any] = {
         "grids": _filled(dtype_of(records.GridRecord), settings),
         "zones": zones,
@@ -65,18 +52,20 @@ def initial_state_of(scenario: Scenario) -> InitialState:
         "histories": np.zeros(by_uas, dtype_of(records.FlightHistory)),
         "foreseen": np.zeros((count, by_zone[1] * is_shared), dtype_of(records.ForeseenCount)),
         **{name: np.zeros(by_uas, np.int32) for name in ("on_row", "asked", "ended")},
-        "tracks": _stacked([_tracks(leg) for leg in legs]),
+        "tracks": _stacked(
+            [np.array(grid.tracks, dtype_of(records.TrackRecord)) for grid in grids]
+        ),
         "demand": _stacked([_demand(leg)[0] for leg in legs]),
         "capacity": _stacked([_capacities(leg) for leg in legs]),
         "wind_thresholds": _stacked([_wind_thresholds(leg) for leg in legs]),
         "marks": np.zeros((count, 2, by_zone[1]), dtype_of(records.Tally)),
         "delays": np.zeros((count, 2, delays), np.int64),
     }
-    return InitialState(Arrays(**arrays), _sky(scenario, sum(fleets) * is_shared))
+    return InitialState(Arrays(**arrays), _sky(airspace, sum(fleets) * is_shared))
 
 
-def _sky(scenario: Scenario, most_entries: int) -> Skies:
-    grids = placed_grids(scenario)
+def _sky(airspace: Airspace, most_entries: int) -> Skies:
+    scenario, grids = airspace.scenario, airspace.grids
     lookup = sky_geometry.grid_lookup_of(grids) if most_entries else np.zeros(1, np.uint32)
     block = observation_layout(scenario.look_ahead, scenario.blocks).get("neighbours")
     top_speed = sky_geometry.top_speed(grids) if most_entries else 0
@@ -85,7 +74,7 @@ def _sky(scenario: Scenario, most_entries: int) -> Skies:
         "max_slots": scenario.max_slots or _NEVER,
         "deploying": True,
         "has_other_routes": most_entries > 0,
-        "has_agents": scenario.measured_routes[0].pilot == "agents",
+        "has_agents": airspace.has_agents,
         "neighbours_at": block.start if block else 0,
         "to_map": [grids[0].source, *grids[0].axes * scenario.cell_metres],
         "state_length": state_length(scenario),
@@ -120,17 +109,17 @@ def _stacked(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
 
 
 def _settings_of_grids(grids: Sequence[PlacedGrid]) -> Iterator[dict[str, Any]]:
-    levels_before = slots_before = 0
+    slots_before = 0
     for index, grid in enumerate(grids):
-        leg, before = grid.scenario, grids[index - 1].scenario
+        leg, before = grid.scenario, grids[index - 1]
         if grid.segment:
-            levels_before += before.levels
-            slots_before += before.levels * leg.zone_size + grid.link_slots
+            slots_before += before.scenario.levels * leg.zone_size + grid.link_slots
             on_link = grid.link_slots + before.longest_delay + 1
         else:
-            levels_before = slots_before = on_link = 0
+            slots_before = on_link = 0
+        most_airborne = leg.levels * leg.zone_size + grid.longest_delay + on_link
         # Two spare places, so that a newcomer never takes that of a flight not yet handed out.
-        fleet_size = 1 << (min(leg.flights, leg.most_airborne + on_link) + 1).bit_length()
+        fleet_size = 1 << (min(leg.flights, most_airborne) + 1).bit_length()
         yield (
             _settings(leg)
             | _demand(leg)[1]
@@ -138,22 +127,22 @@ def _settings_of_grids(grids: Sequence[PlacedGrid]) -> Iterator[dict[str, Any]]:
             | {
                 "route": grid.route,
                 "segment": grid.segment,
-                "leads_on": index + 1 < len(grids) and grids[index + 1].segment > 0,
+                "leads_on": grid.leads_on,
                 "seed": salt_of(grid.route, grid.segment),
                 "fleet_mask": fleet_size - 1,
-                "levels_before": levels_before,
+                "levels_before": grid.levels_before,
                 "slots_before": slots_before,
             }
         )
 
 
 def state_length(scenario: Scenario) -> int:
-    zones = sum(grid.scenario.grid.open.size for grid in placed_grids(scenario))
+    zones = sum(grid.graph.open.size for grid in placed_grids(scenario))
     return len(STATE_CHANNELS) * zones + 1
 
 
 def as_grid(zones: NDArray[Any], scenario: Scenario) -> NDArray[Any]:
-    """A view of one grid's zones without the ring, indexed as `Scenario.grid` is."""
+    """A view of one grid's zones without the ring, indexed as a `Graph` is."""
     levels, streams = scenario.levels + 3, 2 * scenario.side_streams + 3
     return zones[: levels * streams].reshape(levels, streams)[1:-1, 1:-1]
 
@@ -212,11 +201,6 @@ def _demand(scenario: Scenario) -> tuple[NDArray[np.float64], dict[str, Any]]:
     return np.array([demand]), {"demand_form": records.CONSTANT}
 
 
-def _tracks(scenario: Scenario) -> NDArray[np.void]:
-    tracks = [track_of(scenario, each) for each in scenario.crossings]
-    return np.array(tracks, dtype_of(records.Track))
-
-
 def _capacities(scenario: Scenario) -> NDArray[np.int32]:
     by_level = np.array(scenario.capacities, np.int32)
     return np.hstack([by_level[:, :1], by_level, by_level[:, -1:]])
@@ -229,13 +213,13 @@ def _wind_thresholds(scenario: Scenario) -> NDArray[np.float64]:
     return cumulative / cumulative[:, -1:]
 
 
-def _zones(scenario: Scenario) -> NDArray[Any]:
-    grid = scenario.grid
-    zones = np.zeros(np.add(grid.open.shape, 2), dtype_of(records.ZoneRecord))
+def _zones(grid: PlacedGrid) -> NDArray[Any]:
+    graph = grid.graph
+    zones = np.zeros(np.add(graph.open.shape, 2), dtype_of(records.ZoneRecord))
     zones["level"], zones["stream"] = np.indices(zones.shape)
-    zones["stream"] -= scenario.side_streams + 1
-    zones["open"] = np.pad(grid.open, 1)
-    zones["walled"] = np.pad(grid.walled, 1)
+    zones["stream"] -= grid.scenario.side_streams + 1
+    zones["open"] = np.pad(graph.open, 1)
+    zones["walled"] = np.pad(graph.walled, 1)
     for role in ("leader", "arrival", "passer", "descender"):
         zones[role] = records.NOBODY
 
@@ -247,23 +231,5 @@ def _zones(scenario: Scenario) -> NDArray[Any]:
         ahead = closed[levels_on:]
         zones["closed_ahead"][: len(ahead)] |= ahead.astype(np.uint8) << levels_on
     zones["detour"] = closed * LONGEST_DETOUR
-    zones["detour"][1:-1, 1:-1] = np.minimum(grid.detour, LONGEST_DETOUR)
+    zones["detour"][1:-1, 1:-1] = np.minimum(graph.detour, LONGEST_DETOUR)
     return zones
-
-
-def track_of(scenario: Scenario, crossing: Crossing) -> tuple[int, int, int, int, int, float]:
-    """The fields of a TRACK record."""
-    x, y = crossing.cell(scenario.look_ahead)
-    step_x, step_y = crossing.step
-    margin = scenario.look_ahead
-    half_width = scenario.side_streams * scenario.zone_size + margin
-    top = scenario.levels * scenario.zone_size + margin
-
-    def cells_to_edge(sign: int) -> int:
-        room_x = [half_width - sign * step_x * x] if step_x else []
-        room_y = [top - y if sign * step_y > 0 else y + margin] if step_y else []
-        return min(room_x + room_y, default=0)
-
-    before, after = cells_to_edge(-1), cells_to_edge(1)
-    entry = (x - before * step_x, y - before * step_y)
-    return (*entry, step_x, step_y, before + 1 + after, crossing.rate)

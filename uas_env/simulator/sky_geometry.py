@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.airspace.model import PlacedGrid
+from uas_env.airspace import PlacedGrid
 from uas_env.simulator.flying import spatial_hash
 from uas_env.simulator.flying.broadcasts import ZONES_PER_LOOKUP_TILE
 

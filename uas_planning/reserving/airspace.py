@@ -9,11 +9,11 @@ from datetime import datetime
 from pathlib import Path
 
 from uas_env import InputError, Scenario
-from uas_env.scenarios.survey import Survey
-from uas_planning.geo.areas import Area
-from uas_planning.geo.resurveying import area_of
-from uas_planning.geozones import Closure, Geozone, closed_airspace, read_geozones
-from uas_planning.geozones.times import Window
+from uas_env.scenarios import Survey
+from uas_planning.readers.geozones import Closure, Geozone, closed_airspace, read_geozones
+from uas_planning.readers.geozones.times import Window
+from uas_planning.readers.maps.areas import Area
+from uas_planning.surveying.resurveying import area_of
 
 _ANY_TIME = (None, None)
 _IMPORT_ARGUMENT = re.compile(r"`(granted|ground_amsl|ground_wgs84|start)`")

@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 from matplotlib.path import Path as Outline
 
-from uas_env.airspace.model import Points
-from uas_planning.geo.frames import Frame
-from uas_planning.geo.geojson import Polygon
-from uas_planning.geo.obstacles import area_round, part_in
+from uas_env.airspace import Points
+from uas_planning.readers.maps.geojson import Polygon
 from uas_planning.reserving.airspace import Airspace
 from uas_planning.reserving.site import Site
+from uas_planning.surveying.frames import Frame
+from uas_planning.surveying.obstacles import area_round, part_in
 
 _GEOZONE = "#C01020"
 _POLYGONS_A_PATH = 2_000

@@ -7,13 +7,13 @@ import numpy as np
 
 from uas_env import InputError
 from uas_planning.blame import naming, which
-from uas_planning.geo.frames import destination_of, source_of
-from uas_planning.geozones import Closure
+from uas_planning.readers.geozones import Closure
 from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
 from uas_planning.reserving.f3548 import as_rfc3339
 from uas_planning.reserving.request import Period
 from uas_planning.reserving.site import Site
 from uas_planning.reserving.volumes import Area, Outlines, as_geojson
+from uas_planning.surveying.frames import destination_of, source_of
 
 
 @dataclass

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from uas_env import PlacedGrid, Scenario, placed_grids
-from uas_env.airspace.model import Points
+from uas_env.airspace import Points
 from uas_env.rendering import map_axes, shapes
 from uas_planning.boxes import link_boxes
 from uas_planning.reserving.reservation import Row, by_leg, results_of
@@ -46,8 +46,8 @@ class Drawing:
         self.marks = {kind: sheet.turned(places) for kind, places in marks.items()}
         self.backdrop = []
         if origin := origin_of(self.scenario):
-            from uas_planning.geo.frames import Frame
             from uas_planning.reserving.backdrop import layers_of
+            from uas_planning.surveying.frames import Frame
 
             frame = Frame(origin, sheet.bearing, tangent=True)
             self.backdrop = list(layers_of(site, frame, sheet.windows[0, 0], sheet.windows[-1, 1]))
@@ -94,7 +94,7 @@ class Drawing:
         kinds: dict[str, list[Points]] = {}
         for grid in self.grids:
             leg = grid.scenario
-            unknown = np.zeros_like(leg.grid.open)
+            unknown = np.zeros_like(leg.graph.open)
             for stream, level in leg.place.unknown if leg.place else ():
                 unknown[level - 1 : level, stream + leg.side_streams :][:, :1] = True
             for zones, _, label in [*shapes.closed_zones(grid), (unknown, "", "")]:
@@ -230,7 +230,7 @@ def _marks(scenario: Scenario, grids: Sequence[PlacedGrid]) -> dict[str, Points]
     ends: Any = list({grid.route: grid.destination for grid in grids}.values())
     sources: Any = [grid.source for grid in grids if grid.link is None]
     if origin := origin_of(scenario):
-        from uas_planning.geo.frames import Frame, destination_of, source_of
+        from uas_planning.surveying.frames import Frame, destination_of, source_of
 
         places = [(source_of(route), destination_of(route)) for route in scenario.each_route]
         sources, ends = Frame(origin, tangent=True).to_metres(places).swapaxes(0, 1)

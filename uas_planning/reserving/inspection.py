@@ -131,7 +131,7 @@ def _on_buildings(site: Site, checked: Sequence["Checked"]) -> Row:
 
 
 def _verdict(found: Row) -> dict[str, str]:
-    from uas_planning.geo.buildings import Dispute, summary_of
+    from uas_planning.readers.maps.buildings import Dispute, summary_of
 
     doubts = [
         f"{what}: {count:,}"

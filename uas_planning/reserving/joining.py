@@ -8,7 +8,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from uas_env import Scenario
-from uas_env.graph import Grid, map_grid
+from uas_env.graph import Graph, graph_of
 
 Flags = NDArray[np.bool_]
 
@@ -24,14 +24,14 @@ def joined(leg: Scenario, bands: Flags, flight_time: NDArray[np.int64]) -> Flags
     That piece has a way from the source to the end. Any other in which a UAS flew gets a way in
     and out; the rest are dropped. Ways take few further zones, and prefer the busiest.
     """
-    wanted, centre = bands & ~leg.grid.no_fly, leg.side_streams
+    wanted, centre = bands & ~leg.graph.no_fly, leg.side_streams
     shares = flight_time / np.maximum(flight_time.sum(axis=1, keepdims=True), 1)
     prices = np.where(flight_time > 0, 2 - shares, _NEVER_FLOWN)
     source = np.zeros_like(wanted)
     source[0, centre] = True
 
     def ways(stops: Flags, to_destination: bool) -> Flags:
-        grid = map_grid(centre, leg.levels, leg.no_fly, to_destination)
+        grid = graph_of(centre, leg.levels, leg.no_fly, to_destination)
         return _ways(grid, to_destination, stops, np.where(wanted, _FREE, prices))
 
     def main_piece() -> Flags:
@@ -45,7 +45,7 @@ def joined(leg: Scenario, bands: Flags, flight_time: NDArray[np.int64]) -> Flags
     return main_piece()
 
 
-def _ways(grid: Grid, to_destination: bool, stops: Flags, prices: NDArray[np.float64]) -> Flags:
+def _ways(grid: Graph, to_destination: bool, stops: Flags, prices: NDArray[np.float64]) -> Flags:
     """The zones on the cheapest way from the source to each stop, and from there to the end."""
     width = stops.shape[1]
     moves = np.array(list(_moves(grid.open, to_destination)))

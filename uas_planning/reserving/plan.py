@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.queuing.estimate import best_estimate
+from baselines.theory.estimate import best_estimate
 from training.evaluation.evaluate import seed_range
 from training.workers import OnProgress, Workers
 from uas_env import Scenario, __version__, load_scenario
@@ -181,7 +181,7 @@ def _placed(meetings: list[Row], scenario: Scenario) -> list[Row]:
     """With the longitude and latitude of each, where those can be had."""
     if not (meetings and (origin := origin_of(scenario)) and has_geometry()):
         return [each | {"place": None} for each in meetings]
-    from uas_planning.geo.frames import Frame
+    from uas_planning.surveying.frames import Frame
 
     places = Frame(origin, tangent=True).to_degrees([each["metres"] for each in meetings]).round(6)
     return [each | {"place": at} for each, at in zip(meetings, places.tolist(), strict=True)]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from baselines.policies.loading import PolicySource
+from baselines.loading.load import PolicySource
 from training.evaluation.entrants import Entrant, entrants_of
 from uas_env import InputError, Scenario
 from uas_env.loading import vary

@@ -10,14 +10,7 @@ from numpy.typing import NDArray
 
 from training.evaluation.intervals import Interval, interval
 from uas_env import Result, Scenario
-from uas_env.measures.spread import (
-    Band,
-    listed_band,
-    narrowest_band,
-    stacked_levels,
-    unbroken_runs,
-    width,
-)
+from uas_env.measures import Band, listed_band, narrowest_band, stacked_levels, unbroken_runs, width
 from uas_planning.reserving.joining import joined
 
 Flags = NDArray[np.bool_]
@@ -134,7 +127,7 @@ def crowded_zones(results: Sequence[Result]) -> list[Row]:
         capacity = np.max(leg.capacities, axis=0)
         ignores_m = leg.pilot == "unmitigated" or (leg.pilot, leg.mask) == ("agents", "graph")
         for row, column in np.argwhere(most > capacity[:, None]).tolist():
-            cause = "wall" if leg.grid.walled[row, column] else "node conflict"
+            cause = "wall" if leg.graph.walled[row, column] else "node conflict"
             zones.append(
                 {
                     "segment": number,

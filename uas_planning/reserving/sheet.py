@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from uas_env.airspace.model import Points
+from uas_env.airspace import Points
 
 DPI = 150
 _WIDEST, _TALLEST = 13.0, 9.0

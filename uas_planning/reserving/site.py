@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uas_env import InputError, Scenario
-from uas_env.airspace.overload import changed_since_survey
+from uas_env.airspace import changed_since_survey
 from uas_env.errors import require_extra
-from uas_env.graph import map_grid
+from uas_env.graph import graph_of
 from uas_planning.blame import naming, which
 
 if TYPE_CHECKING:
-    from uas_planning.geo.buildings import Buildings
+    from uas_planning.readers.maps.buildings import Buildings
     from uas_planning.reserving.airspace import Airspace
 
 
@@ -77,9 +77,9 @@ def _airspace(scenario: Scenario, folder: Path) -> "Airspace | None":
 
 
 def _surveyed(site: Site, folder: Path) -> Site:
-    from uas_planning.geo.buildings import read_buildings
-    from uas_planning.geo.resurveying import area_of, survey_again
+    from uas_planning.readers.maps.buildings import read_buildings
     from uas_planning.reserving.airspace import refusing_by_keys
+    from uas_planning.surveying.resurveying import area_of, survey_again
 
     scenario, survey = site.scenario, site.scenario.survey
     assert survey is not None
@@ -110,5 +110,5 @@ def _require_fresh(route: Scenario, lacking: str) -> None:
 
 
 def _require_way_to_destination(last: Scenario) -> None:
-    if not map_grid(last.side_streams, last.levels, last.no_fly, True).open[0, last.side_streams]:
+    if not graph_of(last.side_streams, last.levels, last.no_fly, True).open[0, last.side_streams]:
         raise InputError(f"no_fly leaves no way to the destination, in zone [0, {last.levels + 1}]")

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from training.episodes import fly
 from training.evaluation.entrants import Entrant
 from training.evaluation.intervals import Interval, interval, paired
-from training.evaluation.measures import MEASURES
 from uas_env import Result, Scenario
 from uas_env.encounters import Encounters
+from uas_env.measures import MEASURES
 from uas_planning.reserving.progress import Progress
 from uas_planning.reserving.reservation import Reservation, Row, reserve, results_of, share_held
 

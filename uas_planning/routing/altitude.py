@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from uas_env.scenarios.survey import Survey
+from uas_env.scenarios import Survey
 from uas_planning.routing.barrier import Barrier
 
 _ABOVE = 0.001

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from uas_planning.geo.legs import Course, LonLat
-from uas_planning.geo.obstacles import Obstacles
-from uas_planning.geo.surveying import Surveyor
 from uas_planning.routing.space import frame_of
+from uas_planning.surveying.legs import Course, LonLat
+from uas_planning.surveying.obstacles import Obstacles
+from uas_planning.surveying.surveying import Surveyor
 
 
 class Gap(NamedTuple):

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
-from uas_planning.geo.frames import Points
-from uas_planning.geo.obstacles import Indices
 from uas_planning.routing.roadmap import cheapest, lengths_of, once_each, pairs_within
 from uas_planning.routing.space import Mask, Space
+from uas_planning.surveying.frames import Points
+from uas_planning.surveying.obstacles import Indices
 
 _OPEN_NODES = 2_000
 _TOLERANCE = 0.08

@@ -8,13 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from uas_env.errors import InputError, ScenarioWarning
-from uas_env.scenarios.keys import MAX_ROUTES
-from uas_env.scenarios.tables import MIN_MEAN_RATE
-from uas_planning.geo.legs import LonLat
-from uas_planning.tables.cells import Column, Numbers, tidy
-from uas_planning.tables.ends import SIDES, headed, name_columns, named_columns, point_columns
-from uas_planning.tables.table import Dialect, Table, open_table
+from uas_env import InputError, ScenarioWarning
+from uas_env.scenarios import MAX_ROUTES, MIN_MEAN_RATE
+from uas_planning.readers.tables.cells import Column, Numbers, tidy
+from uas_planning.readers.tables.ends import (
+    SIDES,
+    headed,
+    name_columns,
+    named_columns,
+    point_columns,
+)
+from uas_planning.readers.tables.table import Dialect, Table, open_table
+from uas_planning.surveying.legs import LonLat
 
 _SECONDS_IN = {"slot": None, "minute": 60, "hour": 3_600, "day": 86_400}
 _THINGS = "(demand|(arrival)?rate|flights|requests|trips|orders|deliveries|uas)"

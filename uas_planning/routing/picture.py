@@ -10,8 +10,8 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
 from uas_env.rendering import map_axes
-from uas_planning.geo.obstacles import Shapes
 from uas_planning.routing.barrier import Barrier
+from uas_planning.surveying.obstacles import Shapes
 
 _BORDER_ZONES = 4
 

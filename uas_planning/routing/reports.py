@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from uas_env.airspace.overload import narrowest_place
-from uas_env.scenarios.scenario import Scenario
-from uas_planning.geo.frames import Frame
-from uas_planning.geo.legs import LonLat, route_length
-from uas_planning.geozones import ClosedAirspace
+from uas_env import Scenario
+from uas_env.airspace import narrowest_place
+from uas_planning.readers.geozones import ClosedAirspace
 from uas_planning.routing.routes import Router
 from uas_planning.routing.widths import Way
+from uas_planning.surveying.frames import Frame
+from uas_planning.surveying.legs import LonLat, route_length
 
 
 def report_on_route(route: Scenario, way: Way, given: list[LonLat]) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from uas_planning.geo.frames import Points
-from uas_planning.geo.obstacles import Indices
+from uas_planning.surveying.frames import Points
+from uas_planning.surveying.obstacles import Indices
 
 
 def lengths_of(nodes: Points, pairs: Indices) -> NDArray[np.float64]:

@@ -7,19 +7,19 @@ from functools import partial
 
 import shapely
 
-from uas_env.scenarios.scenario import Scenario
-from uas_planning.geo.areas import Area
-from uas_planning.geo.buildings import Buildings
-from uas_planning.geo.closing import altitude_over
-from uas_planning.geo.legs import Course, LonLat, NoWayError, lay_legs
-from uas_planning.geo.obstacles import area_round
-from uas_planning.geo.surveying import Surveyor
-from uas_planning.geozones import Closure, Geozone, closed_airspace
+from uas_env import Scenario
+from uas_planning.readers.geozones import Closure, Geozone, closed_airspace
+from uas_planning.readers.maps.areas import Area
+from uas_planning.readers.maps.buildings import Buildings
 from uas_planning.routing.altitude import least_floor
 from uas_planning.routing.barrier import Barrier, barrier_of
 from uas_planning.routing.search import Search
 from uas_planning.routing.space import frame_of, reach_of
 from uas_planning.routing.widths import Way, widened
+from uas_planning.surveying.closing import altitude_over
+from uas_planning.surveying.legs import Course, LonLat, NoWayError, lay_legs
+from uas_planning.surveying.obstacles import area_round
+from uas_planning.surveying.surveying import Surveyor
 
 _ALL_HEIGHTS = 10_000
 

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from uas_planning.geo.closing import SLACK
-from uas_planning.geo.frames import EARTH, LINK_HALF_WIDTH, Frame, Points
-from uas_planning.geo.legs import LonLat, route_length
-from uas_planning.geo.obstacles import Indices, Obstacles, Shapes, surveyed_ground
-from uas_planning.geo.surveying import Surveyor
+from uas_planning.surveying.closing import SLACK
+from uas_planning.surveying.frames import EARTH, LINK_HALF_WIDTH, Frame, Points
+from uas_planning.surveying.legs import LonLat, route_length
+from uas_planning.surveying.obstacles import Indices, Obstacles, Shapes, surveyed_ground
+from uas_planning.surveying.surveying import Surveyor
 
 Mask = NDArray[np.bool_]
 

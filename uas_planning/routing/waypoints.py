@@ -8,10 +8,10 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from uas_planning.geo.frames import Points
-from uas_planning.geo.obstacles import Indices
 from uas_planning.routing.roadmap import cheapest, lengths_of, once_each, pairs_within
 from uas_planning.routing.space import Chart, Mask, Space
+from uas_planning.surveying.frames import Points
+from uas_planning.surveying.obstacles import Indices
 
 
 class Effort(NamedTuple):

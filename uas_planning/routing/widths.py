@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uas_planning.geo.legs import Course, NoRoomError, route_length
-from uas_planning.geo.surveying import Findings, Surveyor
 from uas_planning.routing.gaps import Passage, passage_of
+from uas_planning.surveying.legs import Course, NoRoomError, route_length
+from uas_planning.surveying.surveying import Findings, Surveyor
 
 # A wider grid stops further short of a turn, and leaves more to the link, which has no limit M.
 _LEVELS_KEPT_FOR_DEMAND, _LEVELS_KEPT_OTHERWISE = 0.5, 0.8
@@ -84,7 +84,7 @@ def _ranked(choices: list[Findings], streams_needed: int) -> list[Findings]:
         return (
             min(_streams(findings), streams_needed),
             not _strays(findings, findings.unmeasured),
-            is_long * int(findings.grid.reachable.any(axis=0).sum()),
+            is_long * int(findings.graph.reachable.any(axis=0).sum()),
             -findings.record.side_streams,
         )
 
@@ -92,11 +92,11 @@ def _ranked(choices: list[Findings], streams_needed: int) -> list[Findings]:
 
 
 def _streams(findings: Findings) -> int:
-    return int(np.min(findings.grid.reachable[1:].sum(axis=1)))
+    return int(np.min(findings.graph.reachable[1:].sum(axis=1)))
 
 
 def _strays(findings: Findings, doubtful: list[tuple[int, int]]) -> bool:
     """Whether UAS could reach a doubtful zone, on a level where stream 0 is not one."""
     anyway = {level for stream, level in doubtful if stream == 0}
-    reachable, middle = findings.grid.reachable, findings.record.side_streams
+    reachable, middle = findings.graph.reachable, findings.record.side_streams
     return any(reachable[y - 1, x + middle] for x, y in doubtful if y not in anyway)

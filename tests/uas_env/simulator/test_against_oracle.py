@@ -12,6 +12,7 @@ import uas_env
 from baselines import load_policy
 from tests.oracle.sky import Sky
 from tests.strategies import scenarios, skies
+from uas_env.airspace import airspace_of
 from uas_env.loading import vary
 
 CONFLICTS = ("internal_conflicts", "exogenous_conflicts", "between_route_conflicts")
@@ -97,7 +98,7 @@ def check_measures(result, oracle, rewards, infos):
             info = infos[f"uas_{uas.number}"]
             assert (info["delay"], info["diagonal"]) == (uas.paid["lateral"], uas.paid["diagonal"])
             assert (info["deployed_slot"], info["duration"]) == (uas.born[0], end - uas.born[0])
-            assert info["duration"] <= own.scenario.longest_flight
+            assert info["duration"] <= airspace_of(own.scenario).routes[0].longest_flight
             assert [info.get(kind, 0) for kind in CONFLICTS] == [uas.paid[k] for k in CONFLICTS]
             assert info["offset"] == pytest.approx(uas.paid["offset"] / own.scenario.total_levels)
             assert -rewards[f"uas_{uas.number}"] == pytest.approx(cost_of(uas.paid)) == info["cost"]

@@ -16,7 +16,7 @@ from uas_env.simulator.state.records import (
     NOBODY,
     GridRecord,
     Ledger,
-    Track,
+    TrackRecord,
     Uas,
 )
 
@@ -83,7 +83,7 @@ def count_conflicts(
     grid: GridRecord,
     fleet: Array[Uas],
     ledgers: Array[Ledger],
-    tracks: Array[Track],
+    tracks: Array[TrackRecord],
     buckets: Array[int],
     mover: int,
 ) -> None:

@@ -7,26 +7,28 @@ from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.flying.counts import change_count
 from uas_env.simulator.state.random_draws import CROSSING, draw
 from uas_env.simulator.state.record_types import Array
-from uas_env.simulator.state.records import GridRecord, Tally, Track, Uas, ZoneRecord
+from uas_env.simulator.state.records import GridRecord, Tally, TrackRecord, Uas, ZoneRecord
 
 _OFF_TRACK = -(2**40)
 
 
 @kernel
-def _occupied(grid: GridRecord, tracks: Array[Track], index: int, place: int, slot: int) -> bool:
+def _occupied(
+    grid: GridRecord, tracks: Array[TrackRecord], index: int, place: int, slot: int
+) -> bool:
     """Whether a UAS is at cell `place` of a track in `slot`."""
     return draw(grid.seed, CROSSING, index, slot - place) < tracks[index].rate
 
 
 @kernel
-def _zone_of(grid: GridRecord, track: Track, place: int) -> int:
+def _zone_of(grid: GridRecord, track: TrackRecord, place: int) -> int:
     stream = (track.x + place * track.step_x + grid.look_ahead) // grid.zone_size
     levels_on = (track.y + place * track.step_y + grid.look_ahead) // grid.zone_size
     return grid.source_zone + levels_on * grid.up + stream
 
 
 @kernel
-def _cells_left_in_zone(grid: GridRecord, zone: ZoneRecord, track: Track, place: int) -> int:
+def _cells_left_in_zone(grid: GridRecord, zone: ZoneRecord, track: TrackRecord, place: int) -> int:
     """The cells of a track from `place` to the zone's edge, both included."""
     from_node_x = track.x + place * track.step_x - zone.stream * grid.zone_size
     from_node_y = track.y + place * track.step_y - (zone.level - 1) * grid.zone_size
@@ -39,7 +41,7 @@ def _cells_left_in_zone(grid: GridRecord, zone: ZoneRecord, track: Track, place:
 
 @kernel
 def foresee_exogenous(
-    grid: GridRecord, zones: Array[ZoneRecord], tallies: Array[Tally], tracks: Array[Track]
+    grid: GridRecord, zones: Array[ZoneRecord], tallies: Array[Tally], tracks: Array[TrackRecord]
 ) -> None:
     """Definition 2: count each exogenous UAS in the zone that it will be in L slots on.
 
@@ -65,14 +67,14 @@ def foresee_exogenous(
 
 
 @kernel
-def _steps_along(track: Track, x: int, y: int) -> int:
+def _steps_along(track: TrackRecord, x: int, y: int) -> int:
     """How many of the track's steps make up the vector (x, y), if any number does."""
     steps = x * track.step_x if track.step_x != 0 else y * track.step_y
     return steps if x == steps * track.step_x and y == steps * track.step_y else _OFF_TRACK
 
 
 @kernel
-def _places_met(track: Track, x: int, y: int, step_x: int, step_y: int) -> tuple[int, int]:
+def _places_met(track: TrackRecord, x: int, y: int, step_x: int, step_y: int) -> tuple[int, int]:
     """For a transition that ends at (x, y): where on the track a UAS would have to be by then to
     share its cell, and where to have passed through it half way."""
     shared = _steps_along(track, x - track.x, y - track.y)
@@ -83,7 +85,7 @@ def _places_met(track: Track, x: int, y: int, step_x: int, step_y: int) -> tuple
 
 
 @kernel
-def exogenous_met(grid: GridRecord, tracks: Array[Track], uas: Uas, cell_counts: bool) -> int:
+def exogenous_met(grid: GridRecord, tracks: Array[TrackRecord], uas: Uas, cell_counts: bool) -> int:
     """The new exogenous conflicts of a UAS that has just moved."""
     met = 0
     for index in range(grid.tracks):
@@ -100,7 +102,9 @@ def exogenous_met(grid: GridRecord, tracks: Array[Track], uas: Uas, cell_counts:
 
 
 @kernel
-def _in_sight(grid: GridRecord, zone: ZoneRecord, track: Track, place: int, slots_on: int) -> bool:
+def _in_sight(
+    grid: GridRecord, zone: ZoneRecord, track: TrackRecord, place: int, slots_on: int
+) -> bool:
     """Whether the UAS that reaches `place` in `slots_on` slots is known in `zone` now."""
     if track.step_x == 0 and track.step_y == 0:
         return slots_on <= grid.look_ahead
@@ -112,7 +116,7 @@ def _in_sight(grid: GridRecord, zone: ZoneRecord, track: Track, place: int, slot
 @kernel
 def path_meets_exogenous(
     grid: GridRecord,
-    tracks: Array[Track],
+    tracks: Array[TrackRecord],
     zone: ZoneRecord,
     uas: Uas,
     target_x: int,
@@ -136,7 +140,7 @@ def path_meets_exogenous(
 
 
 @entry_point
-def list_exogenous(grid: GridRecord, tracks: Array[Track], cells: NDArray[np.int64]) -> int:
+def list_exogenous(grid: GridRecord, tracks: Array[TrackRecord], cells: NDArray[np.int64]) -> int:
     """Fill `cells` with the (x, y) of each exogenous UAS in the grid, and say how many."""
     found = 0
     for index in range(grid.tracks):

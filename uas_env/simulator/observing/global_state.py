@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env.features import HIGHEST_COUNT
+from uas_env.features import HIGHEST_COUNT, STATE_CHANNELS
 from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import AGENTS, Arrays, GridRecord, SkyRecord, ZoneRecord
 
-STATE_CHANNELS = ("closed", "congested", "count", "in_service", "on_row", "capacity")
 _CHANNELS = len(STATE_CHANNELS)
 
 

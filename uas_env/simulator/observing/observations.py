@@ -31,7 +31,7 @@ from uas_env.simulator.state.records import (
     Groups,
     Rows,
     Skies,
-    Track,
+    TrackRecord,
     Uas,
     ZoneRecord,
 )
@@ -119,7 +119,7 @@ def _observe_rules(
 
 @kernel
 def _observe_exogenous(
-    grid: GridRecord, zone: ZoneRecord, tracks: Array[Track], uas: Uas, out: Observation
+    grid: GridRecord, zone: ZoneRecord, tracks: Array[TrackRecord], uas: Uas, out: Observation
 ) -> None:
     for action in range(ACTION_COUNT):
         if rules.could_take(uas, action):

@@ -120,7 +120,7 @@ class Tally(Record):
 
 
 # Cell k of a track is (x + k·step_x, y + k·step_y); cells 0 to length - 1 lie in the grid.
-class Track(Record):
+class TrackRecord(Record):
     x: I8
     y: I8
     step_x: I8
@@ -306,7 +306,7 @@ class Arrays(NamedTuple):
     on_row: Array[Array[int]]
     asked: Array[Array[int]]
     ended: Array[Array[int]]
-    tracks: Array[Array[Track]]
+    tracks: Array[Array[TrackRecord]]
     demand: Array[Array[float]]  # rates, or a timetable's slots
     capacity: Array[Array[Array[int]]]  # by wind state, then level of the observer, from 0
     wind_thresholds: Array[Array[Array[float]]]  # by state, then next state; cumulative

@@ -1,0 +1,1 @@
+"""What is worked out without flying: the queuing estimate, and the bounds on any policy."""

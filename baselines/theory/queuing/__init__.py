@@ -1,0 +1,1 @@
+"""Queuing models of the rules, each for one grid."""

@@ -1,1 +1,0 @@
-"""Getting the same new copy of a user's policy for every episode, in any process."""

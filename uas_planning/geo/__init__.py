@@ -1,5 +1,0 @@
-"""From buildings and a route to a scenario. Importing it needs the `geo` extra."""
-
-from uas_env.errors import require_extra
-
-require_extra("geo", "shapely", "pyproj")

@@ -1,0 +1,1 @@
+"""Users' files: tables, maps, geozones and logs of demand."""

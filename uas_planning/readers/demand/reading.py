@@ -1,0 +1,112 @@
+"""What a log holds: the times of requests, or counts for periods, and how that was read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uas_planning.readers.demand.counts import read_counts
+from uas_planning.readers.demand.hints import DAY, Hints
+from uas_planning.readers.demand.rows import Log
+from uas_planning.readers.demand.splitting import NO_ROUTE, Owners, Splitter
+from uas_planning.readers.tables.cells import Mask, Numbers
+from uas_planning.readers.tables.table import Skipped, Table
+
+_GRAINS = (DAY, 3600, 1800, 900, 300, 60)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a log was read. docs/demand.md explains the fields, which are keys of the JSON report."""
+
+    format: str
+    sheet: str | None
+    encoding: str | None
+    delimiter: str | None
+    header_line: int
+    decimal: str | None
+    time_columns: list[str]
+    count_column: str | None
+    time_unit: str
+    date_order: str | None
+    time_zone: str | None
+    first_time: str
+    last_time: str
+    rows: int
+    rows_skipped: int
+    skipped: list[Skipped]
+    split_by: str | None = None
+    rows_without_route: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Requests:
+    """In order of time, from 0. `counts` is None if each row is one request.
+
+    `grain` is the longest round length of time to which all the times seem to be rounded, or 0.
+    `owners` has each row's route. A row of none still marks the log's clock and its periods.
+    """
+
+    seconds: Numbers
+    counts: Numbers | None
+    lines: NDArray[np.int64]
+    grain: float
+    owners: Owners
+
+
+def read_requests(
+    table: Table, hints: Hints, splitter: Splitter | None = None
+) -> tuple[Requests, Reading]:
+    """What had to be assumed joins the table's notes. Without a `splitter` there is one route."""
+    log = Log(table, hints, splitter.columns if splitter else ())
+    log.skip_what_is_no_data()
+    log.keep_days()
+    local = log.times.local[log.kept]
+    grain = next((each for each in _GRAINS if not (local % each).any()), 0)
+    if grain == DAY and not log.times.dated and not local.any():
+        grain = 0
+    counts = read_counts(log, grain)
+    # A day is one period even when the clocks make it an hour longer.
+    seconds = log.times.local if grain == DAY else log.times.elapsed
+    rows = np.flatnonzero(log.kept)
+    rows = rows[np.argsort(seconds[rows], kind="stable")]
+    split_by, owners = (
+        splitter.split(log.columns, log.kept)
+        if splitter
+        else (None, np.zeros(len(log.kept), np.intp))
+    )
+    requests = Requests(
+        # Seconds since 1970 are exact only to a quarter of a microsecond.
+        seconds=(seconds[rows] - seconds[rows[0]]).round(6),
+        counts=None if counts is None else counts[rows],
+        lines=log.main.lines[rows],
+        grain=grain,
+        owners=owners[rows],
+    )
+    return requests, _reading(log, split_by, log.kept & (owners == NO_ROUTE))
+
+
+def _reading(log: Log, split_by: str | None, strays: Mask) -> Reading:
+    table, local = log.table, log.times.local[log.kept]
+    log.skip("matching no route", strays)
+    skipped = sorted(table.skipped.values(), key=lambda each: each.first_line)
+    return Reading(
+        format=table.format,
+        sheet=table.sheet,
+        encoding=table.encoding,
+        delimiter=table.delimiter,
+        header_line=table.header_line,
+        decimal=" and ".join(sorted(table.decimal_marks)) or None,
+        time_columns=[table.headings[at] for at in sorted(set(log.roles.values()))],
+        count_column=None if log.count_at is None else table.headings[log.count_at],
+        time_unit=" and ".join(filter(None, log.times.units)),
+        date_order=log.times.date_order,
+        time_zone=log.times.zone,
+        first_time=log.shown(local.min()),
+        last_time=log.shown(local.max()),
+        rows=int(log.kept.sum()),
+        rows_skipped=sum(each.rows for each in skipped),
+        skipped=skipped,
+        split_by=split_by,
+        rows_without_route=int(strays.sum()),
+    )

@@ -1,0 +1,5 @@
+"""Buildings, from the files that users have. Importing it needs the `geo` extra."""
+
+from uas_env.errors import require_extra
+
+require_extra("geo", "shapely", "pyproj")
