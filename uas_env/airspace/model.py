@@ -194,7 +194,7 @@ def airspace_of(scenario: Scenario) -> Airspace:
 
 
 def placed_grids(scenario: Scenario) -> tuple[PlacedGrid, ...]:
-    """Every grid of a scenario, route by route, with where it lies in metres east and north.
+    """Every grid of `scenario`, route by route, with where it lies in metres east and north.
 
     Surveyed routes are measured from the first one's source. A scenario of one grid is its own
     map: it starts at (0, 0) and points north.
