@@ -1,20 +1,6 @@
 """Saying which scenario, or which of its routes, an error is about."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from uas_env import InputError, Scenario
-
-
-@contextmanager
-def naming(subject: str) -> Iterator[None]:
-    """Put `subject` before an error's message, once. An empty one adds nothing."""
-    try:
-        yield
-    except InputError as error:
-        if not subject:
-            raise
-        raise InputError(f"{subject}: {str(error).removeprefix(f'{subject}: ')}") from None
+from uas_env import Scenario
 
 
 def which(route: Scenario, scenario: Scenario) -> str:

@@ -25,7 +25,7 @@ from uas_env.loading import vary
 from uas_env.scenarios.survey import Survey
 from uas_planning.readers.maps import gdal, geojson, layers, parquet, staging
 from uas_planning.readers.maps.buildings import read_buildings
-from uas_planning.surveying.frames import Frame
+from uas_planning.readers.maps.earth import Frame
 
 UTM = "EPSG:32647"
 SHEDS = [(x, y, x + 5, y + 5) for x in (-3_000, 3_000) for y in (-3_000, 3_000)]

@@ -14,7 +14,8 @@ from tests.towns import NORTHWARD, building, point, ring, town
 from uas_env import InputError
 from uas_env.loading import vary, with_paths_from
 from uas_env.scenarios.survey import Survey
-from uas_planning.readers.geozones import closed_airspace, read_geozones
+from uas_planning.readers.geozones import read_geozones
+from uas_planning.surveying.closures import closed_airspace
 
 SQUARE = {"type": "Polygon", "coordinates": [ring(0, 0, 100, 100)]}
 LAYER = {"lower": 0, "lowerReference": "AGL", "upper": 120, "upperReference": "AGL", "uom": "m"}

@@ -11,7 +11,7 @@ import shapely
 import training
 from tests.towns import NORTHWARD, building, flag, point, town
 from uas_env.loading import folder_of, vary
-from uas_planning.surveying.frames import Frame
+from uas_planning.readers.maps.earth import Frame
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 TOWER = (40, 100, 90, 120)

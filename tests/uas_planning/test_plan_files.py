@@ -14,10 +14,10 @@ import uas_planning
 from tests.towns import EAST, NORTH, building, flag, town
 from uas_env.loading import vary
 from uas_env.rendering import shapes
+from uas_planning.readers.maps.earth import EARTH
 from uas_planning.reserving import f3548
 from uas_planning.reserving import map as maps
 from uas_planning.reserving.volumes import Area, as_geojson
-from uas_planning.surveying.frames import EARTH
 
 pytestmark = pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
 NOW = datetime(2027, 3, 1, tzinfo=UTC)

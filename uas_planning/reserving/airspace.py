@@ -10,9 +10,10 @@ from pathlib import Path
 
 from uas_env import InputError, Scenario
 from uas_env.scenarios import Survey
-from uas_planning.readers.geozones import Closure, Geozone, closed_airspace, read_geozones
+from uas_planning.readers.geozones import Geozone, read_geozones
 from uas_planning.readers.geozones.times import Window
-from uas_planning.readers.maps.areas import Area
+from uas_planning.readers.maps.earth import Area
+from uas_planning.surveying.closures import Closure, closed_airspace
 from uas_planning.surveying.resurveying import area_of
 
 _ANY_TIME = (None, None)

@@ -8,10 +8,9 @@ import shapely
 from matplotlib.path import Path as Outline
 
 from uas_env.airspace import Points
-from uas_planning.readers.maps.geojson import Polygon
+from uas_planning.readers.maps.earth import Frame, Polygon
 from uas_planning.reserving.airspace import Airspace
 from uas_planning.reserving.site import Site
-from uas_planning.surveying.frames import Frame
 from uas_planning.surveying.obstacles import area_round, part_in
 
 _GEOZONE = "#C01020"

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from uas_env import InputError
-from uas_planning.blame import naming, which
-from uas_planning.readers.geozones import Closure
+from uas_planning.blame import which
+from uas_planning.readers.messages import naming
 from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
 from uas_planning.reserving.f3548 import as_rfc3339
 from uas_planning.reserving.request import Period
 from uas_planning.reserving.site import Site
 from uas_planning.reserving.volumes import Area, Outlines, as_geojson
+from uas_planning.surveying.closures import Closure
 from uas_planning.surveying.frames import destination_of, source_of
 
 

@@ -46,8 +46,8 @@ class Drawing:
         self.marks = {kind: sheet.turned(places) for kind, places in marks.items()}
         self.backdrop = []
         if origin := origin_of(self.scenario):
+            from uas_planning.readers.maps.earth import Frame
             from uas_planning.reserving.backdrop import layers_of
-            from uas_planning.surveying.frames import Frame
 
             frame = Frame(origin, sheet.bearing, tangent=True)
             self.backdrop = list(layers_of(site, frame, sheet.windows[0, 0], sheet.windows[-1, 1]))
@@ -230,7 +230,8 @@ def _marks(scenario: Scenario, grids: Sequence[PlacedGrid]) -> dict[str, Points]
     ends: Any = list({grid.route: grid.destination for grid in grids}.values())
     sources: Any = [grid.source for grid in grids if grid.link is None]
     if origin := origin_of(scenario):
-        from uas_planning.surveying.frames import Frame, destination_of, source_of
+        from uas_planning.readers.maps.earth import Frame
+        from uas_planning.surveying.frames import destination_of, source_of
 
         places = [(source_of(route), destination_of(route)) for route in scenario.each_route]
         sources, ends = Frame(origin, tangent=True).to_metres(places).swapaxes(0, 1)

@@ -181,7 +181,7 @@ def _placed(meetings: list[Row], scenario: Scenario) -> list[Row]:
     """With the longitude and latitude of each, where those can be had."""
     if not (meetings and (origin := origin_of(scenario)) and has_geometry()):
         return [each | {"place": None} for each in meetings]
-    from uas_planning.surveying.frames import Frame
+    from uas_planning.readers.maps.earth import Frame
 
     places = Frame(origin, tangent=True).to_degrees([each["metres"] for each in meetings]).round(6)
     return [each | {"place": at} for each, at in zip(meetings, places.tolist(), strict=True)]

@@ -9,7 +9,8 @@ from baselines.loading.load import PolicySource
 from training.evaluation.entrants import Entrant, entrants_of
 from uas_env import InputError, Scenario
 from uas_env.loading import vary
-from uas_planning.blame import naming, which
+from uas_planning.blame import which
+from uas_planning.readers.messages import naming
 from uas_planning.reserving import f3548
 from uas_planning.reserving.site import origin_of
 

@@ -8,7 +8,8 @@ from uas_env import InputError, Scenario
 from uas_env.airspace import changed_since_survey
 from uas_env.errors import require_extra
 from uas_env.graph import graph_of
-from uas_planning.blame import naming, which
+from uas_planning.blame import which
+from uas_planning.readers.messages import naming
 
 if TYPE_CHECKING:
     from uas_planning.readers.maps.buildings import Buildings

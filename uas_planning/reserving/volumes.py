@@ -7,10 +7,12 @@ import numpy as np
 import shapely
 
 from uas_env import Scenario
+from uas_env.airspace import Points
 from uas_env.scenarios import Survey
+from uas_planning.readers.maps.earth import EARTH, Frame
 from uas_planning.reserving import f3548
 from uas_planning.reserving.reservation import Row, zone_corners
-from uas_planning.surveying.frames import EARTH, Frame, Points, approach_outline, link_outlines
+from uas_planning.surveying.frames import approach_outline, link_outlines
 
 _DECIMALS = 8
 """About a millimetre."""

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from uas_env.airspace import Points
 from uas_env.scenarios import MAX_SEGMENTS
 from uas_planning.routing.search import Search
 from uas_planning.routing.space import Chart, pieces_with
 from uas_planning.surveying.closing import OBSTACLES_NAMED, move_it_or, set_apart
-from uas_planning.surveying.frames import Points
 from uas_planning.surveying.obstacles import Indices
 
 _MOST_THINNED = 60

@@ -11,12 +11,13 @@ from uas_env import InputError, Scenario, ScenarioWarning, load_scenario
 from uas_env.files import whole_file
 from uas_env.loading import path_from, vary
 from uas_env.scenarios import MAX_LEVELS
-from uas_planning.readers.geozones import closed_airspace, read_geozones
+from uas_planning.readers.geozones import read_geozones
 from uas_planning.readers.maps.buildings import read_buildings
 from uas_planning.routing.pairs import Pair, require_degrees
 from uas_planning.routing.reports import report_on_maps, report_on_route
 from uas_planning.routing.routes import BlockedError, Router, area_needed
 from uas_planning.routing.widths import Way
+from uas_planning.surveying.closures import closed_airspace
 from uas_planning.surveying.legs import LonLat
 from uas_planning.surveying.surveying import require_near_data
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
+from uas_env.airspace import Points
 from uas_planning.routing.roadmap import cheapest, lengths_of, once_each, pairs_within
 from uas_planning.routing.space import Mask, Space
-from uas_planning.surveying.frames import Points
 from uas_planning.surveying.obstacles import Indices
 
 _OPEN_NODES = 2_000

@@ -4,10 +4,10 @@ from typing import Any
 
 from uas_env import Scenario
 from uas_env.airspace import narrowest_place
-from uas_planning.readers.geozones import ClosedAirspace
+from uas_planning.readers.maps.earth import Frame
 from uas_planning.routing.routes import Router
 from uas_planning.routing.widths import Way
-from uas_planning.surveying.frames import Frame
+from uas_planning.surveying.closures import ClosedAirspace
 from uas_planning.surveying.legs import LonLat, route_length
 
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from uas_planning.surveying.frames import Points
+from uas_env.airspace import Points
 from uas_planning.surveying.obstacles import Indices
 
 

@@ -8,15 +8,16 @@ from functools import partial
 import shapely
 
 from uas_env import Scenario
-from uas_planning.readers.geozones import Closure, Geozone, closed_airspace
-from uas_planning.readers.maps.areas import Area
+from uas_planning.readers.geozones import Geozone
 from uas_planning.readers.maps.buildings import Buildings
+from uas_planning.readers.maps.earth import Area
 from uas_planning.routing.altitude import least_floor
 from uas_planning.routing.barrier import Barrier, barrier_of
 from uas_planning.routing.search import Search
 from uas_planning.routing.space import frame_of, reach_of
 from uas_planning.routing.widths import Way, widened
 from uas_planning.surveying.closing import altitude_over
+from uas_planning.surveying.closures import Closure, closed_airspace
 from uas_planning.surveying.legs import Course, LonLat, NoWayError, lay_legs
 from uas_planning.surveying.obstacles import area_round
 from uas_planning.surveying.surveying import Surveyor

@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from uas_env.airspace import Points
 from uas_env.scenarios import MAX_SEGMENTS
 from uas_planning.routing.lanes import Lanes
 from uas_planning.routing.roadmap import length_of
 from uas_planning.routing.space import Chart, Space, pieces_with
 from uas_planning.routing.waypoints import EFFORTS, Effort, Stretch
 from uas_planning.routing.widths import Way, widened
-from uas_planning.surveying.frames import Points
 from uas_planning.surveying.legs import Course, LonLat, NoRoomError, route_length
 from uas_planning.surveying.surveying import Surveyor
 

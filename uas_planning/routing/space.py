@@ -8,8 +8,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from uas_env.airspace import Points
+from uas_planning.readers.maps.earth import EARTH, Frame
 from uas_planning.surveying.closing import SLACK
-from uas_planning.surveying.frames import EARTH, LINK_HALF_WIDTH, Frame, Points
+from uas_planning.surveying.frames import LINK_HALF_WIDTH
 from uas_planning.surveying.legs import LonLat, route_length
 from uas_planning.surveying.obstacles import Indices, Obstacles, Shapes, surveyed_ground
 from uas_planning.surveying.surveying import Surveyor

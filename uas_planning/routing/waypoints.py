@@ -8,9 +8,9 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from uas_env.airspace import Points
 from uas_planning.routing.roadmap import cheapest, lengths_of, once_each, pairs_within
 from uas_planning.routing.space import Chart, Mask, Space
-from uas_planning.surveying.frames import Points
 from uas_planning.surveying.obstacles import Indices
 
 

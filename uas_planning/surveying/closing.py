@@ -8,11 +8,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from uas_env.airspace import Points
 from uas_env.graph import graph_of
 from uas_env.scenarios import MAX_SIDE_STREAMS, Survey
-from uas_planning.readers.geozones import Closure
 from uas_planning.readers.maps.buildings import Buildings
-from uas_planning.surveying.frames import Frame, Points
+from uas_planning.readers.maps.earth import Frame
+from uas_planning.surveying.closures import Closure
 from uas_planning.surveying.legs import Leg
 from uas_planning.surveying.obstacles import Obstacles, surveyed_ground
 

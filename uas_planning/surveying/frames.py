@@ -1,50 +1,16 @@
-"""Between longitude and latitude, and metres on a grid."""
+"""Where a route's ends and links lie on the Earth."""
 
-import math
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyproj
 import shapely
-from numpy.typing import ArrayLike, NDArray
 
 from uas_env import Scenario
+from uas_env.airspace import Points
 from uas_env.scenarios import Place
 from uas_planning.boxes import LINK_HALF_WIDTH
-
-Points = NDArray[np.float64]
-"""(..., 2)"""
-
-EARTH = pyproj.Geod(ellps="WGS84")
-
-
-class Frame:
-    """Metres to the right of and along a bearing, from an origin.
-
-    The projection is azimuthal equidistant, so the nominal segment is a true geodesic. With
-    `tangent` it is the plane that touches the Earth there, as the map of `placed_grids` is.
-    """
-
-    def __init__(
-        self, origin: tuple[float, float], bearing: float = 0.0, tangent: bool = False
-    ) -> None:
-        kind = "ortho" if tangent else "aeqd"
-        self._projection = pyproj.Proj(proj=kind, lon_0=origin[0], lat_0=origin[1], ellps="WGS84")
-        sine, cosine = math.sin(math.radians(bearing)), math.cos(math.radians(bearing))
-        self._rotation = np.array([[cosine, sine], [-sine, cosine]])
-
-    @classmethod
-    def of(cls, place: Place) -> "Frame":
-        return cls(place.source, place.bearing)
-
-    def to_metres(self, degrees: ArrayLike) -> Points:
-        east_north = self._projection(*np.moveaxis(np.asarray(degrees, float), -1, 0))
-        return np.stack(east_north, axis=-1) @ self._rotation
-
-    def to_degrees(self, metres: ArrayLike) -> Points:
-        east, north = np.moveaxis(np.asarray(metres, float) @ self._rotation.T, -1, 0)
-        return np.stack(self._projection(east, north, inverse=True), axis=-1)
+from uas_planning.readers.maps.earth import Frame
 
 
 def link_outline(before: Place, length: float, after: Place, cell_metres: float) -> Points:

@@ -10,7 +10,7 @@ import shapely
 
 from uas_env import InputError
 from uas_env.scenarios import MAX_LEVELS, Place
-from uas_planning.surveying.frames import EARTH, Frame
+from uas_planning.readers.maps.earth import EARTH, Frame
 
 LonLat = tuple[float, float]
 Widths = Sequence[int]

@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from uas_env.airspace import Points
 from uas_env.scenarios import Survey
-from uas_planning.readers.geozones import Closure
-from uas_planning.readers.maps.areas import Area, meets
 from uas_planning.readers.maps.buildings import Buildings
-from uas_planning.surveying.frames import Frame, Points
+from uas_planning.readers.maps.earth import Area, Frame, meets
+from uas_planning.surveying.closures import Closure
 
 Indices = NDArray[np.intp]
 Shapes = NDArray[np.object_]

@@ -10,12 +10,12 @@ import shapely
 from uas_env import InputError, Scenario
 from uas_env.airspace import changed_since_survey
 from uas_env.loading import vary
-from uas_planning.blame import naming
-from uas_planning.readers.geozones import Closure
-from uas_planning.readers.maps.areas import Area
 from uas_planning.readers.maps.buildings import Buildings
+from uas_planning.readers.maps.earth import Area, Frame
+from uas_planning.readers.messages import naming
 from uas_planning.surveying.closing import Skyline
-from uas_planning.surveying.frames import Frame, destination_of
+from uas_planning.surveying.closures import Closure
+from uas_planning.surveying.frames import destination_of
 from uas_planning.surveying.legs import Leg, LonLat, lay_legs, require_sound, route_length
 from uas_planning.surveying.obstacles import area_round
 from uas_planning.surveying.surveying import Findings, require_near_data, survey_legs

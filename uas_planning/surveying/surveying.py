@@ -12,10 +12,11 @@ from uas_env import InputError, Scenario
 from uas_env.airspace import survey_basis
 from uas_env.graph import Graph, graph_of
 from uas_env.scenarios import MAX_SIDE_STREAMS, Survey, Surveyed
-from uas_planning.readers.geozones import Closure
 from uas_planning.readers.maps.buildings import Buildings
+from uas_planning.readers.maps.earth import EARTH
 from uas_planning.surveying.closing import Skyline, Zones
-from uas_planning.surveying.frames import EARTH, approach_outline, link_outline
+from uas_planning.surveying.closures import Closure
+from uas_planning.surveying.frames import approach_outline, link_outline
 from uas_planning.surveying.legs import Leg, LonLat, NoWayError, route_length
 
 _FAR_METRES = 20_000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from uas_planning.readers.geozones.times import Period
 from uas_planning.readers.geozones.unusable import UnusableShape
-from uas_planning.readers.maps.geojson import Polygon
+from uas_planning.readers.maps.earth import Polygon
 
 GRANTABLE = ("REQ_AUTHORISATION", "CONDITIONAL")
 OPEN = ("NO_RESTRICTION", "USPACE")

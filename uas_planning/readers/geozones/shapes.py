@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from uas_env import InputError
+from uas_env.airspace import Points
 from uas_planning.readers.geozones.values import code, listed, number, quoted, table
-from uas_planning.readers.maps.geojson import Polygon
-from uas_planning.surveying.frames import EARTH, Points
+from uas_planning.readers.maps.earth import EARTH, Polygon
 
 MAX_RADIUS = 1_000_000
 _SPARE = 0.05

@@ -11,7 +11,7 @@ import shapely
 from uas_env import InputError
 from uas_planning.readers.geozones.shapes import crosses_antimeridian, positions_of
 from uas_planning.readers.geozones.values import code, number, table
-from uas_planning.readers.maps.areas import Area
+from uas_planning.readers.maps.earth import Area
 
 _OUTLINES = ("LINESTRING", "MULTILINESTRING", "POLYGON", "MULTIPOLYGON")
 # An outline shows how far its zone extends, while a centre shows only where it is.

@@ -15,12 +15,12 @@ import shapely
 from numpy.typing import NDArray
 
 from uas_env import InputError
+from uas_env.airspace import Points
 from uas_env.errors import suggestion
 from uas_env.scenarios import Survey
-from uas_planning.blame import naming
-from uas_planning.readers.maps.areas import Area, meets
+from uas_planning.readers.maps.earth import Area, Frame, Polygon, meets
 from uas_planning.readers.maps.features import Features, read_features
-from uas_planning.readers.maps.geojson import Polygon, polygons_of, traces_of
+from uas_planning.readers.maps.geojson import polygons_of, traces_of
 from uas_planning.readers.maps.heights import (
     Height,
     OtherHeight,
@@ -34,7 +34,7 @@ from uas_planning.readers.maps.heights import (
     states_height,
 )
 from uas_planning.readers.maps.kinds import is_ground, is_mast, is_set
-from uas_planning.surveying.frames import Frame, Points
+from uas_planning.readers.messages import naming
 
 _NAMES_OFFERED = 12
 _ARGUMENTS_OFFERED = 3

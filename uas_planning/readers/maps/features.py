@@ -14,7 +14,7 @@ from uas_env import InputError
 from uas_env.errors import require_extra
 from uas_env.scenarios import Survey
 from uas_planning.readers.maps import geojson, layers
-from uas_planning.readers.maps.areas import Area
+from uas_planning.readers.maps.earth import Area
 from uas_planning.readers.maps.heights import may_tell_height, uncut
 from uas_planning.readers.maps.kinds import may_tell_kind
 from uas_planning.readers.maps.layers import Layer, Rows, records, require_few_enough, select

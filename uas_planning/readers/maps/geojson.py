@@ -13,15 +13,13 @@ from typing import Any
 import numpy as np
 
 from uas_env import InputError
+from uas_env.airspace import Points
 from uas_env.files import read_text
+from uas_planning.readers.maps.earth import Polygon
 from uas_planning.readers.maps.formats import refuse_other_documents
-from uas_planning.surveying.frames import Points
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_NESTING = 32
-
-Polygon = list[Points]
-"""The outer ring, then any holes."""
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _SCAN_CHARACTERS = 2**22

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from uas_env import InputError
-from uas_planning.readers.maps.areas import Area, meets
+from uas_env.airspace import Points
+from uas_planning.readers.maps.earth import Area, meets
 from uas_planning.readers.maps.heights import bare_number
 from uas_planning.readers.maps.kinds import is_set
 from uas_planning.readers.maps.systems import System
-from uas_planning.surveying.frames import Points
 
 MAX_FEATURES = 1_000_000
 """That are read in full."""

@@ -9,8 +9,8 @@ import pyproj
 from pyproj.exceptions import ProjError
 
 from uas_env import InputError
-from uas_planning.readers.maps.geojson import Polygon
-from uas_planning.surveying.frames import Points
+from uas_env.airspace import Points
+from uas_planning.readers.maps.earth import Polygon
 
 WGS84 = "OGC:CRS84"
 _NAME_IT = "name it, as with `crs='EPSG:32633'`"

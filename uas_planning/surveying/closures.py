@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from uas_env import InputError
+from uas_env.errors import suggestion
 from uas_env.scenarios import Survey
-from uas_planning.readers.geozones.grants import granted_by
 from uas_planning.readers.geozones.records import OPEN, Geozone, Limit, Volume
 from uas_planning.readers.geozones.shapes import with_short_edges
 from uas_planning.readers.geozones.times import ALWAYS, Window, seconds_of
-from uas_planning.readers.maps.areas import Area, meets
-from uas_planning.readers.maps.geojson import Polygon
+from uas_planning.readers.maps.earth import Area, Polygon, meets
 
+_NAMES_OFFERED = 5
 _GROUND_KEYS = {"AMSL": "ground_amsl", "WGS84": "ground_wgs84"}
 
 
@@ -59,7 +59,7 @@ def closed_airspace(
         InputError: if a granted name is unknown, ambiguous, or that of a prohibited zone,
             or if a shape that cannot be used may reach the area.
     """
-    granted = {zone for name in survey.granted or () for zone in granted_by(name, zones)}
+    granted = {zone for name in survey.granted or () for zone in _granted_by(name, zones)}
     first, last = seconds_of(window or survey.window)
     closures, notes = [], list(_notes_on_files(zones, first, last, area))
     notes += _notes_on_unusable_shapes(zones, area)
@@ -73,6 +73,33 @@ def closed_airspace(
         elif found and zone.restriction == "USPACE":
             notes.append(f"geozone {zone.label} is U-space airspace, and is left open")
     return ClosedAirspace(closures, list(dict.fromkeys(notes)))
+
+
+def _granted_by(name: str, zones: Sequence[Geozone]) -> list[Geozone]:
+    """The entries of the one zone that has this identifier, with or without its issuer, or name."""
+    wanted = name.strip().casefold()
+    found = (
+        [zone for zone in zones if name.strip() in zone.spellings]
+        or [zone for zone in zones if wanted in map(str.casefold, zone.spellings)]
+        or [zone for zone in zones if wanted in map(str.casefold, zone.names)]
+    )
+    if not found:
+        known = [
+            each for zone in zones if zone.grantable for each in (zone.identifier, *zone.names)
+        ]
+        hint = suggestion(name, dict.fromkeys(known)) if known else "none needs authorisation"
+        raise InputError(f"`granted`: no geozone is called '{name}'; {hint[:200]}")
+    labels = list({zone.spellings: zone.label for zone in found}.values())
+    if len(labels) > 1:
+        raise InputError(
+            f"`granted`: {len(labels)} geozones are called '{name}'; give an identifier, "
+            f"such as {', '.join(labels[:_NAMES_OFFERED])}"
+        )
+    if not any(zone.grantable or zone.restriction in OPEN for zone in found):
+        raise InputError(
+            f"`granted`: geozone {found[0].label} is prohibited, and cannot be granted"
+        )
+    return [zone for zone in found if zone.grantable]
 
 
 def _notes_on_unusable_shapes(zones: Sequence[Geozone], area: Area | None) -> Iterator[str]:
