@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from tests.towns import NORTHWARD, building, point, ring, town
-from tests.uas_planning.test_building_formats import SHEDS, write
+from tests.uas_planning.readers.test_building_formats import SHEDS, write
 from uas_env.airspace.overload import changed_since_survey
 from uas_env.loading import vary
 from uas_env.scenarios.survey import Survey

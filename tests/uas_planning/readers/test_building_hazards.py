@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.towns import NORTHWARD, building, point, town
-from tests.uas_planning.test_building_formats import SHEDS, read, sql, write
+from tests.uas_planning.readers.test_building_formats import SHEDS, read, sql, write
 from uas_env import InputError
 from uas_env.loading import vary
 from uas_planning.readers.maps import layers

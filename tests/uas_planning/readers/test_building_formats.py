@@ -458,7 +458,7 @@ def test_a_system_that_names_a_grid_is_refused_and_none_is_fetched(server):
         "PROJ_NETWORK": "ON",
         "PROJ_NETWORK_ENDPOINT": server.url,
         "PROJ_USER_WRITABLE_DIRECTORY": str(Path.cwd()),
-        "PYTHONPATH": str(Path(__file__).parents[2]),
+        "PYTHONPATH": str(Path(__file__).parents[3]),
         "no_proxy": "127.0.0.1",
     }
     done = subprocess.run(
