@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from baselines import Estimate, estimate
-from training.workers import Workers
+from training.running.workers import Workers
 from uas_cli.terminal import print_table
 from uas_env import Result, Scenario, fly_rules
 from uas_env.loading import vary

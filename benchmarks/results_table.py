@@ -9,8 +9,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from training.benchmarking.raw import BASELINES, raw_text, read_raw, shipped_baselines
 from training.benchmarking.scoring import CONDITIONS, conditions_of, scored
+from training.benchmarking.stored import BASELINES, raw_text, read_raw, shipped_baselines
 from training.benchmarking.suite import load_suite
 from training.benchmarking.tables import COLUMNS, cells, chance
 from uas_env.files import write_text

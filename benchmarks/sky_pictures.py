@@ -11,9 +11,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import training
-from training.episodes import film
 from training.evaluation.intervals import Interval, as_text, interval
-from training.workers import Workers
+from training.running.episodes import film
+from training.running.workers import Workers
 from uas_cli.terminal import print_table
 from uas_env import ScenarioWarning, load_scenario
 from uas_env.files import whole_file

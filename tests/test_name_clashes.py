@@ -10,7 +10,7 @@ import pytest
 
 import training
 from tests.manual import ROOT
-from training.workers import Workers
+from training.running.workers import Workers
 from uas_env import InputError
 
 NEVER_RUN = "raise SystemExit('the file of the user was run')"

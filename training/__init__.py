@@ -9,11 +9,11 @@ refuse_hidden(["baselines"])
 
 from training.benchmarking.run import benchmark
 from training.benchmarking.scoring import Benchmark
-from training.episodes import run
 from training.evaluation.evaluate import evaluate
 from training.learning.random_scenarios import random_scenarios, random_skies
 from training.learning.train import train
 from training.paper.reproduce import reproduce
+from training.running.episodes import run
 
 __all__ = [
     "Benchmark",

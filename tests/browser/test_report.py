@@ -124,7 +124,7 @@ def test_the_slider_moves_the_drones_up_the_corridor(page):
 
 def test_each_conflict_is_marked(page):
     page.locator("#slider").fill("239")
-    snapshots = training.episodes.film(vary("crossing", flights=300), "rules", 0, 240)
+    snapshots = training.running.episodes.film(vary("crossing", flights=300), "rules", 0, 240)
     conflicts = sum(len(now.conflicts) for now in snapshots)
     assert conflicts > 5
     assert page.locator("#left-tally").inner_text() == f"{conflicts} marked so far"

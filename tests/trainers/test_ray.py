@@ -7,7 +7,7 @@ from unittest.mock import Mock
 import pytest
 
 import training
-from training.cluster import on_ray
+from training.running.cluster import on_ray
 from uas_env import InputError, __version__
 
 DIES_ONCE = """

@@ -8,9 +8,10 @@ import pytest
 
 import training
 from tests.small_skies import PASSING, WIDENING, side_by_side
-from training.evaluation.entrants import entrants_of, variants_of
-from training.report import replays
-from training.run_files import run_and_save
+from training.evaluation.report import replays
+from training.evaluation.single_run import run_and_save
+from training.evaluation.variants import variants_of
+from training.running.prepared import prepare_policies
 from uas_env import InputError, fly_rules, load_result
 from uas_env.loading import vary
 
@@ -145,7 +146,7 @@ def test_where_every_route_has_a_pilot_only_the_rules_are_flown(cli):
 
 def test_the_replay_of_a_crowded_sky_is_bounded_and_still_shows_it_full():
     (variant,) = variants_of(["metro"], {}, {})
-    replay = replays.replay_of(variant, entrants_of([], []), 0)
+    replay = replays.replay_of(variant, prepare_policies([], []), 0)
     assert len(json.dumps(replay)) < 300_000
     # A mark is four bytes, which base64 makes 16/3.
     assert len(replay["policies"][0]["frames"][-1][0]) * 3 / 16 > 500

@@ -59,7 +59,7 @@ def test_policies_on_one_seed_meet_the_same_traffic():
     scenario = short("wind", crossings=[{"rate": 0.1, "level": 3}])
     seen = []
     for policy in ("rules", "random"):
-        films = training.episodes.film(scenario, policy, 5, frames=180)
+        films = training.running.episodes.film(scenario, policy, 5, frames=180)
         seen.append(
             [(now.flights[-1], now.exogenous.tolist(), now.capacity.tolist()) for now in films]
         )

@@ -4,7 +4,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from tests.small_skies import PASSING, WIDENING, side_by_side
-from training.episodes import film
+from training.running.episodes import film
 from uas_env import fly_rules, parallel_env
 from uas_env.loading import vary
 from uas_env.rendering import map_axes, shapes

@@ -10,7 +10,7 @@ import shapely
 import training
 import uas_planning
 from tests.towns import EAST, NORTH, building, flag, point, town
-from training.episodes import fly
+from training.running.episodes import fly
 from uas_env import InputError, fly_rules
 from uas_env.encounters import Encounters
 from uas_env.loading import vary

@@ -5,11 +5,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from training.benchmarking.raw import Flown, Mask, Run
+from training.benchmarking.stored import Mask, Run, SeedMeasures
 from training.benchmarking.suite import Suite
-from training.evaluation.entrants import Entrant
-from training.evaluation.unfinished import Unfinished, code_digest
-from training.workers import OnProgress, Workers
+from training.running.prepared import PreparedPolicy
+from training.running.resumable import Unfinished, code_digest
+from training.running.workers import OnProgress, Workers
 from uas_env import InputError, Result, Scenario, __version__
 from uas_env.files import write_text
 
@@ -23,7 +23,7 @@ class Interrupted(Unfinished):
         self._folder = out and out / ".unfinished-benchmark"
 
     def claim(
-        self, entrants: Sequence[Entrant], suite: Suite, mask: Mask | None, overwrite: bool
+        self, entrants: Sequence[PreparedPolicy], suite: Suite, mask: Mask | None, overwrite: bool
     ) -> None:
         """Refuse to go on with what was begun with something else."""
         if self._folder is None:
@@ -49,7 +49,7 @@ class Interrupted(Unfinished):
 
 
 def fly_suite(
-    entrants: Sequence[Entrant],
+    entrants: Sequence[PreparedPolicy],
     suite: Suite,
     pool: Workers,
     kept: Interrupted,
@@ -57,8 +57,8 @@ def fly_suite(
 ) -> list[Run]:
     jobs = [(entrant, task.scenario, task.seeds) for entrant in entrants for task in suite.tasks]
     keys = [(entrant, scenario, seeds[0]) for entrant, scenario, seeds in jobs]
-    outcomes: dict[int, Flown | str] = {
-        at: Flown(**record) for at, key in enumerate(keys) if (record := kept.get(*key))
+    outcomes: dict[int, SeedMeasures | str] = {
+        at: SeedMeasures(**record) for at, key in enumerate(keys) if (record := kept.get(*key))
     }
     missing = [at for at in range(len(jobs)) if at not in outcomes]
     # Every policy meets every track early, so that what fails is seen to fail at once.
@@ -68,7 +68,7 @@ def fly_suite(
     for place, outcome in pool.as_done(_fly, [jobs[at] for at in missing]) if missing else ():
         outcomes[missing[place]] = outcome
         # A failure is tried again, as its cause may be what interrupted the work.
-        if isinstance(outcome, Flown):
+        if isinstance(outcome, SeedMeasures):
             kept.put(*keys[missing[place]], outcome.model_dump())
         elif (run := missing[place] // len(suite.tasks)) not in failing:
             failing.add(run)
@@ -80,19 +80,19 @@ def fly_suite(
     return [_run(each, {task.name: next(in_order) for task in suite.tasks}) for each in entrants]
 
 
-def _run(entrant: Entrant, outcomes: dict[str, Flown | str]) -> Run:
+def _run(entrant: PreparedPolicy, outcomes: dict[str, SeedMeasures | str]) -> Run:
     return Run(
         policy=entrant.label,
         digest=entrant.digest,
         version=__version__,
         central=entrant.is_central(),
         cautions=list(entrant.cautions),
-        flown={name: each for name, each in outcomes.items() if isinstance(each, Flown)},
+        flown={name: each for name, each in outcomes.items() if isinstance(each, SeedMeasures)},
         failed={name: each for name, each in outcomes.items() if isinstance(each, str)},
     )
 
 
-def _fly(entrant: Entrant, scenario: Scenario, seeds: Sequence[int]) -> Flown | str:
+def _fly(entrant: PreparedPolicy, scenario: Scenario, seeds: Sequence[int]) -> SeedMeasures | str:
     """The measures on every seed, or the cause of the first failure."""
     results = []
     for seed in seeds:
@@ -101,7 +101,7 @@ def _fly(entrant: Entrant, scenario: Scenario, seeds: Sequence[int]) -> Flown | 
             _require_fair(results[-1], scenario)
         except InputError as error:
             return f"seed {seed}: {error}"
-    return Flown.of(results)
+    return SeedMeasures.of(results)
 
 
 def _require_fair(result: Result, scenario: Scenario) -> None:

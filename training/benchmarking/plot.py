@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from training.benchmarking.scoring import MethodScore, conditions_in_words
-from training.report.styles import label_bar, styles
+from training.evaluation.report.styles import label_bar, styles
 
 
 def inches_for(methods: int) -> tuple[float, float]:

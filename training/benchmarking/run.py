@@ -9,12 +9,12 @@ from typing import Any, get_args
 from baselines.loading.load import PolicySource
 from training.benchmarking.flying import Interrupted, fly_suite
 from training.benchmarking.marl_eval import for_marl_eval
-from training.benchmarking.raw import RAW_FILE, Mask, raw_text, read_raw, shipped_baselines
 from training.benchmarking.scoring import SCALE, Benchmark, compared, score_table, scored, tidy_rows
+from training.benchmarking.stored import RAW_FILE, Mask, raw_text, read_raw, shipped_baselines
 from training.benchmarking.suite import Suite, load_suite
-from training.evaluation.entrants import Entrant, distinct, entrant_that_may_fail
-from training.printing import FigureFormat, checked_format, latex_table
-from training.workers import OnProgress, Workers
+from training.evaluation.latex import FigureFormat, checked_format, latex_table
+from training.running.prepared import PreparedPolicy, distinct, prepare_even_if_failing
+from training.running.workers import OnProgress, Workers
 from uas_env import InputError
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 
@@ -98,7 +98,7 @@ def _chart(report: Benchmark, kind: FigureFormat) -> bytes:
     from matplotlib.figure import Figure  # It is slow to import.
 
     from training.benchmarking.plot import inches_for
-    from training.report.styles import as_bytes
+    from training.evaluation.report.styles import as_bytes
 
     figure = Figure(inches_for(len(compared(report))), layout="constrained")
     report.plot(figure.add_subplot())
@@ -107,15 +107,15 @@ def _chart(report: Benchmark, kind: FigureFormat) -> bytes:
 
 def _entered(
     policies: Policies | Mapping[str, Policies], suite: Suite, mask_asked: bool
-) -> dict[str, list[Entrant]]:
+) -> dict[str, list[PreparedPolicy]]:
     trials = [suite.tasks[tasks[0]].scenario for tasks in suite.tracks.values()]
 
-    def entrants(sources: Policies) -> list[tuple[PolicySource, Entrant]]:
+    def entrants(sources: Policies) -> list[tuple[PolicySource, PreparedPolicy]]:
         several = isinstance(sources, Iterable) and not (
             isinstance(sources, str) or callable(sources) or hasattr(sources, "predict")
         )
         listed: list[Any] = list(sources) if several else [sources]  # type: ignore[arg-type]
-        tried = [entrant_that_may_fail(each, trials, mask_asked) for each in listed]
+        tried = [prepare_even_if_failing(each, trials, mask_asked) for each in listed]
         return list(zip(listed, tried, strict=True))
 
     if not isinstance(policies, Mapping):
@@ -128,7 +128,7 @@ def _entered(
     return {name: [entrant for _, entrant in runs] for name, runs in methods.items()}
 
 
-def _require_runs(method: str, runs: Sequence[tuple[PolicySource, Entrant]]) -> None:
+def _require_runs(method: str, runs: Sequence[tuple[PolicySource, PreparedPolicy]]) -> None:
     if not runs:
         raise InputError(f"method '{method}' has no policy")
     seen: dict[str | int, str] = {}

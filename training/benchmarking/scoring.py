@@ -11,8 +11,8 @@ import numpy as np
 
 from baselines import policy_names
 from training.benchmarking import statistics
-from training.benchmarking.raw import BESIDE_THE_SCORE, FORMAT_VERSION, Methods, Run
 from training.benchmarking.statistics import Array
+from training.benchmarking.stored import BESIDE_THE_SCORE, FORMAT_VERSION, Methods, Run
 from training.benchmarking.suite import Suite
 from uas_env.display import as_html, axes_or_new, frame_of
 from uas_env.errors import PolicyWarning

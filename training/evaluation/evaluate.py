@@ -9,23 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from baselines.loading.load import PolicySource
-from training.evaluation.entrants import REFERENCE, Entrant, Variant, entrants_of, variants_of
 from training.evaluation.evaluation import Evaluation
+from training.evaluation.latex import FigureFormat, checked_format, latex_table
 from training.evaluation.measures import record_of
-from training.evaluation.standings import COLUMNS, UNITS, headline_rows
 from training.evaluation.summary import summarise, tidy_rows
-from training.evaluation.unfinished import Unfinished
-from training.printing import FigureFormat, checked_format, latex_table
-from training.workers import OnProgress, Workers
+from training.evaluation.tables import COLUMNS, UNITS, headline_rows
+from training.evaluation.variants import Variant, variants_of
+from training.running.episodes import require_agents, seed_range
+from training.running.prepared import REFERENCE, PreparedPolicy, prepare_policies
+from training.running.resumable import Unfinished
+from training.running.workers import OnProgress, Workers
 from uas_env import InputError, Scenario, __version__
 from uas_env.errors import suggestion
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 from uas_env.loading import ScenarioSource, listed
-from uas_env.seeds import checked_seed
 
 FORMAT_VERSION = 1
 FILES = ("evaluation.json", "evaluation.csv", "report.html", "evaluation.tex")
-MAX_SEEDS = 100_000
 _FIGURE = re.compile(r"evaluation-(cost|(sweep|scenario|maps)-\d+)\.(pdf|svg)")
 
 
@@ -86,7 +86,7 @@ def evaluate(
     one_policy = one_policy or hasattr(policies, "predict")
     flown = [variant.scenario for variant in variants]
     mask_asked = "mask" in overrides or "mask" in sweep
-    entrants = entrants_of([policies] if one_policy else policies, flown, mask_asked)  # type: ignore[list-item]
+    entrants = prepare_policies([policies] if one_policy else policies, flown, mask_asked)  # type: ignore[list-item]
     for entrant in entrants:
         entrant.warn()
     for scenario in flown if len(entrants) > 1 else ():
@@ -115,12 +115,15 @@ def _write(
     folder: Path,
     document: Evaluation,
     variants: list[Variant],
-    entrants: list[Entrant],
+    entrants: list[PreparedPolicy],
     kind: FigureFormat | None,
 ) -> None:
-    from training.report.figures import address_of, figures_of  # Matplotlib is slow to import.
-    from training.report.page import render_report
-    from training.report.styles import as_bytes
+    from training.evaluation.report.figures import (  # Matplotlib is slow to import.
+        address_of,
+        figures_of,
+    )
+    from training.evaluation.report.page import render_report
+    from training.evaluation.report.styles import as_bytes
 
     earlier, images = figures_in(folder), {}
     note = f"Means over {len(document['seeds'])} seeds, with 95% intervals. {UNITS}"
@@ -143,24 +146,8 @@ def figures_in(folder: Path) -> list[Path]:
     return [file for file in folder.glob("evaluation-*") if _FIGURE.fullmatch(file.name)]
 
 
-def require_agents(scenario: Scenario) -> None:
-    """A policy that flew nobody would be credited with the pilots' figures."""
-    if scenario.measured_routes[0].pilot != "agents":
-        raise InputError(
-            f"{scenario.name}: pilot: every route has one, so a policy would fly nobody; "
-            "leave a route to 'agents', or fly only the rules"
-        )
-
-
-def seed_range(first: int, count: int) -> range:
-    if not isinstance(count, int) or not 1 <= count <= MAX_SEEDS:
-        raise InputError(f"`seeds` must be a count from 1 to {MAX_SEEDS:,}, not {count!r}")
-    first = checked_seed(first)
-    return range(first, checked_seed(first + count - 1) + 1)
-
-
 def _records(
-    jobs: list[tuple[Entrant, Scenario, int]],
+    jobs: list[tuple[PreparedPolicy, Scenario, int]],
     pool: Workers,
     unfinished: Unfinished,
     on_progress: OnProgress | None,
@@ -176,5 +163,5 @@ def _records(
     return records
 
 
-def _fly(entrant: Entrant, scenario: Scenario, seed: int) -> dict[str, Any]:
+def _fly(entrant: PreparedPolicy, scenario: Scenario, seed: int) -> dict[str, Any]:
     return record_of(entrant.fly(scenario, seed))

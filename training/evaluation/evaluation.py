@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from training.evaluation.standings import COLUMNS, headline_rows, standing_of
 from training.evaluation.summary import tidy_rows
+from training.evaluation.tables import COLUMNS, headline_rows, standing_of
 from uas_env import InputError
 from uas_env.display import as_html, frame_of
 from uas_env.errors import suggestion
@@ -44,7 +44,9 @@ class Evaluation(dict[str, Any]):
             ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
             measure: its name in `evaluation.csv`, such as "conflicts", "delay" or "band_width".
         """
-        from training.report.comparison import plot_measure  # Matplotlib is slow to import.
+        from training.evaluation.report.comparison import (
+            plot_measure,  # Matplotlib is slow to import.
+        )
 
         if measure not in MEASURES:
             raise InputError(f"`measure`: there is no {measure!r}; {suggestion(measure, MEASURES)}")

@@ -1,12 +1,26 @@
 """95% confidence intervals over seeds."""
 
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-Interval = dict[str, Any]
-"""`mean`, `low` and `high`. One seed gives no `low` or `high`; a NaN gives no `mean` either."""
+Verdict = Literal["higher", "lower", "tie", "unknown"]
+
+
+class Interval(TypedDict):
+    """One seed gives no `low` or `high`; a NaN gives no `mean` either."""
+
+    mean: float | None
+    low: float | None
+    high: float | None
+
+
+class Difference(Interval):
+    """Of two policies, seed by seed. `ratio` is that of their means."""
+
+    verdict: Verdict
+    ratio: float | None
 
 
 def interval(values: ArrayLike) -> Interval:
@@ -23,27 +37,23 @@ def interval(values: ArrayLike) -> Interval:
     return {"mean": mean, "low": mean - reach, "high": mean + reach}
 
 
-def paired(values: ArrayLike, reference: ArrayLike) -> Interval:
-    """The difference seed by seed, with a `verdict` and the `ratio` of the means."""
+def paired(values: ArrayLike, reference: ArrayLike) -> Difference:
     values, reference = np.asarray(values, float), np.asarray(reference, float)
     difference = interval(np.subtract(values, reference))
-    if difference["low"] is None:
-        verdict = "unknown"
-    else:
-        verdict = (
-            "higher" if difference["low"] > 0 else "lower" if difference["high"] < 0 else "tie"
-        )
+    low, high = difference["low"], difference["high"]
+    verdict: Verdict = "unknown"
+    if low is not None and high is not None:
+        verdict = "higher" if low > 0 else "lower" if high < 0 else "tie"
     known = difference["mean"] is not None and np.mean(reference) != 0
     ratio = float(np.mean(values) / np.mean(reference)) if known else None
-    return difference | {"verdict": verdict, "ratio": ratio}
+    return {**difference, "verdict": verdict, "ratio": ratio}
 
 
 def as_text(figure: Interval, digits: int = 2, signed: bool = False) -> str:
-    if figure["mean"] is None:
-        return "-"
-    mean = f"{figure['mean']:{'+' if signed else ''},.{digits}f}"
-    return (
-        mean
-        if figure["high"] is None
-        else f"{mean} ± {figure['high'] - figure['mean']:,.{digits}f}"
-    )
+    mean, high = figure["mean"], figure["high"]
+    reach = "" if mean is None or high is None else f" ± {high - mean:,.{digits}f}"
+    return number_text(mean, digits, signed) + reach
+
+
+def number_text(value: float | None, digits: int = 2, signed: bool = False) -> str:
+    return "-" if value is None else f"{value:{'+' if signed else ''},.{digits}f}"

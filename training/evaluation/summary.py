@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from baselines.theory.estimate import best_estimate
-from training.evaluation.entrants import REFERENCE, Entrant, Variant
 from training.evaluation.intervals import interval, paired
 from training.evaluation.measures import HEADLINE
+from training.evaluation.variants import Variant
+from training.running.prepared import REFERENCE, PreparedPolicy
 from uas_env import Scenario
 from uas_env.measures import MEASURES, listed_band, narrowest_band, spread_by_level, width
 
@@ -21,7 +22,7 @@ _COUNTING = "A conflict between routes counts once for the sky, and once for eac
 _CSV_FIGURES = ("mean", "low", "high")
 
 
-def summarise(variant: Variant, entrants: list[Entrant], records: list[Records]) -> Document:
+def summarise(variant: Variant, entrants: list[PreparedPolicy], records: list[Records]) -> Document:
     """One scenario's part of the document. `records` has a list over seeds for each entrant."""
     predicted: Any = best_estimate(variant.scenario).to_dict()
     policies = [
@@ -67,7 +68,7 @@ def _not_covered(policies: list[Document]) -> list[str]:
 
 
 def _summarise_policy(
-    variant: Variant, entrant: Entrant, records: Records, reference: Records
+    variant: Variant, entrant: PreparedPolicy, records: Records, reference: Records
 ) -> Document:
     return {
         "policy": entrant.label,
@@ -146,7 +147,7 @@ def cautions_of(part: Document) -> list[str]:
     return [note for note in part["notes"] if not note.startswith((_OF_THE_ESTIMATE, _COUNTING))]
 
 
-def _doubts(entrant: Entrant, scenario: Scenario) -> Iterator[str]:
+def _doubts(entrant: PreparedPolicy, scenario: Scenario) -> Iterator[str]:
     yield from (f"{entrant.label}: {caution}." for caution in entrant.cautions_in(scenario))
     if entrant.stays_here:
         yield (

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.theory.queuing.paper import correction
-from training.episodes import film
 from training.paper import experiments
 from training.paper.experiments import PANELS, RATES, Points, first_level, setting
 from training.paper.moments import SETTLED_SLOT, timeline
+from training.running.episodes import film
 from uas_env import Scenario
 from uas_env.measures import listed_band
 

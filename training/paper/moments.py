@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from training.episodes import film
 from training.paper.curves import Row
 from training.paper.experiments import PANELS, Point, Points, setting
+from training.running.episodes import film
 from uas_env import Scenario
 from uas_env.rendering import map_axes
 from uas_env.rendering.scene import TRAIL_SLOTS, Scene

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from training.evaluation.evaluate import seed_range
-from training.workers import OnProgress, Workers
+from training.running.episodes import seed_range
+from training.running.workers import OnProgress, Workers
 from uas_env import __version__
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from uas_cli import options
-from uas_cli.stopping import resumable
+from uas_cli.interrupts import resumable
 from uas_cli.terminal import print_json, print_notes, print_table, progress
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ import typer
 
 from uas_cli import options
 from uas_cli.cost_bound import print_cost_bound
+from uas_cli.interrupts import resumable
 from uas_cli.parts import MOST_LEVELS, print_routes
-from uas_cli.stopping import resumable
 from uas_cli.terminal import print_json, print_notes, print_table, progress
 
 _DEFAULT_POLICIES = ("rules", "learned", "cautious")
@@ -81,8 +81,8 @@ def evaluate(
 
 
 def _show_headline(document: dict[str, Any]) -> None:
-    from training.evaluation.standings import COLUMNS, UNITS, headline_rows, standing_of
     from training.evaluation.summary import cautions_of
+    from training.evaluation.tables import COLUMNS, UNITS, headline_rows, standing_of
 
     title = f"Means over {len(document['seeds'])} seeds, with 95% intervals"
     print_table(title, COLUMNS, headline_rows(document))

@@ -114,7 +114,7 @@ def _show(plan: dict[str, Any]) -> None:
     print_notes([safety["summary"]], "warning" if safety["verdict"] == "uncertain" else "safety")
 
 
-def _text(figure: dict[str, Any], digits: int = 1, signed: bool = False) -> str:
+def _text(figure: Any, digits: int = 1, signed: bool = False) -> str:
     from training.evaluation.intervals import as_text
 
     return as_text(figure, digits, signed)

@@ -27,8 +27,8 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Fly one episode, and measure spread, conflicts and delay."""
+    from training.evaluation.single_run import Output, run_and_save
     from training.evaluation.summary import notes_on_routes
-    from training.run_files import Output, run_and_save
     from uas_env import InputError, load_scenario
     from uas_env.loading import folder_of, with_paths_from
 

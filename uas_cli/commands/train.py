@@ -4,7 +4,7 @@ import typer
 
 from uas_cli import options
 from uas_cli.flags import with_flags
-from uas_cli.stopping import resumable
+from uas_cli.interrupts import resumable
 from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from baselines.theory.estimate import best_estimate
-from training.evaluation.evaluate import seed_range
-from training.workers import OnProgress, Workers
+from training.running.episodes import seed_range
+from training.running.workers import OnProgress, Workers
 from uas_env import Scenario, __version__, load_scenario
 from uas_env.errors import require_extra
 from uas_env.files import refuse_overwrite, whole_set, write_json, write_text

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from training.workers import OnProgress, Workers
+from training.running.workers import OnProgress, Workers
 
 
 @dataclass

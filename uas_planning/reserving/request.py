@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from baselines.loading.load import PolicySource
-from training.evaluation.entrants import Entrant, entrants_of
+from training.running.prepared import PreparedPolicy, prepare_policies
 from uas_env import InputError, Scenario
 from uas_env.loading import vary
 from uas_planning.blame import which
@@ -106,8 +106,8 @@ def layer_of(scenario: Scenario, ground: float | None, timed: bool) -> tuple[flo
     return lower, upper
 
 
-def entrants_for(policy: Policies, scenario: Scenario) -> list[Entrant]:
-    """In the order given. `entrants_of` would put the rules first, asked for or not."""
+def entrants_for(policy: Policies, scenario: Scenario) -> list[PreparedPolicy]:
+    """In the order given. `prepare_policies` would put the rules first, asked for or not."""
     alone: list[Sequence[PolicySource] | Mapping[str, PolicySource]]
     if isinstance(policy, Mapping):
         alone = [{name: source} for name, source in policy.items()]
@@ -115,7 +115,7 @@ def entrants_for(policy: Policies, scenario: Scenario) -> list[Entrant]:
         alone = [[each] for each in policy] if isinstance(policy, list | tuple) else [[policy]]
     if not 0 < len(alone) <= MAX_POLICIES:
         raise InputError(f"`policy`: give from 1 to {MAX_POLICIES}, not {len(alone)}")
-    entrants = [entrants_of(each, [scenario])[-1] for each in alone]
+    entrants = [prepare_policies(each, [scenario])[-1] for each in alone]
     labels = [each.label for each in entrants]
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"`policy`: two are called {twice[0]!r}; each needs a name of its own")

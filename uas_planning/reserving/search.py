@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from training.evaluation.entrants import Entrant
+from training.running.prepared import PreparedPolicy
 from uas_env import InputError, Scenario
 from uas_env.loading import vary
 from uas_planning.reserving.progress import Progress
@@ -34,7 +34,7 @@ def candidates(scenario: Scenario) -> list[Choice]:
 
 def search(
     scenario: Scenario,
-    entrant: Entrant,
+    entrant: PreparedPolicy,
     seeds: range,
     share: float,
     max_width: float,
@@ -71,7 +71,9 @@ def _with(scenario: Scenario, choice: Choice) -> Scenario:
     return vary(scenario, routes=routes)
 
 
-def _try(base: Scenario, choice: Choice, entrant: Entrant, seeds: range, share: float) -> Setting:
+def _try(
+    base: Scenario, choice: Choice, entrant: PreparedPolicy, seeds: range, share: float
+) -> Setting:
     scenario = _with(base, choice)
     results = [entrant.fly(scenario, seed) for seed in seeds]
     routes: list[Setting] = [

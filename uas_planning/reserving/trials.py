@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from training.episodes import fly
-from training.evaluation.entrants import Entrant
 from training.evaluation.intervals import Interval, interval, paired
+from training.running.episodes import fly
+from training.running.prepared import PreparedPolicy
 from uas_env import Result, Scenario
 from uas_env.encounters import Encounters
 from uas_env.measures import MEASURES
@@ -29,7 +29,7 @@ class Trial:
 
 def trials_of(
     scenario: Scenario,
-    entrants: Sequence[Entrant],
+    entrants: Sequence[PreparedPolicy],
     seeds: range,
     fresh_seeds: range,
     share: float,
@@ -50,7 +50,7 @@ def trials_of(
 
 
 def _fly(
-    scenario: Scenario, entrant: Entrant, seed: int, locate: bool
+    scenario: Scenario, entrant: PreparedPolicy, seed: int, locate: bool
 ) -> tuple[Result, NDArray[Any]]:
     encounters = Encounters()
     return fly(scenario, entrant.source, seed, [encounters] if locate else []), encounters.found

@@ -33,7 +33,7 @@ def test_an_episode_is_one_flight_of_the_rules_episode_and_a_step_is_a_real_choi
         assert not truncated
         assert total == pytest.approx(-info["cost"])
         same_traffic = []
-        training.episodes.fly(
+        training.running.episodes.fly(
             env.scenario,
             "rules",
             env.result().seed,

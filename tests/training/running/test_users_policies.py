@@ -56,7 +56,7 @@ def working_folder(folder, monkeypatch):
     """One for all the tests, in one environment, so that they share their workers."""
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    monkeypatch.setattr("training.workers._surroundings", lambda: str(folder))
+    monkeypatch.setattr("training.running.workers._surroundings", lambda: str(folder))
     yield
     for file in folder.rglob("*.py"):
         file.unlink()
@@ -200,8 +200,8 @@ def test_a_users_module_may_be_the_first_to_import_torch(tmp_path):
 
 def test_torch_is_seeded_even_if_the_policy_is_the_first_to_import_it():
     pytest.importorskip("torch")
-    draw = "with global_lots_seeded(7): import torch; print(torch.rand(1).item())\n"
-    script = "from training.global_lots import global_lots_seeded\n" + 2 * draw
+    draw = "with global_generators_seeded(7): import torch; print(torch.rand(1).item())\n"
+    script = "from training.running.global_generators import global_generators_seeded\n" + 2 * draw
     first, second = subprocess.check_output([sys.executable, "-c", script]).split()
     assert first == second
 

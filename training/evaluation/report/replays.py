@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from training.episodes import cautions_caught, steps_of
-from training.evaluation.entrants import Entrant, Variant
+from training.evaluation.variants import Variant
+from training.running.episodes import cautions_caught, steps_of
+from training.running.prepared import PreparedPolicy
 from uas_env import PlacedGrid, Scenario, Snapshot, placed_grids
 from uas_env.airspace import Points
 from uas_env.rendering import shapes
@@ -50,7 +51,7 @@ class _Sheet:
         return np.concatenate(parts)
 
 
-def replay_of(variant: Variant, entrants: list[Entrant], seed: int) -> dict[str, Any]:
+def replay_of(variant: Variant, entrants: list[PreparedPolicy], seed: int) -> dict[str, Any]:
     """The same slots of one seed under each policy."""
     scenario, sheet = variant.scenario, _Sheet(variant.scenario)
     films = [_film(scenario, sheet, entrant, seed) for entrant in entrants[:MOST_POLICIES]]
@@ -95,7 +96,7 @@ def _standing(scenario: Scenario, sheet: _Sheet) -> dict[str, Any]:
 
 
 def _film(
-    scenario: Scenario, sheet: _Sheet, entrant: Entrant, seed: int
+    scenario: Scenario, sheet: _Sheet, entrant: PreparedPolicy, seed: int
 ) -> tuple[dict[int, list[str]], bool]:
     """Frames by slot, and whether they stop before the episode does."""
     frames, marks = {}, 0

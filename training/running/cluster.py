@@ -121,7 +121,7 @@ def _connect(address: str) -> None:
             socket.create_connection((url.hostname, url.port), _CONNECT_SECONDS).close()
         # Ray puts the working folder first on its workers' path, where a user's training.py
         # would hide our package.
-        with chdir(Path(__file__).parents[1]):
+        with chdir(Path(__file__).parents[2]):
             ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Ray cluster at {address}: {error}") from None

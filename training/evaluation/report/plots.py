@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from training.evaluation.intervals import Interval, as_text
+from training.evaluation.intervals import Interval, as_text, interval
+from training.evaluation.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from training.evaluation.summary import Document
-from training.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from uas_env import Scenario
 from uas_env.measures import width
 from uas_env.rendering import shapes
@@ -127,7 +127,7 @@ def _conflict_bars(axes: Axes, part: Document, is_sky: bool) -> list[Artist]:
             height, face = mean_of(measures[name]), "white" if hatch else colour
             axes.bar(place, height, bottom=bottom, fc=face, ec=colour, hatch=hatch)
             bottom += height
-        _point(axes, {"mean": place, "high": None}, measures["conflicts"], {"color": "black"})
+        _point(axes, interval([place]), measures["conflicts"], {"color": "black"})
         total = measures["conflicts"]
         top = (place, mean_of(total) + reach_of(total))
         label_bar(axes, as_text(total | {"high": None}, 1), top, upright=True)

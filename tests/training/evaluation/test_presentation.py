@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 import training
 from training.evaluation.intervals import interval, paired
-from training.evaluation.standings import standing_of
-from training.printing import latex_table
-from training.report.comparison import sweeps_of
-from training.report.plots import plots_of
+from training.evaluation.latex import latex_table
+from training.evaluation.report.comparison import sweeps_of
+from training.evaluation.report.plots import plots_of
+from training.evaluation.tables import standing_of
 from uas_env import InputError
 from uas_env.loading import vary
 
@@ -125,7 +125,7 @@ def test_the_command_prints_the_headline_and_writes_for_print(cli, tmp_path):
 
 
 def test_the_benchmark_writes_its_scores_for_print(tmp_path):
-    earlier = training.benchmarking.raw.BASELINES / "cautious.json"
+    earlier = training.benchmarking.stored.BASELINES / "cautious.json"
     report = training.benchmark(results=earlier, out=tmp_path, figures="svg")
     skies = report.methods["cautious"].tracks["skies"].score
     (row,) = re.findall("^cautious &.*", (tmp_path / "benchmark.tex").read_text(), re.M)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
+from training.evaluation.report.comparison import curves_figure, overview_figure, sweeps_of
+from training.evaluation.report.plots import maps_of, plots_of
+from training.evaluation.report.styles import as_bytes
 from training.evaluation.summary import Document
-from training.report.comparison import curves_figure, overview_figure, sweeps_of
-from training.report.plots import maps_of, plots_of
-from training.report.styles import as_bytes
 from uas_env import Scenario
 
 MOST_PLOTTED = 24

@@ -1,8 +1,6 @@
-"""The scenarios and policies of an evaluation: found, named and tried before any work starts."""
+"""Policies as workers get them: found, named and tried before any work starts."""
 
 import hashlib
-import itertools
-import json
 import os
 import warnings
 from collections import Counter
@@ -16,29 +14,17 @@ from baselines import Policy, load_policy, policy_names
 from baselines.loading.data_files import files_read
 from baselines.loading.load import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
 from baselines.loading.recipe import Recipe, names_an_import
-from training.episodes import adapted, cautions_caught, film, fly
-from training.global_lots import global_lots_seeded
-from uas_env import InputError, Result, Scenario, load_scenario
-from uas_env.airspace import require_flyable
+from training.running.episodes import adapted, cautions_caught, film, fly
+from training.running.global_generators import global_generators_seeded
+from uas_env import InputError, Result, Scenario
 from uas_env.errors import PolicyWarning
-from uas_env.loading import ScenarioSource
 
 REFERENCE = "rules"
-MAX_VARIANTS = 10_000
 _TRIAL_SLOTS = 30
 
 
 @dataclass(frozen=True)
-class Variant:
-    """A scenario at one point of the sweep."""
-
-    label: str
-    swept: dict[str, Any]
-    scenario: Scenario
-
-
-@dataclass(frozen=True)
-class Entrant:
+class PreparedPolicy:
     """A policy in a form that can be sent to a worker.
 
     Attributes:
@@ -83,51 +69,15 @@ class Entrant:
 
     @contextmanager
     def _made(self) -> Iterator[Policy]:
-        with global_lots_seeded(0), maker_of(self.source) as make:
+        with global_generators_seeded(0), maker_of(self.source) as make:
             yield make(0)
 
 
-def variants_of(
-    sources: Sequence[ScenarioSource],
-    overrides: Mapping[str, Any],
-    sweep: Mapping[str, Sequence[Any]],
-) -> list[Variant]:
-    if not sources:
-        raise InputError("name at least one scenario")
-    count = len(sources)
-    for key, values in sweep.items():
-        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
-            raise InputError(f"`sweep`: {key} needs a list of one or more values")
-        count *= len(values)
-    if count > MAX_VARIANTS:
-        raise InputError(
-            f"`sweep`: {count:,} scenarios are more than the limit of {MAX_VARIANTS:,}"
-        )
-    points = [
-        dict(zip(sweep, json.loads(json.dumps(values, default=_plain)), strict=True))
-        for values in itertools.product(*sweep.values())
-    ]
-    found = [
-        (at, load_scenario(source, **{**overrides, **at})) for source in sources for at in points
-    ]
-    for _, scenario in found:
-        require_flyable(scenario)
-    labels = distinct(
-        " ".join([scenario.name, *(f"{key}={value}" for key, value in point.items())])
-        for point, scenario in found
-    )
-    return [Variant(label, *each) for label, each in zip(labels, found, strict=True)]
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value.model_dump(mode="json")
-
-
-def entrants_of(
+def prepare_policies(
     policies: Sequence[PolicySource] | Mapping[str, PolicySource],
     scenarios: Iterable[Scenario],
     mask_asked: bool = False,
-) -> list[Entrant]:
+) -> list[PreparedPolicy]:
     """The rules first, whether or not they were asked for: the others are measured against them."""
     if isinstance(policies, Mapping):
         given = [(str(name), source) for name, source in policies.items()]
@@ -143,12 +93,12 @@ def entrants_of(
     return [replace(each, label=label) for each, label in zip(entrants, labels, strict=True)]
 
 
-def entrant_that_may_fail(
+def prepare_even_if_failing(
     source: PolicySource, scenarios: Iterable[Scenario], mask_asked: bool = False
-) -> Entrant:
+) -> PreparedPolicy:
     """A policy that loads, tried on the first of the scenarios on which it gets under way."""
     entrant = _entrant(source)
-    with global_lots_seeded(0), maker_of(entrant.source) as make:
+    with global_generators_seeded(0), maker_of(entrant.source) as make:
         make(0)
     for scenario in scenarios:
         with suppress(InputError):
@@ -156,11 +106,11 @@ def entrant_that_may_fail(
     return replace(entrant, mask_asked=mask_asked)
 
 
-def _entrant(source: PolicySource) -> Entrant:
+def _entrant(source: PolicySource) -> PreparedPolicy:
     if names_an_import(source):
         recipe = Recipe.named(source)
         if recipe.modules.has_file():
-            return Entrant(source, recipe, None)
+            return PreparedPolicy(source, recipe, None)
         with maker_of(recipe):  # It is in `__main__` or the like, and so only an object.
             return replace(_entrant_of_object(recipe.follow(), source), label=source)
     if not isinstance(source, str | os.PathLike):
@@ -169,18 +119,18 @@ def _entrant(source: PolicySource) -> Entrant:
     if source in policy_names():
         weights = SHIPPED_WEIGHTS.with_stem(label)
         content = weights.read_bytes() if weights.exists() else label.encode()
-        return Entrant(label, source, hashlib.sha256(content).hexdigest())
+        return PreparedPolicy(label, source, hashlib.sha256(content).hexdigest())
     # The weights themselves travel, as a worker on another machine does not have the file.
-    return Entrant(label, policy, hashlib.sha256(Path(source).read_bytes()).hexdigest())
+    return PreparedPolicy(label, policy, hashlib.sha256(Path(source).read_bytes()).hexdigest())
 
 
-def _entrant_of_object(given: Any, name: str) -> Entrant:
+def _entrant_of_object(given: Any, name: str) -> PreparedPolicy:
     recipe = Recipe.of_object(given, name)
-    with global_lots_seeded(0), maker_of(recipe or given) as make:
-        return Entrant(make(0).name, recipe or given, None, stays_here=recipe is None)
+    with global_generators_seeded(0), maker_of(recipe or given) as make:
+        return PreparedPolicy(make(0).name, recipe or given, None, stays_here=recipe is None)
 
 
-def _tried(entrant: Entrant, scenarios: list[Scenario], mask_asked: bool) -> Entrant:
+def _tried(entrant: PreparedPolicy, scenarios: list[Scenario], mask_asked: bool) -> PreparedPolicy:
     """Fly a few slots of each scenario, and note what a user's policy reads meanwhile."""
     source = entrant.source
     with cautions_caught() as cautions:

@@ -10,10 +10,9 @@ import numpy as np
 
 from baselines.loading.load import maker_of
 from baselines.theory.estimate import Estimate, best_estimate
-from training.episodes import Watcher, cautions_caught, film, fly
-from training.evaluation.entrants import REFERENCE
-from training.evaluation.evaluate import require_agents
-from training.workers import OnProgress
+from training.running.episodes import Watcher, cautions_caught, film, fly, require_agents
+from training.running.prepared import REFERENCE
+from training.running.workers import OnProgress
 from uas_env import Batch, BatchStep, Result, Scenario, placed_grids
 from uas_env.airspace import Points
 from uas_env.files import inert, refuse_overwrite, whole_set, write_csv, write_json, write_text

@@ -11,7 +11,7 @@ import numpy as np
 
 
 @contextmanager
-def global_lots_seeded(seed: int) -> Iterator[None]:
+def global_generators_seeded(seed: int) -> Iterator[None]:
     """Seed them for the block, and then give the caller's own states back."""
     with ExitStack() as afterwards:
 

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from training.evaluation.entrants import Entrant
+from training.running.prepared import PreparedPolicy
 from uas_env import Scenario
 
 FOLDER = ".unfinished"
@@ -30,14 +30,16 @@ class Unfinished:
     def __init__(self, out: Path | None) -> None:
         self._folder = out and out / FOLDER
 
-    def get(self, entrant: Entrant, scenario: Scenario, seed: int) -> dict[str, Any] | None:
+    def get(self, entrant: PreparedPolicy, scenario: Scenario, seed: int) -> dict[str, Any] | None:
         path = self._path(entrant, scenario, seed)
         try:
             return json.loads(path.read_bytes()) if path else None
         except (FileNotFoundError, ValueError):
             return None
 
-    def put(self, entrant: Entrant, scenario: Scenario, seed: int, record: dict[str, Any]) -> None:
+    def put(
+        self, entrant: PreparedPolicy, scenario: Scenario, seed: int, record: dict[str, Any]
+    ) -> None:
         if path := self._path(entrant, scenario, seed):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(record))  # One that is cut off is no JSON, and is not used.
@@ -46,7 +48,7 @@ class Unfinished:
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _path(self, entrant: Entrant, scenario: Scenario, seed: int) -> Path | None:
+    def _path(self, entrant: PreparedPolicy, scenario: Scenario, seed: int) -> Path | None:
         if self._folder is None or entrant.digest is None:
             return None
         policy = [entrant.digest, entrant.trial, entrant.mask_asked]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from training.workers import Workers
+from training.running.workers import Workers
 
 
 @pytest.mark.parametrize("variable", ["JOBLIB_TEMP_FOLDER", "TMPDIR"])

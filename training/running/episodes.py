@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from baselines import Controller, Policy, load_policy
 from baselines.loading.load import PolicySource, maker_of
 from baselines.policies.policy import warn_if_untrained
-from training.global_lots import global_lots_seeded
-from uas_env import Batch, BatchStep, Result, Scenario, Snapshot, fly_rules
+from training.running.global_generators import global_generators_seeded
+from uas_env import Batch, BatchStep, InputError, Result, Scenario, Snapshot, fly_rules
 from uas_env.batch import checked_actions
 from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
 from uas_env.loading import ScenarioSource, as_scenario, vary
 from uas_env.seeds import checked_seed
+
+MAX_SEEDS = 100_000
 
 Watcher = Callable[[Batch, BatchStep], None]
 """Called after the reset and after every step."""
@@ -67,7 +69,7 @@ def steps_of(
 ) -> Generator[tuple[Batch, BatchStep], None, None]:
     """An episode that depends on its arguments alone, whatever ran before it in this process."""
     # What a module draws as it is imported, such as first weights, is the same on every seed.
-    with global_lots_seeded(0), maker_of(source) as make, global_lots_seeded(seed):
+    with global_generators_seeded(0), maker_of(source) as make, global_generators_seeded(seed):
         policy = _own_copy(make(seed))
         flown = adapted(policy, scenario, mask_asked)
         batch = Batch([flown], autoreset=False, features=policy.extra_features)
@@ -136,6 +138,22 @@ def cautions_caught() -> Iterator[list[str]]:
         warnings.simplefilter("always", PolicyWarning)
         warnings.showwarning = catch  # type: ignore[assignment]
         yield cautions
+
+
+def seed_range(first: int, count: int) -> range:
+    if not isinstance(count, int) or not 1 <= count <= MAX_SEEDS:
+        raise InputError(f"`seeds` must be a count from 1 to {MAX_SEEDS:,}, not {count!r}")
+    first = checked_seed(first)
+    return range(first, checked_seed(first + count - 1) + 1)
+
+
+def require_agents(scenario: Scenario) -> None:
+    """A policy that flew nobody would be credited with the pilots' figures."""
+    if scenario.measured_routes[0].pilot != "agents":
+        raise InputError(
+            f"{scenario.name}: pilot: every route has one, so a policy would fly nobody; "
+            "leave a route to 'agents', or fly only the rules"
+        )
 
 
 def _decide(policy: Policy, batch: Batch, step: BatchStep) -> NDArray[np.uint8]:

@@ -56,7 +56,7 @@ def standing_of(part: Document) -> Standing:
     ]
     margin = "" if best is part["policies"][0] else against_the_rules(best)
     names = [name_of(each, part) for each in (best, *level)]
-    return Standing(names, as_text(_cost(best)), margin, shown, _gap(best, part))
+    return Standing(names, as_text(best["measures"]["cost"]), margin, shown, _gap(best, part))
 
 
 def _cost(policy: Document) -> Document:

@@ -43,7 +43,7 @@ def mean_of(figure: Interval) -> float:
 
 
 def reach_of(figure: Interval) -> float:
-    return 0 if figure["high"] is None else figure["high"] - figure["mean"]
+    return 0 if figure["high"] is None else figure["high"] - mean_of(figure)
 
 
 def label_bar(axes: Axes, text: str, end: tuple[float, float], upright: bool = False) -> None:

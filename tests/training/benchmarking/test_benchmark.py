@@ -13,9 +13,10 @@ import baselines
 import training
 import uas_env
 from tests.manual import ROOT
-from training.benchmarking import raw, run
+from training.benchmarking import run
+from training.benchmarking import stored as stored_results
 from training.benchmarking.suite import Suite, Task
-from training.evaluation import unfinished
+from training.running import resumable
 from uas_env import InputError
 from uas_env.loading import vary
 
@@ -46,10 +47,10 @@ def suite(monkeypatch, tmp_path):
     small = Suite(1, "small", tuple(tasks))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(run, "load_suite", lambda: small)
-    monkeypatch.setattr(raw, "BASELINES", tmp_path / "baselines")
+    monkeypatch.setattr(stored_results, "BASELINES", tmp_path / "baselines")
     training.benchmark("rules", out="rules", workers=1)
-    raw.BASELINES.mkdir()
-    Path("rules/benchmark.json").replace(raw.BASELINES / "rules.json")
+    stored_results.BASELINES.mkdir()
+    Path("rules/benchmark.json").replace(stored_results.BASELINES / "rules.json")
     return small
 
 
@@ -292,7 +293,7 @@ def test_it_refuses_to_go_on_with_another_policy_mask_or_suite(cli, suite, monke
     assert "--mask has changed" in cli(words, "--mask=graph").err
     with monkeypatch.context() as patch:
         patch.setattr(run, "load_suite", lambda: Suite(2, "later", suite.tasks))
-        patch.setattr(raw, "BASELINES", Path("none"))
+        patch.setattr(stored_results, "BASELINES", Path("none"))
         assert "the suite has changed" in cli(words).err
     Path("mine.py").write_text(MINE.format("rules"))
     refused = cli(words)
@@ -304,17 +305,17 @@ def test_it_refuses_to_go_on_with_another_policy_mask_or_suite(cli, suite, monke
 
 def test_it_refuses_to_go_on_once_a_built_in_policys_code_has_changed(monkeypatch, tmp_path):
     shutil.copytree(ROOT / "baselines/policies", tmp_path / "copy/baselines/policies")
-    monkeypatch.setattr(unfinished, "__file__", str(tmp_path / "copy/training/evaluation/u.py"))
+    monkeypatch.setattr(resumable, "__file__", str(tmp_path / "copy/training/running/r.py"))
     try:
-        unfinished.code_digest.cache_clear()
+        resumable.code_digest.cache_clear()
         interrupt("give-way")
         with (tmp_path / "copy/baselines/policies/give_way.py").open("a") as file:
             file.write("_SIDEWAYS = 1")
-        unfinished.code_digest.cache_clear()
+        resumable.code_digest.cache_clear()
         with pytest.raises(InputError, match="uas-env has changed since"):
             training.benchmark("give-way", out="o", workers=1)
     finally:
-        unfinished.code_digest.cache_clear()
+        resumable.code_digest.cache_clear()
 
 
 @pytest.mark.parametrize(

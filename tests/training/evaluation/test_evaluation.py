@@ -10,7 +10,7 @@ import pytest
 import training
 from baselines import estimate
 from training.evaluation.intervals import interval, paired
-from training.workers import Workers
+from training.running.workers import Workers
 from uas_env import InputError
 from uas_env.loading import vary
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from training.evaluation.intervals import as_text
+from training.evaluation.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from training.evaluation.summary import Document, estimated_spread
-from training.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from uas_env.display import axes_or_new
 from uas_env.measures import MEASURES
 from uas_env.rendering.map_axes import literal

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 import joblib
 
-from training.cluster import on_ray
-from training.episodes import film, run
+from training.running.cluster import on_ray
+from training.running.episodes import film, run
 from uas_env import InputError, Scenario
 from uas_env.name_clashes import refuse_hidden
 

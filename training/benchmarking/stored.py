@@ -30,7 +30,7 @@ class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
 
 
-class Flown(_Record):
+class SeedMeasures(_Record):
     """One policy on one scenario: its measures on each seed, and the mask that it flew under.
 
     The mask is a list by seed if they differed.
@@ -44,7 +44,7 @@ class Flown(_Record):
     crowded_entries: _BySeed
 
     @classmethod
-    def of(cls, results: Sequence[Result]) -> "Flown":
+    def of(cls, results: Sequence[Result]) -> "SeedMeasures":
         kept = {name: (MEASURES[name].of, MEASURES[name].digits + _MORE_DIGITS) for name in KEPT}
         measures = {
             name: [round(float(measure(each)), digits) for each in results]
@@ -74,7 +74,7 @@ class Run(_Record):
     version: str
     central: bool | None = None
     cautions: list[str] = []
-    flown: dict[str, Flown]
+    flown: dict[str, SeedMeasures]
     failed: dict[str, str]
 
 

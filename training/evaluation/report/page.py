@@ -5,21 +5,25 @@ from pathlib import Path
 
 import jinja2
 
-from training.evaluation.entrants import Entrant, Variant
 from training.evaluation.intervals import as_text
 from training.evaluation.measures import BY_ROUTE, measures_shown
-from training.evaluation.standings import standing_of
+from training.evaluation.report import replays
+from training.evaluation.report.comparison import parts_in_overview, sweeps_of
+from training.evaluation.report.figures import MOST_PLOTTED
 from training.evaluation.summary import Document, estimated_spread, routes_of
-from training.report import replays
-from training.report.comparison import parts_in_overview, sweeps_of
-from training.report.figures import MOST_PLOTTED
+from training.evaluation.tables import standing_of
+from training.evaluation.variants import Variant
+from training.running.prepared import PreparedPolicy
 from uas_env.measures import MEASURES
 
 MOST_ROUTES_LISTED = 100
 
 
 def render_report(
-    document: Document, variants: list[Variant], entrants: list[Entrant], images: Mapping[str, str]
+    document: Document,
+    variants: list[Variant],
+    entrants: list[PreparedPolicy],
+    images: Mapping[str, str],
 ) -> str:
     """`images` has the address of each figure, by its name."""
     templates = jinja2.Environment(

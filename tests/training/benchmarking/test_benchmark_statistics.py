@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from training.benchmarking import statistics
-from training.benchmarking.raw import Flown, Run
 from training.benchmarking.scoring import scored
+from training.benchmarking.stored import Run, SeedMeasures
 from training.benchmarking.suite import Suite, Task
 from uas_env import Scenario
 
@@ -24,7 +24,7 @@ SUITE = Suite(
 def run(*means):
     """Its cost follows the rules' from seed to seed. None is a failure."""
     flown = {
-        name: Flown(
+        name: SeedMeasures(
             mask="rules",
             cost=[mean - 0.5, mean + 0.5],
             conflicts=[10 * mean, 30 * mean],

@@ -11,9 +11,9 @@ import baselines
 import training
 from tests import manual
 from tests.manual import ROOT, text_of
-from training.benchmarking.raw import Flown, shipped_baselines
+from training.benchmarking.stored import SeedMeasures, shipped_baselines
 from training.benchmarking.suite import load_suite
-from training.evaluation.entrants import entrant_that_may_fail
+from training.running.prepared import prepare_even_if_failing
 from uas_env import Scenario, fly_rules
 
 SUITE = load_suite()
@@ -44,14 +44,14 @@ def test_the_rules_still_cost_what_it_records():
     for task in SUITE.tasks:
         results = [fly_rules(task.scenario, seed) for seed in task.seeds]
         assert [each.cost for each in results] == pytest.approx(task.rules, abs=1e-5), task.name
-        assert Flown.of(results) == shipped.flown[task.name]
+        assert SeedMeasures.of(results) == shipped.flown[task.name]
         assert shipped.flown[task.name].cost == list(task.rules)
 
 
 @pytest.mark.parametrize("name", sorted(BASELINES.keys() & baselines.policy_names()))
 def test_a_baseline_still_costs_what_is_shipped(name):
     (shipped,) = BASELINES[name]
-    assert shipped.digest == entrant_that_may_fail(name, []).digest, "its weights have changed"
+    assert shipped.digest == prepare_even_if_failing(name, []).digest, "its weights have changed"
     for task in (SUITE.tasks[SUITE.tracks[track][0]] for track in ("crossings", "skies")):
         cost = training.run(task.scenario, name, task.seeds[0]).cost
         # Another processor may round a network's near tie the other way.
