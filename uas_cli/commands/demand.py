@@ -11,8 +11,8 @@ from uas_cli.flags import with_flags
 from uas_cli.terminal import print_json, print_notes, print_table, shown
 
 if TYPE_CHECKING:
-    from uas_planning.readers.demand.converting import Figures
-    from uas_planning.readers.demand.reading import Reading
+    from uas_planning.readers.demand.arrival_rates import DemandFigures
+    from uas_planning.readers.demand.requests import LogSummary
 
 
 def _day(meaning: str) -> Any:
@@ -82,7 +82,7 @@ def demand(
 ) -> None:
     """Write a copy of a scenario whose demand comes from a log."""
     from uas_planning.readers.demand.hints import Hints
-    from uas_planning.readers.demand.writing import write_demand
+    from uas_planning.readers.demand.new_scenario import write_demand
 
     hints = Hints(
         sheet=sheet,
@@ -135,7 +135,7 @@ def demand(
     print(f"Wrote {output}")
 
 
-def _route_row(named: tuple[str, "Figures"]) -> tuple[object, ...]:
+def _route_row(named: tuple[str, "DemandFigures"]) -> tuple[object, ...]:
     name, own = named
     return name, round(own.requests), own.peak_rate, own.expected_flights, own.beyond_one_a_slot
 
@@ -150,7 +150,7 @@ def _values_by_name(pairs: list[str]) -> dict[str, list[str]]:
     return values
 
 
-def _how_read(reading: "Reading", read_as: str) -> list[tuple[str, object]]:
+def _how_read(reading: "LogSummary", read_as: str) -> list[tuple[str, object]]:
     skipped = "; ".join(
         f"{each.rows:,} {each.reason} ({'from ' * (each.rows > 1)}line {each.first_line})"
         for each in reading.skipped
@@ -175,7 +175,7 @@ def _how_read(reading: "Reading", read_as: str) -> list[tuple[str, object]]:
     return [row for row in rows if row[1] is not None]
 
 
-def _figures(figures: "Figures") -> list[tuple[str, object]]:
+def _figures(figures: "DemandFigures") -> list[tuple[str, object]]:
     return [
         ("requests", round(figures.requests)),
         ("hours", shown(figures.hours, 1)),

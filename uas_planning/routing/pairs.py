@@ -11,14 +11,14 @@ import numpy as np
 from uas_env import InputError, ScenarioWarning
 from uas_env.scenarios import MAX_ROUTES, MIN_MEAN_RATE
 from uas_planning.readers.tables.cells import Column, Numbers, tidy
-from uas_planning.readers.tables.ends import (
+from uas_planning.readers.tables.table import Dialect, TableFile, open_table
+from uas_planning.readers.tables.trip_columns import (
     SIDES,
     headed,
     name_columns,
     named_columns,
     point_columns,
 )
-from uas_planning.readers.tables.table import Dialect, Table, open_table
 from uas_planning.surveying.legs import LonLat
 
 _SECONDS_IN = {"slot": None, "minute": 60, "hour": 3_600, "day": 86_400}
@@ -100,7 +100,7 @@ def require_degrees(point: LonLat) -> None:
         raise InputError(f"{text} has its longitude and latitude swapped; give LON,LAT")
 
 
-def _pairs_in(table: Table, hints: PairHints) -> list[Pair]:
+def _pairs_in(table: TableFile, hints: PairHints) -> list[Pair]:
     axes = [at for side in SIDES for at in _point_columns(table, side, hints)]
     name = (headed(table, "(route)?name") or headed(table, "route|routeid|id|label"))[:1]
     ends = [at for side in SIDES for at in _end_column(table, side)]
@@ -130,7 +130,7 @@ def _pairs_in(table: Table, hints: PairHints) -> list[Pair]:
     return [Pair(*row, unit) for row in rows]
 
 
-def _point_columns(table: Table, side: str, hints: PairHints) -> list[int]:
+def _point_columns(table: TableFile, side: str, hints: PairHints) -> list[int]:
     argument = f"{side}_column"
     given = getattr(hints, argument)
     found = named_columns(table, given, argument) if given else point_columns(table, side)
@@ -144,13 +144,13 @@ def _point_columns(table: Table, side: str, hints: PairHints) -> list[int]:
     return found
 
 
-def _end_column(table: Table, side: str) -> list[int]:
+def _end_column(table: TableFile, side: str) -> list[int]:
     """A name is preferred to a code."""
     found = name_columns(table, side)
     return sorted(found, key=lambda at: at in headed(table, ".*(id|code)"))[:1]
 
 
-def _demand_column(table: Table, hints: PairHints) -> list[int]:
+def _demand_column(table: TableFile, hints: PairHints) -> list[int]:
     if hints.demand_column is not None:
         is_none = hints.demand_column == "none"
         return [] if is_none else [table.index_of(hints.demand_column, "demand_column")]
@@ -164,7 +164,7 @@ def _demand_column(table: Table, hints: PairHints) -> list[int]:
     return found
 
 
-def _unit(table: Table, at: int, amounts: list[float], hints: PairHints) -> str:
+def _unit(table: TableFile, at: int, amounts: list[float], hints: PairHints) -> str:
     stated = (unit for unit, pattern in _HEADINGS.items() if at in headed(table, pattern))
     if unit := hints.demand_unit or next(stated, None):
         return unit
@@ -180,7 +180,7 @@ def _unit(table: Table, at: int, amounts: list[float], hints: PairHints) -> str:
     return "slot"
 
 
-def _numbers(table: Table, column: Column) -> Numbers:
+def _numbers(table: TableFile, column: Column) -> Numbers:
     numbers = table.numbers(column)
     if np.isnan(numbers).any():
         raise column.refused(np.isnan(numbers), "is not a number")
@@ -194,7 +194,7 @@ def _texts(column: Column) -> list[str]:
     return texts
 
 
-def _made_names(table: Table, places: list[tuple[str, ...]]) -> list[str]:
+def _made_names(table: TableFile, places: list[tuple[str, ...]]) -> list[str]:
     if places[0]:
         return [" to ".join(each) for each in places]
     table.notes.append("has no column headed name, so the routes are route-1, route-2 and so on")

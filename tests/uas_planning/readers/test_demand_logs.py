@@ -12,9 +12,9 @@ import pytest
 
 from uas_env import InputError
 from uas_env.loading import vary
-from uas_planning.readers.demand import converting
+from uas_planning.readers.demand import arrival_rates
 from uas_planning.readers.demand.hints import Hints
-from uas_planning.readers.demand.writing import write_demand
+from uas_planning.readers.demand.new_scenario import write_demand
 from uas_planning.readers.tables import unpacking, workbooks
 from uas_planning.readers.tables.table import Dialect, open_table
 
@@ -422,7 +422,7 @@ def test_a_stray_date_is_refused_until_the_days_are_given(demand):
 
 
 def test_too_many_requests_to_list_are_refused_with_a_remedy(demand, monkeypatch):
-    monkeypatch.setattr(converting, "MAX_DEMAND_ENTRIES", 2)
+    monkeypatch.setattr(arrival_rates, "MAX_DEMAND_ENTRIES", 2)
     assert re.search("has 3 requests.*--peak.*--day", demand("t / 08:00 / 08:01 / 08:03").err)
     assert demand("t / 08:00 / 08:01 / 08:03", "--peak 0.5").json["requests"] == 3
 

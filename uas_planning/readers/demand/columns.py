@@ -9,7 +9,7 @@ from itertools import pairwise
 from uas_env import InputError
 from uas_planning.readers.demand.hints import Hints
 from uas_planning.readers.tables.cells import MISSING, TIME, is_number
-from uas_planning.readers.tables.table import Table
+from uas_planning.readers.tables.table import TableFile
 
 
 def _any_word(choices: str) -> re.Pattern[str]:
@@ -70,7 +70,7 @@ def words(heading: str) -> str:
 
 
 @dataclass(frozen=True)
-class Counts:
+class CountColumns:
     """`sure` holds counts by its name. Any of `possible` may, and `likely` does if times are even.
 
     `labels` may tell apart the rows of one period, as a depot does.
@@ -83,10 +83,10 @@ class Counts:
     labels: list[int] = field(default_factory=list)
 
 
-class Columns:
+class ColumnFinder:
     """Chooses among the columns of a table, and adds to its notes what it passed over."""
 
-    def __init__(self, table: Table, hints: Hints) -> None:
+    def __init__(self, table: TableFile, hints: Hints) -> None:
         self._table, self._hints = table, hints
         self._words = [words(heading) for heading in table.headings]
         self._kinds = [self._kind(at) for at in range(len(self._words))]
@@ -116,9 +116,9 @@ class Columns:
             roles |= {} if "max" in self._words else self._parts("minute", "second")
         return roles
 
-    def counts(self, taken: list[int], keys: Sequence[int] = ()) -> Counts:
+    def counts(self, taken: list[int], keys: Sequence[int] = ()) -> CountColumns:
         if self._hints.count_column == "none":
-            return Counts()
+            return CountColumns()
         others = [at for at in range(len(self._words)) if at not in (*taken, *keys)]
         sure = self._named("count_column")
         if sure in taken:
@@ -135,12 +135,14 @@ class Columns:
         if sure is not None:
             labels = [at for at in others if self._kinds[at] == "text"] + ids + possible
             labels = [at for at in dict.fromkeys(labels) if at != sure]
-            return Counts(sure=sure, labels=labels[:_LABELS_READ])
+            return CountColumns(sure=sure, labels=labels[:_LABELS_READ])
         countable = [at for at in possible if _LIKELY_COUNT.search(self._words[at])]
         best = countable or possible
         alone = len(best) == 1 and not ids and not _DOUBTFUL_COUNT.search(self._words[best[0]])
         alone = alone and not self._counts_up(best[0])
-        return Counts(likely=best[0] if alone else None, possible=possible, countable=countable)
+        return CountColumns(
+            likely=best[0] if alone else None, possible=possible, countable=countable
+        )
 
     def which_count(self, indices: list[int]) -> InputError:
         """Users follow an example, so only a column that is headed as a count is one."""

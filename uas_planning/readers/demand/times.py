@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from uas_env import InputError
-from uas_planning.readers.demand.counted import Counted, read_counted, read_days
 from uas_planning.readers.demand.hints import DAY, Hints
-from uas_planning.readers.demand.written import read_written
+from uas_planning.readers.demand.number_times import NumberTimes, read_days, read_number_times
+from uas_planning.readers.demand.text_times import read_text_times
 from uas_planning.readers.tables.cells import Column, Mask, Numbers
-from uas_planning.readers.tables.table import Table
+from uas_planning.readers.tables.table import TableFile
 
 _LATEST = 231 * 366 * DAY  # The end of 2200, and a little more.
 
@@ -35,7 +35,9 @@ class Times:
             self.local[wrong] = np.nan
 
 
-def read_times(table: Table, roles: dict[str, Column], numeric: set[str], hints: Hints) -> Times:
+def read_times(
+    table: TableFile, roles: dict[str, Column], numeric: set[str], hints: Hints
+) -> Times:
     """`numeric` names the roles whose columns hold plain numbers."""
     return _Reader(table, roles, numeric, hints).read()
 
@@ -44,7 +46,7 @@ class _Reader:
     """Adds the part that each column holds to the local time."""
 
     def __init__(
-        self, table: Table, roles: dict[str, Column], numeric: set[str], hints: Hints
+        self, table: TableFile, roles: dict[str, Column], numeric: set[str], hints: Hints
     ) -> None:
         self.table, self.roles, self.numeric, self.hints = table, roles, numeric, hints
         self.main = next(iter(roles.values()))
@@ -56,12 +58,12 @@ class _Reader:
     def read(self) -> Times:
         if "year" in self.roles:
             year, month, day = (self._numbers(role) for role in ("year", "month", "day"))
-            self._add_counted(self.roles["day"], read_days(year * 1e4 + month * 100 + day))
+            self._add_numbers(self.roles["day"], read_days(year * 1e4 + month * 100 + day))
         for role in ("date", "time"):
             if role in self.numeric:
-                self._add_counted(self.roles[role], self._counted(role))
+                self._add_numbers(self.roles[role], self._counted(role))
             elif role in self.roles:
-                self._add_written(role)
+                self._add_text(role)
         for role, seconds in (("minute", 60), ("second", 1)):
             if role in self.roles:
                 self.times.local += self._numbers(role) * seconds
@@ -74,16 +76,16 @@ class _Reader:
         self.times.spoil(self.roles[role], np.isnan(numbers), "is not a number")
         return numbers
 
-    def _counted(self, role: str) -> Counted:
+    def _counted(self, role: str) -> NumberTimes:
         column, unit = self.roles[role], self.hints.time_unit
         numbers = self.table.numbers(column)
         if role == "date" and ("time" in self.roles or unit is None):
             return read_days(numbers)
-        return read_counted(
+        return read_number_times(
             column, numbers, unit, role == "time" and self.has_days, self.table.notes
         )
 
-    def _add_counted(self, column: Column, counted: Counted) -> None:
+    def _add_numbers(self, column: Column, counted: NumberTimes) -> None:
         self.times.local += counted.seconds
         self.times.units.append(counted.unit)
         self.times.dated |= counted.origin is not None
@@ -91,9 +93,9 @@ class _Reader:
         if counted.origin == "UTC":
             self.offsets[:] = 0
 
-    def _add_written(self, role: str) -> None:
+    def _add_text(self, role: str) -> None:
         column, times = self.roles[role], self.times
-        written = read_written(column, self.hints.date_order)
+        written = read_text_times(column, self.hints.date_order)
         has_date, has_clock = ~np.isnan(written.dates), ~np.isnan(written.clocks)
         if len(written.zone_names) > 1 and not self.hints.time_zone:
             names = " and ".join(written.zone_names[:2])

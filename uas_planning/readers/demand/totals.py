@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env import InputError
-from uas_planning.readers.demand.rows import Log
+from uas_planning.readers.demand.log import Log
 from uas_planning.readers.tables.cells import TOTAL, TOTAL_OR_NAME, Column, Mask, Numbers, tidy
 
 _LEAST_SHARE = 0.9

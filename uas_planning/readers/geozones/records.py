@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from uas_planning.readers.geozones.times import Period
+from uas_planning.readers.geozones.times import TimePeriod
 from uas_planning.readers.geozones.unusable import UnusableShape
 from uas_planning.readers.maps.earth import Polygon
 
@@ -49,9 +49,9 @@ class Geozone:
     restriction: str
     volumes: tuple[Volume, ...]
     unusable_shapes: tuple[UnusableShape, ...]
-    periods: tuple[Period, ...]
+    periods: tuple[TimePeriod, ...]
     file: Path
-    file_period: Period
+    file_period: TimePeriod
     doubts: tuple[str, ...]
     is_namesake: bool = False
 

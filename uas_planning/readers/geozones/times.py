@@ -33,7 +33,7 @@ class Weekly(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Period:
+class TimePeriod:
     """From `start` to `end`, as POSIX times, and only within `schedule` if there is one."""
 
     start: float = -math.inf
@@ -49,7 +49,7 @@ class Period:
         return any(each.meets(first, last) for each in self.schedule)
 
 
-ALWAYS = Period()
+ALWAYS = TimePeriod()
 
 
 def seconds_of(window: Window) -> tuple[float, float]:
@@ -57,12 +57,12 @@ def seconds_of(window: Window) -> tuple[float, float]:
     return first.timestamp() if first else -math.inf, last.timestamp() if last else math.inf
 
 
-def periods_of(applicability: Any, doubts: list[str]) -> tuple[Period, ...]:
+def periods_of(applicability: Any, doubts: list[str]) -> tuple[TimePeriod, ...]:
     """From ED-269's `applicability` or ED-318's `limitedApplicability`. Adds to `doubts`."""
     return tuple(_period(each, doubts) for each in listed(applicability)) or (ALWAYS,)
 
 
-def _period(entry: Any, doubts: list[str]) -> Period:
+def _period(entry: Any, doubts: list[str]) -> TimePeriod:
     if not isinstance(entry, dict):
         doubts.append(f"its times, {quoted(entry)}, cannot be read, so it counts as in force")
         return ALWAYS
@@ -71,11 +71,11 @@ def _period(entry: Any, doubts: list[str]) -> Period:
     dates = between(entry.get("startDateTime"), entry.get("endDateTime"), doubts)
     daily = listed(entry.get("schedule") or entry.get("dailyPeriod"))
     schedule = tuple(span for each in daily for span in _spans(table(each), doubts))
-    return Period(dates.start, dates.end, schedule)
+    return TimePeriod(dates.start, dates.end, schedule)
 
 
-def between(start: Any, end: Any, doubts: list[str]) -> Period:
-    period = Period(_moments(start, doubts)[0], _moments(end, doubts)[1])
+def between(start: Any, end: Any, doubts: list[str]) -> TimePeriod:
+    period = TimePeriod(_moments(start, doubts)[0], _moments(end, doubts)[1])
     if period.start > period.end:
         doubts.append("it ends before it starts, so it counts as in force on any date")
         return ALWAYS

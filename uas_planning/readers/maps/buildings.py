@@ -33,7 +33,7 @@ from uas_planning.readers.maps.heights import (
     likely_arguments,
     states_height,
 )
-from uas_planning.readers.maps.kinds import is_ground, is_mast, is_set
+from uas_planning.readers.maps.properties import is_ground, is_mast, is_set
 from uas_planning.readers.messages import naming
 
 _NAMES_OFFERED = 12

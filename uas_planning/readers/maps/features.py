@@ -14,12 +14,18 @@ from uas_env import InputError
 from uas_env.errors import require_extra
 from uas_env.scenarios import Survey
 from uas_planning.readers.maps import geojson, layers
+from uas_planning.readers.maps.coordinates import WGS84, CoordinateSystem
 from uas_planning.readers.maps.earth import Area
 from uas_planning.readers.maps.heights import may_tell_height, uncut
-from uas_planning.readers.maps.kinds import may_tell_kind
-from uas_planning.readers.maps.layers import Layer, Rows, records, require_few_enough, select
+from uas_planning.readers.maps.layers import (
+    FeatureLayer,
+    FeatureRows,
+    records,
+    require_few_enough,
+    select,
+)
+from uas_planning.readers.maps.properties import may_tell_kind
 from uas_planning.readers.maps.staging import Staged, stage
-from uas_planning.readers.maps.systems import WGS84, System
 
 _POINTS_AND_LINES = {1: "Point", 2: "LineString", 4: "MultiPoint", 5: "MultiLineString"}
 
@@ -36,7 +42,7 @@ class Features:
     """
 
     numbered: Iterable[tuple[int, Any]]
-    system: System
+    system: CoordinateSystem
     doubts: list[str]
     names: Sequence[str] = ()
     area: Area | None = None
@@ -56,10 +62,10 @@ def read_features(path: Path, survey: Survey, area: Area | None) -> Features:
             features, declared = geojson.read_features(staged.path, [] if survey.crs else doubts)
         except InputError as error:
             raise InputError(str(error).removeprefix(f"{staged.path}: ")) from None
-    return Features(enumerate(features, 1), System(declared or WGS84, survey.crs), doubts)
+    return Features(enumerate(features, 1), CoordinateSystem(declared or WGS84, survey.crs), doubts)
 
 
-def _opened(staged: Staged, doubts: list[str], stack: ExitStack) -> Layer:
+def _opened(staged: Staged, doubts: list[str], stack: ExitStack) -> FeatureLayer:
     if staged.format == "parquet":
         try:
             from uas_planning.readers.maps.parquet import GeoParquet
@@ -77,9 +83,9 @@ def _opened(staged: Staged, doubts: list[str], stack: ExitStack) -> Layer:
 
 
 def _from_layer(
-    layer: Layer, staged: Staged, survey: Survey, area: Area | None, doubts: list[str]
+    layer: FeatureLayer, staged: Staged, survey: Survey, area: Area | None, doubts: list[str]
 ) -> Features:
-    system = System(layer.crs, survey.crs)
+    system = CoordinateSystem(layer.crs, survey.crs)
     whole = {name: uncut(name, survey) if staged.format == "shp" else name for name in layer.names}
     doubts += [
         f"its column '{name}' is taken as '{whole[name]}', which a Shapefile would cut to that"
@@ -100,7 +106,7 @@ def _from_layer(
     return Features(numbered, system, doubts, list(whole.values()), area, sample)
 
 
-def _numbered(rows: Rows, names: dict[str, str], first_id: int) -> Iterator[tuple[int, Any]]:
+def _numbered(rows: FeatureRows, names: dict[str, str], first_id: int) -> Iterator[tuple[int, Any]]:
     properties = records({names[name]: each for name, each in rows.columns.items()}, len(rows.ids))
     for row, shape, its_own in zip(rows.ids.tolist(), rows.shapes, properties, strict=True):
         number = row - first_id + 1

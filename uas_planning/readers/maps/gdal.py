@@ -15,10 +15,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from uas_env import InputError
 from uas_env.files import read_bytes
+from uas_planning.readers.maps.coordinates import refuse_references
 from uas_planning.readers.maps.formats import CONVERT
-from uas_planning.readers.maps.layers import Columns, Ids, Rows, Scanned
+from uas_planning.readers.maps.layers import Columns, FeatureRows, Ids, ScannedRows
 from uas_planning.readers.maps.staging import choose_layer
-from uas_planning.readers.maps.systems import refuse_references
 
 _SCANNED_AT_ONCE = 2_000_000
 _READ_AT_ONCE = 250_000
@@ -30,7 +30,7 @@ _INDEX_TABLE = re.compile(
 
 
 class GdalLayer:
-    """A `Layer`. GDAL's warnings go to `doubts`."""
+    """A `FeatureLayer`. GDAL's warnings go to `doubts`."""
 
     def __init__(self, path: Path, layer: str | None, doubts: list[str]) -> None:
         self._path, self._layer, self._doubts = path, layer, doubts
@@ -42,14 +42,14 @@ class GdalLayer:
         self._seeks = info["capabilities"]["random_read"]
         self._types = dict(zip(self.names, info["dtypes"], strict=True))
 
-    def scan(self, names: list[str]) -> Iterator[Scanned]:
+    def scan(self, names: list[str]) -> Iterator[ScannedRows]:
         for part in self._parts(_SCANNED_AT_ONCE):
             ids, bounds = self._call(pyogrio.read_bounds, **part)
             columns = self._rows(names, read_geometry=False, **part).columns if names else {}
             self._require_whole(len(ids), part)
-            yield Scanned(ids, bounds[:2].T, bounds[2:].T, columns)
+            yield ScannedRows(ids, bounds[:2].T, bounds[2:].T, columns)
 
-    def read(self, names: list[str], ids: Ids | None) -> Iterator[Rows]:
+    def read(self, names: list[str], ids: Ids | None) -> Iterator[FeatureRows]:
         if ids is not None and self._seeks:
             yield self._rows(names, fids=ids)
             return
@@ -58,7 +58,7 @@ class GdalLayer:
             self._require_whole(len(rows.ids), part)
             kept = slice(None) if ids is None else np.isin(rows.ids, ids)
             columns = {name: values[kept] for name, values in rows.columns.items()}
-            yield Rows(rows.ids[kept], rows.shapes[kept], columns)
+            yield FeatureRows(rows.ids[kept], rows.shapes[kept], columns)
 
     def _parts(self, size: int) -> Iterator[dict[str, int]]:
         for start in range(0, self.count, size):
@@ -68,11 +68,11 @@ class GdalLayer:
         if count < part["max_features"]:
             raise InputError(f"it is damaged: not all of its {self.count:,} features can be read")
 
-    def _rows(self, names: list[str], **which: Any) -> Rows:
+    def _rows(self, names: list[str], **which: Any) -> FeatureRows:
         meta, ids, shapes, values = self._decoded(
             pyogrio.raw.read, columns=names, force_2d=True, return_fids=True, **which
         )
-        return Rows(ids, shapes, dict(zip(meta["fields"], values, strict=True)))
+        return FeatureRows(ids, shapes, dict(zip(meta["fields"], values, strict=True)))
 
     def _decoded(self, function: Callable[..., Any], **arguments: Any) -> Any:
         return self._call(function, encoding=self._encoding, **arguments)
@@ -163,7 +163,7 @@ class GeoPackage(GdalLayer):
             )
         self._misfits: dict[str, dict[int, Any]] = {}
 
-    def _rows(self, names: list[str], **which: Any) -> Rows:
+    def _rows(self, names: list[str], **which: Any) -> FeatureRows:
         """SQLite lets '180 ft' stand in a column of numbers, where GDAL would read it as 180."""
         rows = super()._rows(names, **which)
         columns: Columns = dict(rows.columns)

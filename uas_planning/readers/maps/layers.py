@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from uas_env import InputError
 from uas_env.airspace import Points
+from uas_planning.readers.maps.coordinates import CoordinateSystem
 from uas_planning.readers.maps.earth import Area, meets
 from uas_planning.readers.maps.heights import bare_number
-from uas_planning.readers.maps.kinds import is_set
-from uas_planning.readers.maps.systems import System
+from uas_planning.readers.maps.properties import is_set
 
 MAX_FEATURES = 1_000_000
 """That are read in full."""
@@ -26,7 +26,7 @@ Ids = NDArray[np.int64]
 Columns = dict[str, NDArray[Any]]
 
 
-class Scanned(NamedTuple):
+class ScannedRows(NamedTuple):
     """Some rows without their geometry. `low` and `high` bound it, and are NaN if there is none."""
 
     ids: Ids
@@ -35,7 +35,7 @@ class Scanned(NamedTuple):
     columns: Columns
 
 
-class Rows(NamedTuple):
+class FeatureRows(NamedTuple):
     """`shapes` are in WKB, or None."""
 
     ids: Ids
@@ -43,21 +43,21 @@ class Rows(NamedTuple):
     columns: Columns
 
 
-class Layer(Protocol):
+class FeatureLayer(Protocol):
     """`names` are those of its columns, and `crs` is the system that it declares, if any."""
 
     names: list[str]
     crs: str | None
     count: int
 
-    def scan(self, names: list[str]) -> Iterator[Scanned]: ...
+    def scan(self, names: list[str]) -> Iterator[ScannedRows]: ...
 
-    def read(self, names: list[str], ids: Ids | None) -> Iterator[Rows]:
+    def read(self, names: list[str], ids: Ids | None) -> Iterator[FeatureRows]:
         """The rows with these ids, which are in order, or else all."""
 
 
 def select(
-    layer: Layer, names: list[str], system: System, area: Area
+    layer: FeatureLayer, names: list[str], system: CoordinateSystem, area: Area
 ) -> tuple[Ids, list[dict[str, Any]]]:
     """The rows that may reach into the area or lie on the rim, and a sample of all properties.
 

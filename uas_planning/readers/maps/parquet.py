@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 
 from uas_env import InputError
 from uas_planning.readers.maps import staging
+from uas_planning.readers.maps.coordinates import WGS84
 from uas_planning.readers.maps.formats import CONVERT
-from uas_planning.readers.maps.layers import Columns, Ids, Rows, Scanned
-from uas_planning.readers.maps.systems import WGS84
+from uas_planning.readers.maps.layers import Columns, FeatureRows, Ids, ScannedRows
 
 _SIDES = ("xmin", "ymin", "xmax", "ymax")
 _ROWS_AT_ONCE = 200_000
 
 
 class GeoParquet:
-    """A `Layer`, whose ids count its rows from 0."""
+    """A `FeatureLayer`, whose ids count its rows from 0."""
 
     def __init__(self, file: IO[bytes]) -> None:
         with _reading():
@@ -40,13 +40,13 @@ class GeoParquet:
         self.names: list[str] = [name for name in schema.names if name != self._geometry]
         self.count = int(self._starts[-1])
 
-    def scan(self, names: list[str]) -> Iterator[Scanned]:
+    def scan(self, names: list[str]) -> Iterator[ScannedRows]:
         start = 0
         with _reading():
             columns = [self._box or self._geometry, *names]
             for batch in self._file.iter_batches(_ROWS_AT_ONCE, columns=columns):
                 bounds, ids = self._bounds(batch), start + np.arange(len(batch))
-                yield Scanned(ids, bounds[:, :2], bounds[:, 2:], _columns(batch, names))
+                yield ScannedRows(ids, bounds[:, :2], bounds[:, 2:], _columns(batch, names))
                 start += len(batch)
 
     def _bounds(self, batch: Any) -> NDArray[np.float64]:
@@ -57,7 +57,7 @@ class GeoParquet:
         sides = dict(zip((each.name for each in box.type), box.flatten(), strict=True))
         return np.column_stack([_array(sides[side]) for side in _SIDES]).astype(float)
 
-    def read(self, names: list[str], ids: Ids | None) -> Iterator[Rows]:
+    def read(self, names: list[str], ids: Ids | None) -> Iterator[FeatureRows]:
         ids = np.arange(self.count) if ids is None else ids
         groups = np.searchsorted(self._starts, ids, "right") - 1
         with _reading():
@@ -68,7 +68,7 @@ class GeoParquet:
                 ):
                     wanted = ids[(start <= ids) & (ids < start + len(batch))]
                     rows = batch.take(wanted - start)
-                    yield Rows(wanted, _array(rows[self._geometry]), _columns(rows, names))
+                    yield FeatureRows(wanted, _array(rows[self._geometry]), _columns(rows, names))
                     start += len(batch)
 
 

@@ -66,16 +66,16 @@ class Skipped:
 
 
 @contextmanager
-def open_table(path: Path, dialect: Dialect) -> Iterator["Table"]:
+def open_table(path: Path, dialect: Dialect) -> Iterator["TableFile"]:
     """Any InputError that is raised meanwhile gets the file's name."""
     try:
         with ExitStack() as stack:
-            yield Table(path, dialect, stack)
+            yield TableFile(path, dialect, stack)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-class Table:
+class TableFile:
     """Only the columns that are asked for are kept, so a wide file takes little memory.
 
     `skipped` accounts for every row that is not empty, the headings or handed out, and `notes`

@@ -37,7 +37,7 @@ _LIKE_WGS84 = (4326, 4979, 4269, 4258, 4283, 7844, 4612, 6668, 4167, 4674, 4490)
 _GOOD_METRES = 2
 
 
-class System:
+class CoordinateSystem:
     """The coordinate system that the user gave, or else the one that the file declares.
 
     Attributes:

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_planning.readers.demand.counts import read_counts
 from uas_planning.readers.demand.hints import DAY, Hints
-from uas_planning.readers.demand.rows import Log
-from uas_planning.readers.demand.splitting import NO_ROUTE, Owners, Splitter
+from uas_planning.readers.demand.log import Log
+from uas_planning.readers.demand.period_counts import read_counts
+from uas_planning.readers.demand.route_matching import NO_ROUTE, Owners, RouteMatcher
 from uas_planning.readers.tables.cells import Mask, Numbers
-from uas_planning.readers.tables.table import Skipped, Table
+from uas_planning.readers.tables.table import Skipped, TableFile
 
 _GRAINS = (DAY, 3600, 1800, 900, 300, 60)
 
 
 @dataclass(frozen=True)
-class Reading:
+class LogSummary:
     """How a log was read. docs/demand.md explains the fields, which are keys of the JSON report."""
 
     format: str
@@ -55,10 +55,10 @@ class Requests:
 
 
 def read_requests(
-    table: Table, hints: Hints, splitter: Splitter | None = None
-) -> tuple[Requests, Reading]:
-    """What had to be assumed joins the table's notes. Without a `splitter` there is one route."""
-    log = Log(table, hints, splitter.columns if splitter else ())
+    table: TableFile, hints: Hints, matcher: RouteMatcher | None = None
+) -> tuple[Requests, LogSummary]:
+    """What had to be assumed joins the table's notes. Without a `matcher` there is one route."""
+    log = Log(table, hints, matcher.columns if matcher else ())
     log.skip_what_is_no_data()
     log.keep_days()
     local = log.times.local[log.kept]
@@ -71,8 +71,8 @@ def read_requests(
     rows = np.flatnonzero(log.kept)
     rows = rows[np.argsort(seconds[rows], kind="stable")]
     split_by, owners = (
-        splitter.split(log.columns, log.kept)
-        if splitter
+        matcher.split(log.columns, log.kept)
+        if matcher
         else (None, np.zeros(len(log.kept), np.intp))
     )
     requests = Requests(
@@ -86,11 +86,11 @@ def read_requests(
     return requests, _reading(log, split_by, log.kept & (owners == NO_ROUTE))
 
 
-def _reading(log: Log, split_by: str | None, strays: Mask) -> Reading:
+def _reading(log: Log, split_by: str | None, strays: Mask) -> LogSummary:
     table, local = log.table, log.times.local[log.kept]
     log.skip("matching no route", strays)
     skipped = sorted(table.skipped.values(), key=lambda each: each.first_line)
-    return Reading(
+    return LogSummary(
         format=table.format,
         sheet=table.sheet,
         encoding=table.encoding,

@@ -26,7 +26,7 @@ Characters = NDArray[np.uint32]
 
 
 @dataclass(frozen=True, eq=False)
-class Written:
+class TextTimes:
     """In seconds: the midnight since 1970, the time since then, and the offset from UTC.
 
     Each is NaN where the cell has none. A cell that cannot be read has neither date nor clock.
@@ -39,7 +39,7 @@ class Written:
     zone_names: list[str]
 
 
-def read_written(column: Column, date_order: str | None) -> Written:
+def read_text_times(column: Column, date_order: str | None) -> TextTimes:
     size = len(column.texts)
     clocks, readable = np.full(size, np.nan), np.zeros(size, bool)
     codes = {name: np.zeros(size, np.int32) for name in ("date", "zone")}
@@ -59,7 +59,7 @@ def read_written(column: Column, date_order: str | None) -> Written:
     dates[~readable] = clocks[~readable] = np.nan
     offsets = np.array([_offset(zone) for zone in known["zone"]])[codes["zone"]]
     names = [zone for zone in known["zone"] if not _OFFSET.fullmatch(zone)]
-    return Written(dates, clocks, _without_ranges(offsets, clocks), date_order, names)
+    return TextTimes(dates, clocks, _without_ranges(offsets, clocks), date_order, names)
 
 
 def _by_shape(column: Column) -> Iterator[tuple[NDArray[np.intp], Characters, re.Match[str]]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from uas_planning.readers.demand.columns import HOUR, words
 from uas_planning.readers.demand.hints import DAY, SECONDS_IN
-from uas_planning.readers.demand.written import since_1970
+from uas_planning.readers.demand.text_times import since_1970
 from uas_planning.readers.tables.cells import Column, Numbers
 
 _UNIT_WORDS = {
@@ -26,7 +26,7 @@ _EXCEL_DAYS, _EXCEL_1970 = (20_000, 80_000), 25_569
 _DIGIT_LENGTHS = (8, 10, 12, 14)
 
 
-class Counted(NamedTuple):
+class NumberTimes(NamedTuple):
     """`origin` is "UTC" or "local" for seconds since 1970, and None if there are no dates."""
 
     seconds: Numbers
@@ -34,42 +34,44 @@ class Counted(NamedTuple):
     origin: str | None
 
 
-def read_counted(
+def read_number_times(
     column: Column, numbers: Numbers, unit: str | None, beside_date: bool, notes: list[str]
-) -> Counted:
+) -> NumberTimes:
     """What is neither given as `unit` nor said by the heading is added to `notes`."""
     numbers = np.where(numbers < 0, np.nan, numbers)
     if np.isnan(numbers).all():
-        return Counted(numbers, unit or "seconds", None)
+        return NumberTimes(numbers, unit or "seconds", None)
     usual = float(np.nanmedian(numbers))
     unit = unit or _unit(column, numbers, usual, beside_date, notes)
     if unit == "excel":
-        return Counted(_from_excel(numbers), "spreadsheet days", "local")
+        return NumberTimes(_from_excel(numbers), "spreadsheet days", "local")
     if unit == "digits":
-        return Counted(_from_digits(numbers, usual), "dates in digits", "local")
+        return NumberTimes(_from_digits(numbers, usual), "dates in digits", "local")
     if unit == "hhmm":
         hours, minutes = np.divmod(numbers, 100)
         seconds = np.where((minutes < 60) & (hours < 48), hours * 3600 + minutes * 60, np.nan)
-        return Counted(seconds, unit, None)
+        return NumberTimes(seconds, unit, None)
     seconds = numbers * SECONDS_IN[unit]
     seconds[seconds > _EPOCH_SECONDS[1]] = np.nan
     if usual * SECONDS_IN[unit] > _EPOCH_SECONDS[0] and not beside_date:
-        return Counted(seconds, f"{unit} since 1970", "UTC")
+        return NumberTimes(seconds, f"{unit} since 1970", "UTC")
     # A fraction of an hour or a day is rarely written in full.
-    return Counted(seconds.round(3) if SECONDS_IN[unit] > 1 else seconds, unit, None)
+    return NumberTimes(seconds.round(3) if SECONDS_IN[unit] > 1 else seconds, unit, None)
 
 
-def read_days(numbers: Numbers) -> Counted:
+def read_days(numbers: Numbers) -> NumberTimes:
     """A column of dates: 20260314, a spreadsheet's 46095, or the days of a study, numbered."""
     usual = float(np.nanmedian(numbers)) if np.isfinite(numbers).any() else 0
     if usual > _EPOCH_SECONDS[0]:
         unit = _epoch_unit(usual) or "seconds"
-        return Counted(numbers * SECONDS_IN[unit], f"{unit} since 1970", "UTC")
+        return NumberTimes(numbers * SECONDS_IN[unit], f"{unit} since 1970", "UTC")
     if usual > 1e7:
-        return Counted(_from_digits(numbers, usual), "dates in digits", "local")
+        return NumberTimes(_from_digits(numbers, usual), "dates in digits", "local")
     if _EXCEL_DAYS[0] < usual < _EXCEL_DAYS[1]:
-        return Counted(_from_excel(numbers), "spreadsheet days", "local")
-    return Counted(np.where(np.abs(numbers) < _EXCEL_DAYS[0], numbers * DAY, np.nan), "days", None)
+        return NumberTimes(_from_excel(numbers), "spreadsheet days", "local")
+    return NumberTimes(
+        np.where(np.abs(numbers) < _EXCEL_DAYS[0], numbers * DAY, np.nan), "days", None
+    )
 
 
 def _unit(

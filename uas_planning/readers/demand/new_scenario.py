@@ -9,24 +9,29 @@ from uas_env import InputError, Scenario, ScenarioWarning, load_scenario
 from uas_env.errors import suggestion
 from uas_env.files import refuse_overwrite, write_text
 from uas_env.loading import ScenarioSource, folder_of, vary, with_paths_from
-from uas_planning.readers.demand.converting import Demand, Figures, added_up, as_demands
+from uas_planning.readers.demand.arrival_rates import (
+    DemandFigures,
+    RouteDemand,
+    added_up,
+    as_demands,
+)
 from uas_planning.readers.demand.hints import Hints
-from uas_planning.readers.demand.reading import Reading, read_requests
-from uas_planning.readers.demand.splitting import Splitter
-from uas_planning.readers.tables.table import Table, open_table
+from uas_planning.readers.demand.requests import LogSummary, read_requests
+from uas_planning.readers.demand.route_matching import RouteMatcher
+from uas_planning.readers.tables.table import TableFile, open_table
 
 
 @dataclass(frozen=True)
-class Report:
+class DemandReport:
     """How a log was read, what it came to, and what had to be assumed.
 
     `routes` has the figures of each route of a sky that the log was for.
     """
 
-    reading: Reading
-    figures: Figures
+    reading: LogSummary
+    figures: DemandFigures
     assumed: list[str]
-    routes: dict[str, Figures] = field(default_factory=dict)
+    routes: dict[str, DemandFigures] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, object]:
         routes = [{"name": name, **asdict(each)} for name, each in self.routes.items()]
@@ -44,7 +49,7 @@ def write_demand(
     period: float | None = None,
     overrides: Mapping[str, object] | None = None,
     overwrite: bool = False,
-) -> Report:
+) -> DemandReport:
     """Write a copy of a scenario with the demand of a log, and warn of each assumption.
 
     Args:
@@ -62,11 +67,11 @@ def write_demand(
     base = vary(scenario, **overrides)
     routes = _routes_for(base, hints)
     with open_table(file, hints) as table:
-        splitter = _splitter(table, hints, base)
-        requests, reading = read_requests(table, hints, splitter)
+        matcher = _matcher(table, hints, base)
+        requests, reading = read_requests(table, hints, matcher)
         demands = [
             demand
-            for sharing in ([routes] if splitter else [[route] for route in routes])
+            for sharing in ([routes] if matcher else [[route] for route in routes])
             for demand in as_demands(requests, sharing, peak, period, table.notes)
         ]
     by_name = {route.name: demand for route, demand in zip(routes, demands, strict=True)}
@@ -84,7 +89,9 @@ def write_demand(
     again = {key: each for key, each in overrides.items() if key.partition(".")[0] not in settled}
     write_text(output, load_scenario(base, **keys | again).to_toml())
     figures = {name: demand.figures for name, demand in by_name.items()} if base.routes else {}
-    return Report(reading, added_up(demands) if splitter else demands[0].figures, notes, figures)
+    return DemandReport(
+        reading, added_up(demands) if matcher else demands[0].figures, notes, figures
+    )
 
 
 def _routes_for(base: Scenario, hints: Hints) -> Sequence[Scenario]:
@@ -100,22 +107,25 @@ def _routes_for(base: Scenario, hints: Hints) -> Sequence[Scenario]:
     return [by_name[name] for name in dict.fromkeys(hints.route)] or base.each_route
 
 
-def _splitter(table: Table, hints: Hints, base: Scenario) -> Splitter | None:
+def _matcher(table: TableFile, hints: Hints, base: Scenario) -> RouteMatcher | None:
     """None if every row is for each of the routes."""
     if not base.routes or hints.route:
         return None
-    splitter = Splitter(table, hints, base.each_route)
-    if not splitter.keys and len(base.routes) > 1:
+    matcher = RouteMatcher(table, hints, base.each_route)
+    if not matcher.keys and len(base.routes) > 1:
         raise InputError(
             f"does not say which of the {len(base.routes):,} routes of {base.name} a row is for; "
             "name its columns with `route_column`, or `origin_column` and `destination_column`; "
             f"or give a route the whole log, as in `route={base.routes[0].name!r}`"
         )
-    return splitter if splitter.keys else None
+    return matcher if matcher.keys else None
 
 
 def _sky_with(
-    sky: Scenario, demands: dict[str, Demand], overrides: Mapping[str, object], notes: list[str]
+    sky: Scenario,
+    demands: dict[str, RouteDemand],
+    overrides: Mapping[str, object],
+    notes: list[str],
 ) -> dict[str, object]:
     """A route that agents fly is left out if the log leaves it nothing; a fleet flies on."""
     tables, left_out, unchanged = [], list[str](), list[str]()

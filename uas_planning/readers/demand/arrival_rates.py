@@ -10,7 +10,7 @@ import numpy as np
 from uas_env import InputError, Scenario
 from uas_env.scenarios import MAX_DEMAND_ENTRIES, MAX_FLIGHTS, MIN_MEAN_RATE
 from uas_planning.readers.demand.hints import DAY
-from uas_planning.readers.demand.reading import Requests
+from uas_planning.readers.demand.requests import Requests
 from uas_planning.readers.tables.cells import Numbers
 
 DEFAULT_PERIOD = 900.0
@@ -21,7 +21,7 @@ Keys = dict[str, object]
 
 
 @dataclass(frozen=True)
-class Figures:
+class DemandFigures:
     """What the demand comes to. docs/demand.md explains the fields."""
 
     read_as: str
@@ -35,11 +35,11 @@ class Figures:
     longest_wait_seconds: float | None
 
 
-class Demand(NamedTuple):
+class RouteDemand(NamedTuple):
     """One route's. `keys` is empty if it has too few requests to fly."""
 
     keys: Keys
-    figures: Figures
+    figures: DemandFigures
 
 
 def as_demands(
@@ -48,7 +48,7 @@ def as_demands(
     peak: float | None,
     period: float | None,
     notes: list[str],
-) -> list[Demand]:
+) -> list[RouteDemand]:
     """Requests keep their slots, unless a `peak` is asked for: they are then counted by period.
 
     The routes share one clock and one scale, so that their demands keep their proportions.
@@ -74,7 +74,7 @@ def as_demands(
     return _schedules(requests, _filled(places, requests, len(routes)), period, routes, peak)
 
 
-def added_up(demands: Sequence[Demand]) -> Figures:
+def added_up(demands: Sequence[RouteDemand]) -> DemandFigures:
     """Of all routes together, but the peak and the wait are those of the worst."""
     each = [demand.figures for demand in demands]
     first, waits = each[0], [figures.longest_wait_seconds or 0.0 for figures in each]
@@ -155,7 +155,7 @@ def _schedules(
     period: float,
     routes: Sequence[Scenario],
     peak: float | None,
-) -> list[Demand]:
+) -> list[RouteDemand]:
     slots = round(period / routes[0].slot_seconds)
     if slots > _MAX_PERIOD_SLOTS:
         raise InputError(
@@ -174,7 +174,9 @@ def _schedules(
     return demands
 
 
-def _schedule(kind: str, counts: Numbers, route: Scenario, period: float, scale: float) -> Demand:
+def _schedule(
+    kind: str, counts: Numbers, route: Scenario, period: float, scale: float
+) -> RouteDemand:
     slots = round(period / route.slot_seconds)
     wanted = counts * scale / slots
     rates = np.minimum(wanted, 1).round(6)
@@ -190,7 +192,7 @@ def _schedule(kind: str, counts: Numbers, route: Scenario, period: float, scale:
         "flights": min(slots * len(rates), most),  # So that only the schedule ends it.
     }
     can_be_flown = bool(rates.mean() >= MIN_MEAN_RATE)
-    figures = Figures(
+    figures = DemandFigures(
         read_as=kind,
         requests=float(counts.sum()),
         hours=len(rates) * slots * route.slot_seconds / 3600,
@@ -201,7 +203,7 @@ def _schedule(kind: str, counts: Numbers, route: Scenario, period: float, scale:
         beyond_one_a_slot=round(np.maximum(wanted - 1, 0).sum() * slots),
         longest_wait_seconds=None,
     )
-    return Demand(keys if can_be_flown else {}, figures)
+    return RouteDemand(keys if can_be_flown else {}, figures)
 
 
 def _check_listable(requests: Requests, slot_seconds: float) -> None:
@@ -214,12 +216,12 @@ def _check_listable(requests: Requests, slot_seconds: float) -> None:
         raise InputError(f"its requests span over {_MAX_SLOT:,} slots; {remedy}")
 
 
-def _timetable(seconds: Numbers, slot_seconds: float) -> Demand:
+def _timetable(seconds: Numbers, slot_seconds: float) -> RouteDemand:
     slots = np.floor(seconds / slot_seconds + 1e-9).astype(int)
     order = np.arange(len(slots))
     waits = np.maximum.accumulate(slots - order) + order - slots
     keys: Keys = {"arrival_rate": {"slots": slots.tolist()}, "flights": len(slots)}
-    figures = Figures(
+    figures = DemandFigures(
         read_as="request times",
         requests=float(len(slots)),
         hours=float(seconds.max(initial=0) / 3600),
@@ -230,4 +232,4 @@ def _timetable(seconds: Numbers, slot_seconds: float) -> Demand:
         beyond_one_a_slot=int((np.diff(slots) == 0).sum()),
         longest_wait_seconds=float(waits.max(initial=0) * slot_seconds),
     )
-    return Demand(keys if len(slots) else {}, figures)
+    return RouteDemand(keys if len(slots) else {}, figures)

@@ -8,11 +8,11 @@ import numpy as np
 
 from uas_env import InputError
 from uas_env.errors import suggestion
-from uas_planning.readers.demand.columns import Columns, Counts
+from uas_planning.readers.demand.columns import ColumnFinder, CountColumns
 from uas_planning.readers.demand.hints import DAY, Hints
 from uas_planning.readers.demand.times import read_times
 from uas_planning.readers.tables.cells import MISSING, TOTAL_OR_NAME, Column, Mask, is_comment, tidy
-from uas_planning.readers.tables.table import Table
+from uas_planning.readers.tables.table import TableFile
 
 _EPOCH = datetime(1970, 1, 1)
 
@@ -23,10 +23,10 @@ class Log:
     `keys` are the columns that tell which route a row is for.
     """
 
-    def __init__(self, table: Table, hints: Hints, keys: Sequence[int] = ()) -> None:
-        self.table, self.hints, self.choice = table, hints, Columns(table, hints)
+    def __init__(self, table: TableFile, hints: Hints, keys: Sequence[int] = ()) -> None:
+        self.table, self.hints, self.choice = table, hints, ColumnFinder(table, hints)
         self.roles = self.choice.times()
-        self.candidates: Counts = self.choice.counts(list(self.roles.values()), keys)
+        self.candidates: CountColumns = self.choice.counts(list(self.roles.values()), keys)
         self.count_at = self.candidates.sure
         counts = [at for at in (self.count_at, self.candidates.likely) if at is not None]
         filters = [table.index_of(name.removesuffix("!"), "where") for name in hints.where]

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from uas_env import InputError, Scenario
 from uas_planning.readers.demand.hints import Hints
 from uas_planning.readers.tables.cells import Column, Numbers, tidy
-from uas_planning.readers.tables.ends import (
+from uas_planning.readers.tables.table import TableFile
+from uas_planning.readers.tables.trip_columns import (
     SIDES,
     headed,
     name_columns,
     named_columns,
     point_columns,
 )
-from uas_planning.readers.tables.table import Table
 
 Owners = NDArray[np.intp]
 """For each row, the index of its route, or `NO_ROUTE`."""
@@ -33,17 +33,17 @@ _LABEL = re.compile(r"from (.+?): \d[\d,]* m at an altitude")
 
 
 @dataclass(frozen=True)
-class Key:
+class RouteKey:
     """Columns that could tell the routes apart: by "route", "names" or "coordinates"."""
 
     kind: str
     columns: tuple[int, ...]
 
 
-class Splitter:
+class RouteMatcher:
     """Finds the columns that may name a row's route, and then takes those that match the most."""
 
-    def __init__(self, table: Table, hints: Hints, routes: Sequence[Scenario]) -> None:
+    def __init__(self, table: TableFile, hints: Hints, routes: Sequence[Scenario]) -> None:
         self._table, self._hints, self._routes = table, hints, routes
         self._within = DEFAULT_WITHIN if hints.within is None else hints.within
         self.keys = self._named_keys() or list(self._likely_keys())
@@ -77,14 +77,14 @@ class Splitter:
             )
         return self._described(key), owners
 
-    def _described(self, key: Key) -> str:
+    def _described(self, key: RouteKey) -> str:
         near = f", within {self._within:g} m of both its ends" * (key.kind == "coordinates")
         return f"by {', '.join(self._table.headings[at] for at in key.columns)}{near}"
 
-    def _named_keys(self) -> list[Key]:
+    def _named_keys(self) -> list[RouteKey]:
         hints, table = self._hints, self._table
         if hints.route_column is not None:
-            return [Key("route", (table.index_of(hints.route_column, "route_column"),))]
+            return [RouteKey("route", (table.index_of(hints.route_column, "route_column"),))]
         given = [getattr(hints, f"{side}_column") for side in SIDES]
         if not any(given):
             return []
@@ -99,18 +99,20 @@ class Splitter:
             )
         if len(origin) == 2 and not self._routes[0].place:
             raise InputError("the routes have no place on the Earth, so coordinates cannot match")
-        return [Key("names" if len(origin) == 1 else "coordinates", (*origin, *destination))]
+        return [RouteKey("names" if len(origin) == 1 else "coordinates", (*origin, *destination))]
 
-    def _likely_keys(self) -> Iterator[Key]:
+    def _likely_keys(self) -> Iterator[RouteKey]:
         table = self._table
-        yield from (Key("route", (at,)) for at in headed(table, "(route|corridor)(name|id)?"))
+        yield from (RouteKey("route", (at,)) for at in headed(table, "(route|corridor)(name|id)?"))
         for pair in product(*(name_columns(table, side) for side in SIDES)):
-            yield Key("names", pair)
+            yield RouteKey("names", pair)
         if self._routes[0].place:
             origin, destination = (point_columns(table, side) for side in SIDES)
-            yield from [Key("coordinates", (*origin, *destination))] * bool(origin and destination)
+            yield from [RouteKey("coordinates", (*origin, *destination))] * bool(
+                origin and destination
+            )
 
-    def _owners(self, key: Key, columns: list[Column]) -> Owners:
+    def _owners(self, key: RouteKey, columns: list[Column]) -> Owners:
         if key.kind == "coordinates":
             return self._nearest(np.column_stack(list(map(self._table.numbers, columns))))
         known: dict[tuple[str, ...], int] = {}
@@ -143,7 +145,9 @@ class Splitter:
             least[rows] = np.minimum(least[rows], totals)
         return owners
 
-    def _note_rivals(self, key: Key, found: dict[Key, Owners], kept: NDArray[np.bool_]) -> None:
+    def _note_rivals(
+        self, key: RouteKey, found: dict[RouteKey, Owners], kept: NDArray[np.bool_]
+    ) -> None:
         for rival, owners in found.items():
             if differing := int((kept & (owners >= 0) & (owners != found[key])).sum()):
                 self._table.notes.append(
@@ -152,13 +156,13 @@ class Splitter:
                     "and `destination_column`, choose"
                 )
 
-    def _reversed(self, key: Key, columns: list[Column], strays: NDArray[np.bool_]) -> str:
+    def _reversed(self, key: RouteKey, columns: list[Column], strays: NDArray[np.bool_]) -> str:
         half = len(columns) // 2
         back = [column.only(strays) for column in columns[half:] + columns[:half]]
         count = int((self._owners(key, back) != NO_ROUTE).sum()) if half else 0
         return f"; {count:,} run the other way along a route" if count else ""
 
-    def _remedy(self, key: Key) -> str:
+    def _remedy(self, key: RouteKey) -> str:
         if key.kind == "coordinates":
             return "pass a larger `within`, or see whether longitude and latitude are swapped"
         return (

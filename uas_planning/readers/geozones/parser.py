@@ -11,7 +11,7 @@ from uas_env import InputError
 from uas_planning.readers.geozones.files import WHAT_IS_READ, document_in, kind_of
 from uas_planning.readers.geozones.records import RESTRICTIONS, Geozone, Limit, Volume
 from uas_planning.readers.geozones.shapes import polygons_of
-from uas_planning.readers.geozones.times import Period, between, periods_of
+from uas_planning.readers.geozones.times import TimePeriod, between, periods_of
 from uas_planning.readers.geozones.unusable import UnusableShape, located
 from uas_planning.readers.geozones.values import code, listed, number, quoted, table
 from uas_planning.readers.maps.heights import FOOT
@@ -84,7 +84,7 @@ def _is_zone(entry: Any) -> bool:
     return _restriction(keys) in RESTRICTIONS or any(mark in keys for mark in marks)
 
 
-def _zone(entry: Any, issuer: str, identifier: str, path: Path, valid: Period) -> Geozone:
+def _zone(entry: Any, issuer: str, identifier: str, path: Path, valid: TimePeriod) -> Geozone:
     keys, doubts = _keys_of(entry), list[str]()
     if (restriction := _restriction(keys)) not in RESTRICTIONS:
         doubts.append(f"its restriction, {restriction!r}, is not known, so it counts as prohibited")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uas_env import InputError
-from uas_planning.readers.demand.rows import Log
+from uas_planning.readers.demand.log import Log
 from uas_planning.readers.demand.totals import skip_totals
 from uas_planning.readers.tables.cells import Column, Mask, Numbers, tidy
 

@@ -4,7 +4,7 @@ import re
 
 from uas_env import InputError
 from uas_planning.readers.tables.cells import is_time
-from uas_planning.readers.tables.table import Table
+from uas_planning.readers.tables.table import TableFile
 
 SIDES = ("origin", "destination")
 
@@ -17,20 +17,20 @@ _PLACE = "(station|point|location|loc|place|site|zone|hub|stop|centroid)*"
 _AXES = ("lon|lng|long|longitude|x", "lat|latitude|y")
 
 
-def headed(table: Table, pattern: str) -> list[int]:
+def headed(table: TableFile, pattern: str) -> list[int]:
     """The columns whose headings match, with case, spaces and marks left aside."""
     bare = (re.sub(r"[\W_]", "", heading).lower() for heading in table.headings)
     return [at for at, heading in enumerate(bare) if re.fullmatch(pattern, heading)]
 
 
-def named_columns(table: Table, heading: str, argument: str) -> list[int]:
+def named_columns(table: TableFile, heading: str, argument: str) -> list[int]:
     """The one column that a user named, or the two of `LON,LAT`."""
     is_whole = heading.strip().lower() in map(str.lower, table.headings)
     parts = [heading] if is_whole else heading.split(",", 1)
     return [table.index_of(part, argument) for part in parts]
 
 
-def point_columns(table: Table, side: str) -> list[int]:
+def point_columns(table: TableFile, side: str) -> list[int]:
     """That of the longitude and that of the latitude, or none."""
     word, number = _SIDE[side], _NUMBER[side]
     found = [
@@ -48,7 +48,7 @@ def point_columns(table: Table, side: str) -> list[int]:
     return [each[0] for each in found]
 
 
-def name_columns(table: Table, side: str) -> list[int]:
+def name_columns(table: TableFile, side: str) -> list[int]:
     """Those that may name the place. A column such as `start` may hold times instead."""
     found = headed(table, f"({_SIDE[side]}){_PLACE}(name|id|code)?")
     return [at for at in found if not any(map(is_time, table.sample(at)))]
