@@ -19,7 +19,7 @@ from uas_env import ScenarioWarning, load_scenario
 from uas_env.files import whole_file
 from uas_env.loading import vary
 from uas_env.measures.table import MEASURES
-from uas_env.rendering import map_axes
+from uas_env.rendering import drawing, shapes
 from uas_env.rendering.frames import save_animation
 
 SKIES = ("junction", "standoff", "star", "opposed")
@@ -51,7 +51,7 @@ def draw_curves(points: Points) -> Figure:
     figure = Figure(figsize=(12, 6.2), layout="constrained")
     panels = figure.subplots(len(SHOWN), len(SKIES), sharex=True)
     for axes, (name, sky) in zip(panels.flat, itertools.product(SHOWN, SKIES), strict=True):
-        for curve, colour, marker in zip(CURVES, map_axes.PALETTE, "osD^", strict=False):
+        for curve, colour, marker in zip(CURVES, shapes.PALETTE, "osD^", strict=False):
             own = [points[sky, curve, rate][name] for rate in RATES]
             mean, low, high = ([each[key] for each in own] for key in ("mean", "low", "high"))
             axes.plot(RATES, mean, color=colour, marker=marker, ms=4, label=curve)
@@ -62,7 +62,7 @@ def draw_curves(points: Points) -> Figure:
         bottom.set_xlabel("λ on each route")
     for axes, label in zip(panels[:, 0], SHOWN.values(), strict=True):
         axes.set_ylabel(label, fontsize=9)
-    map_axes.add_legend(figure, panels[0, 0].lines)
+    drawing.add_legend(figure, panels[0, 0].lines)
     return figure
 
 

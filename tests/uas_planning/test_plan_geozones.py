@@ -68,8 +68,8 @@ def test_a_geozone_is_closed_drawn_and_reported(plan, cli, figures):
     assert document["scenario"]["no_fly"] == [[0, 5]]
     assert (document["safety"]["verdict"], document["safety"]["geozones"]["count"]) == ("clear", 1)
     axes = figures[0].axes[0]
-    (outline,) = [each for each in axes.collections if each.get_hatch() == "//"]
-    assert outline.get_paths()[0].get_extents().extents == pytest.approx(AHEAD, abs=0.01)
+    (outline,) = [each for each in axes.patches if each.get_hatch() == "//"]
+    assert outline.get_path().get_extents().extents == pytest.approx(AHEAD, abs=0.01)
     assert "Z1" in [each.get_text() for each in axes.texts]
     assert cli("plan p/scenario.toml --seeds 1 --workers 1 --json").json["safety"]["notes"] == []
 

@@ -256,7 +256,7 @@ def test_the_picture_replaces_no_file_unasked(cli):
     assert Path("route-blocked.png").read_text() == "mine"
     with Image.open("route-blocked-2.png") as image:
         colours = Counter(map(tuple, np.array(image.convert("RGB")).reshape(-1, 3).tolist()))
-    assert colours[tuple(bytes.fromhex(picture.map_axes.CONFLICT[1:]))] > 5_000
+    assert colours[tuple(bytes.fromhex(picture.CONFLICT[1:]))] > 5_000
 
 
 @pytest.mark.parametrize(

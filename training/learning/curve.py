@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from training.learning.checkpoints import Progress
-from uas_env.rendering import map_axes
+from uas_env.rendering import drawing, shapes
 
 
 def save_curve(path: Path, progress: Progress) -> None:
@@ -20,10 +20,10 @@ def save_curve(path: Path, progress: Progress) -> None:
             for row in progress.log
             if (value := row.get(key)) is not None
         ]
-        axes.plot(*zip(*points, strict=True), color=map_axes.OURS, label=label, **style)
+        axes.plot(*zip(*points, strict=True), color=shapes.OURS, label=label, **style)
     axes.axhline(progress.rules_cost, color="black", ls="--", lw=1, label="the rules, validation")
     trained_on = ", ".join(each.name for each in progress.plan.scenarios) or "random scenarios"
     axes.set(xlabel="choices (millions)", ylabel="cost per flight")
-    axes.set(title=map_axes.literal(trained_on), xlim=(0, progress.plan.choices / 1e6 * 1.02))
+    axes.set(title=drawing.literal(trained_on), xlim=(0, progress.plan.choices / 1e6 * 1.02))
     axes.legend(frameon=False)
     figure.savefig(path, dpi=150)

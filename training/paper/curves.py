@@ -12,12 +12,12 @@ from training.evaluation.intervals import interval
 from training.paper import experiments
 from training.paper.experiments import RATES, THEORIES, Point, Points, first_level, setting
 from uas_env.measures import MEASURES, ZONE_MEASURES
-from uas_env.rendering import map_axes
+from uas_env.rendering import drawing, shapes
 
 Row = dict[str, Any]
 
 _LINES = {"paper": "--", "conserving": "-"}
-_COLOURS = (*map_axes.PALETTE, "#882255", "#999933", "#332288")
+_COLOURS = (*shapes.PALETTE, "#882255", "#999933", "#332288")
 
 
 def _row(panel: str, measure: str, series: str, rate: float, values: Row) -> Row:
@@ -113,7 +113,7 @@ def add_key(figure: Figure) -> None:
         Line2D([], [], c="black", ls=_LINES["paper"], lw=1, label="the paper's Algorithm 1"),
         Line2D([], [], c="black", ls=_LINES["conserving"], lw=1, label="conserving estimator"),
     ]
-    map_axes.add_legend(figure, entries)
+    drawing.add_legend(figure, entries)
 
 
 def _grouped(rows: Iterable[Row], *keys: str) -> list[tuple[tuple[Any, ...], list[Row]]]:

@@ -11,7 +11,8 @@ from training.paper.curves import Row
 from training.paper.experiments import PANELS, Point, Points, setting
 from training.running.episodes import film
 from uas_env import Scenario
-from uas_env.rendering import map_axes
+from uas_env.airspace import airspace_of
+from uas_env.rendering import drawing, map_axes, shapes
 from uas_env.rendering.scene import TRAIL_SLOTS, Scene
 
 SETTLED_SLOT = 400
@@ -34,16 +35,15 @@ def draw_moment(
     slot: int = SETTLED_SLOT,
 ) -> list[Any]:
     """The traffic in one slot, under the spread that each theory predicts. Returns the legend."""
-    scene = Scene(axes, scenario, dot=2.2)
+    airspace = airspace_of(scenario)
+    scene = Scene(axes, airspace, dot=2.2)
     for now in film(scenario, "rules", seed, TRAIL_SLOTS, slot - TRAIL_SLOTS + 1):
         scene.update(now)
     axes.set_title(title, fontsize=10)
-    outlines = [
-        map_axes.draw_spread(axes, scenario, point.theories[theory].spread, **style)
-        for theory, style in _THEORY_STYLES.items()
-        if point is not None
-    ]
-    return [*scene.legend, *outlines]
+    if point:
+        for theory, style in _THEORY_STYLES.items():
+            map_axes.draw_spread(axes, airspace.grids[0], point.theories[theory].spread, **style)
+    return axes.get_legend_handles_labels()[0]
 
 
 def snapshots_figure(number: int, points: Points, seed: int) -> tuple[Figure, list[Row]]:
@@ -66,7 +66,7 @@ def snapshots_figure(number: int, points: Points, seed: int) -> tuple[Figure, li
         )
     if number == 23:
         _draw_wind(figure.add_subplot(1, count, 1), seed)
-    map_axes.add_legend(figure, legend, columns=7)
+    drawing.add_legend(figure, legend, columns=7)
     rows = [
         {"panel": title, "measure": "in_service", "stream": stream, "level": level}
         | point.zone("in_service", stream, level)
@@ -81,7 +81,7 @@ def _draw_wind(axes: Axes, seed: int) -> None:
     snapshots = film(setting("wind"), "rules", seed, _WIND_SLOTS)
     slots = [now.slot for now in snapshots]
     in_service = [now.in_service[1, now.in_service.shape[1] // 2] for now in snapshots]
-    axes.plot(slots, in_service, c=map_axes.OURS, lw=0.4, label="in service, zone (0, 1)")
+    axes.plot(slots, in_service, c=shapes.OURS, lw=0.4, label="in service, zone (0, 1)")
     axes.step(slots, [now.capacity[0] for now in snapshots], c="black", where="post", label="M")
     axes.set(xlabel="slot", ylabel="UAS", ylim=(0, 5.4))
     axes.set_title("M follows the wind", fontsize=10)
@@ -99,8 +99,8 @@ def congestion_figure(points: Points, seed: int) -> tuple[Figure, list[Row]]:
         own = list(timeline(scenario, level, seed, _TIMELINE_SLOTS))
         slots = [row["slot"] for row in own]
         congested = [2.3 * row["congested"] for row in own]
-        axes.fill_between(slots, congested, step="post", color=map_axes.CONGESTED, alpha=0.25, lw=0)
-        axes.step(slots, [row["in_service"] for row in own], c=map_axes.OURS, where="post")
+        axes.fill_between(slots, congested, step="post", color=shapes.CONGESTED, alpha=0.25, lw=0)
+        axes.step(slots, [row["in_service"] for row in own], c=shapes.OURS, where="post")
         shares = points[scenario].zone("congested", 0, level)
         axes.set_title(
             f"{title}: congested (amber) for {shares['simulated']:.2f} of all slots; "

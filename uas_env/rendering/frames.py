@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
 
+from uas_env.airspace import airspace_of
 from uas_env.measures import Snapshot
-from uas_env.rendering import map_axes
+from uas_env.rendering import drawing, map_axes
 from uas_env.rendering.scene import Scene
 from uas_env.scenarios import Scenario
 
@@ -22,17 +23,18 @@ class Frames:
     """A figure that draws snapshots in order."""
 
     def __init__(self, scenario: Scenario, title: str = "", figure: Figure | None = None) -> None:
-        self._scenario, self._title = scenario, map_axes.literal(title or scenario.name)
+        self._scenario, self._title = scenario, drawing.literal(title or scenario.name)
+        airspace = airspace_of(scenario)
         if figure is None:
-            figure = Figure(map_axes.figure_size(scenario), dpi=100, layout="constrained")
+            figure = Figure(map_axes.figure_size(airspace), dpi=100, layout="constrained")
             FigureCanvasAgg(figure)
         self._figure = figure
         axes = self._figure.add_subplot()
-        dot = float(np.clip(14 * map_axes.zone_inches(scenario), 1.5, 3.5))
-        self._scene = Scene(axes, scenario, dot)
-        self._names = map_axes.draw_names(axes, scenario)
+        dot = float(np.clip(14 * map_axes.zone_inches(airspace), 1.5, 3.5))
+        self._scene = Scene(axes, airspace, dot)
+        self._names = map_axes.draw_names(axes, airspace)
         self._heading = axes.set_title(self._title, fontsize=11)
-        map_axes.add_legend(self._figure, self._scene.legend)
+        drawing.add_legend(self._figure)
         self._background: Any = None
 
     def image(self, now: Snapshot) -> NDArray[np.uint8]:

@@ -3,17 +3,13 @@
 from collections import deque
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba, to_rgba_array
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from uas_env.airspace import Points, placed_grids
+from uas_env.airspace import Airspace, Points
 from uas_env.measures import Snapshot
-from uas_env.rendering import map_axes, shapes
-from uas_env.scenarios import Scenario
+from uas_env.rendering import drawing, map_axes, shapes
 
 TRAIL_SLOTS = 9
 
@@ -23,37 +19,27 @@ class Scene:
 
     Attributes:
         moving: the artists that `update` changes, from back to front.
-        legend: an entry for each kind of mark.
     """
 
-    def __init__(self, axes: Axes, scenario: Scenario, dot: float = 3.5) -> None:
-        self._grids, routes = placed_grids(scenario), scenario.each_route
-        self._colours = to_rgba_array([shapes.colour_of(at) for at in range(len(routes))])
+    def __init__(self, axes: Axes, airspace: Airspace, dot: float = 3.5) -> None:
+        self._grids = airspace.grids
+        self._colours = to_rgba_array([shapes.colour_of(at) for at in range(len(airspace.routes))])
         self._recent: deque[Snapshot] = deque(maxlen=TRAIL_SLOTS)
-        standing = map_axes.draw_ground(axes, scenario)
+        _explain_uas(axes, airspace)
         # In a sky the zones of several grids may lie on one another.
-        amber = to_rgba(shapes.CONGESTED, 0.14 if scenario.routes else 0.22)
-        self._congested = PolyCollection([], color=amber, linewidths=0, zorder=0)
+        amber = to_rgba(shapes.CONGESTED, 0.14 if airspace.lists_routes else 0.22)
+        self._congested = PolyCollection([], color=amber, lw=0, zorder=0, label="congested")
         self._trails = LineCollection([], linewidths=dot / 4, alpha=0.4)
         for each in (self._congested, self._trails):
             axes.add_collection(each, autolim=False)
         self._agents = axes.scatter([], [], dot**2, marker="o", zorder=2)
         self._piloted = axes.scatter([], [], (1.3 * dot) ** 2, marker="D", ec="k", lw=0.8, zorder=2)
         (self._exogenous,) = axes.plot([], [], "s", color=shapes.EXOGENOUS, ms=dot)
-        (self._conflicts,) = axes.plot(
-            [],
-            [],
-            "o",
-            color=shapes.CONFLICT,
-            ms=3 * dot,
-            mfc="none",
-            mew=dot / 2,
-            label="conflict",
-        )
-        marks = [self._agents, self._piloted, self._exogenous, self._conflicts]
-        self.moving: list[Artist] = [self._congested, self._trails, *marks]
-        shading = Patch(color=amber, label="congested")
-        self.legend: list[Artist] = [*_kinds_of_uas(scenario), shading, self._conflicts, *standing]
+        (self._conflicts,) = axes.plot([], [], "o", color=shapes.CONFLICT, label="conflict")
+        self._conflicts.set(ms=3 * dot, mfc="none", mew=dot / 2)
+        marks = (self._agents, self._piloted, self._exogenous, self._conflicts)
+        self.moving = (self._congested, self._trails, *marks)
+        map_axes.draw_ground(axes, airspace)
 
     def update(self, now: Snapshot) -> None:
         if self._recent and now.slot == self._recent[-1].slot:
@@ -78,12 +64,9 @@ class Scene:
         return list(trails.values())
 
 
-def _kinds_of_uas(scenario: Scenario) -> list[Artist]:
-    colour, label = ("grey", "UAS, by route") if scenario.routes else (shapes.OURS, "UAS")
-    kinds = {
-        False: Line2D([], [], ls="", marker="o", ms=3.5, color=colour, label=label),
-        True: Line2D(
-            [], [], ls="", marker="D", ms=4.5, color=colour, mec="k", label="with a pilot"
-        ),
-    }
-    return [kinds[each] for each in sorted({r.pilot != "agents" for r in scenario.each_route})]
+def _explain_uas(axes: Axes, airspace: Airspace) -> None:
+    colour, label = ("grey", "UAS, by route") if airspace.lists_routes else (shapes.OURS, "UAS")
+    if airspace.has_agents:
+        drawing.explain(axes, label, marker="o", ms=3.5, c=colour)
+    if not all(route.has_agents for route in airspace.routes):
+        drawing.explain(axes, "with a pilot", marker="D", ms=4.5, c=colour, mec="k")

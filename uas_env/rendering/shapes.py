@@ -4,14 +4,19 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from uas_env.airspace import PlacedGrid, Points, placed_grids
+from uas_env.airspace import Airspace, PlacedGrid, Points
+from uas_env.graph import Flags
 from uas_env.measures import Snapshot
 from uas_env.scenarios import Scenario
 
+Zones = tuple[PlacedGrid, Flags]
+"""Those zones of a grid that are true in an array indexed as a `Graph`'s are."""
+
 # The Okabe-Ito colours, which stay apart for colour-blind readers.
 OURS, EXOGENOUS, CONFLICT, CONGESTED = "#0072B2", "#009E73", "#D55E00", "#E69F00"
+PALETTE = (OURS, CONFLICT, EXOGENOUS, "#CC79A7", CONGESTED, "#56B4E9", "#000000", "#999999")
 NO_FLY, DEAD_END, GRID_LINE = "#404040", "#BDBDBD", "#DDDDDD"
 # No route is orange, which would pass for a conflict or for congestion.
 ROUTE_COLOURS = (
@@ -43,9 +48,13 @@ def colour_of(route: int) -> str:
     return ROUTE_COLOURS[route % len(ROUTE_COLOURS)]
 
 
-def is_one_grid(scenario: Scenario) -> bool:
+def is_one_grid(airspace: Airspace) -> bool:
     """Whether the map is the grid's own, with streams as columns and levels as rows."""
-    return not (scenario.routes or scenario.segments)
+    return len(airspace.grids) == 1 and not airspace.lists_routes
+
+
+def zone_metres(airspace: Airspace) -> float:
+    return airspace.scenario.zone_size * airspace.scenario.cell_metres
 
 
 def from_zones(grid: PlacedGrid, places: ArrayLike) -> Points:
@@ -53,44 +62,45 @@ def from_zones(grid: PlacedGrid, places: ArrayLike) -> Points:
     return grid.to_metres(np.multiply(places, grid.scenario.zone_size))
 
 
-def nodes(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
-    """The middle of each zone that is true in an array indexed as a `Graph`'s are."""
+def nodes(grid: PlacedGrid, zones: Flags) -> Points:
+    """The middle of each of those zones."""
     return from_zones(grid, np.argwhere(zones)[:, ::-1] - [grid.scenario.side_streams, 0])
 
 
-def squares(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
+def squares(grid: PlacedGrid, zones: Flags) -> Points:
     """The corners of those zones, as (zones, 4, 2)."""
     return nodes(grid, zones)[:, None] + (from_zones(grid, _CORNERS) - grid.source)
 
 
-def outline(grid: PlacedGrid) -> Points:
+def _outline(grid: PlacedGrid) -> Points:
     leg = grid.scenario
     size = np.array([2 * leg.side_streams + 1, leg.levels + 1])
     return from_zones(grid, _CORNERS[[0, 1, 2, 3, 0]] * size + [0, leg.levels / 2])
 
 
-def bounds(scenario: Scenario) -> tuple[Points, Points]:
+def bounds(airspace: Airspace) -> tuple[Points, Points]:
     """The south-west and north-east corners of a box that holds every grid and link."""
-    grids = placed_grids(scenario)
-    points = np.vstack([*map(outline, grids), *(g.link for g in grids if g.link is not None)])
+    links = [grid.link for grid in airspace.grids if grid.link is not None]
+    points = np.vstack([*map(_outline, airspace.grids), *links])
     return points.min(axis=0), points.max(axis=0)
 
 
-def closed_zones(grid: PlacedGrid) -> Iterator[tuple[NDArray[np.bool_], str, str]]:
-    """The zones, colour and name of each kind that the grid has."""
-    maps = grid.graph
-    kinds = ((~maps.open & ~maps.no_fly, DEAD_END, "dead end"), (maps.no_fly, NO_FLY, "no-fly"))
-    return (kind for kind in kinds if kind[0].any())
+def no_fly(grid: PlacedGrid) -> Zones:
+    return grid, grid.graph.no_fly
 
 
-def lines(scenario: Scenario) -> Iterator[Line]:
+def dead_ends(grid: PlacedGrid) -> Zones:
+    return grid, ~grid.graph.open & ~grid.graph.no_fly
+
+
+def lines(airspace: Airspace) -> Iterator[Line]:
     """From back to front: the edges of zones, each route's grids and course, and crossings."""
-    grids = placed_grids(scenario)
-    for grid in () if scenario.routes else grids:  # Where grids overlap, it would be clutter.
+    grids = airspace.grids
+    for grid in () if airspace.lists_routes else grids:  # Where grids overlap, it would be clutter.
         yield from (Line(each, GRID_LINE) for each in _ruling(grid))
-    for grid in () if is_one_grid(scenario) else grids:
+    for grid in () if is_one_grid(airspace) else grids:
         colour, piloted = colour_of(grid.route), grid.scenario.pilot != "agents"
-        yield Line(outline(grid), colour, 0.4 if len(grids) <= _FEW_GRIDS else 0.15)
+        yield Line(_outline(grid), colour, 0.4 if len(grids) <= _FEW_GRIDS else 0.15)
         yield Line(np.array([grid.source, grid.destination]), colour, 0.45, piloted)
         if grid.link is not None:
             yield Line(grid.link, colour, 1, piloted)
@@ -122,14 +132,14 @@ def name_of(route: Scenario) -> str:
     return name if route.pilot == "agents" else f"{name} ({route.pilot})"
 
 
-def labels(scenario: Scenario) -> list[Label]:
+def labels(airspace: Airspace) -> list[Label]:
     """The name of each route at its end, unless there are too many to read."""
-    if not 0 < len(scenario.routes) <= MOST_NAMED_ROUTES:
+    if not airspace.lists_routes or len(airspace.routes) > MOST_NAMED_ROUTES:
         return []
-    last = {grid.route: grid for grid in placed_grids(scenario)}
+    ends = [grid for grid in airspace.grids if not grid.leads_on]
     return [
-        Label(name_of(route), last[at].destination, last[at].forward, colour_of(at))
-        for at, route in enumerate(scenario.each_route)
+        Label(name_of(route.scenario), end.destination, end.forward, colour_of(end.route))
+        for route, end in zip(airspace.routes, ends, strict=True)
     ]
 
 
@@ -139,9 +149,7 @@ def exogenous(grids: Sequence[PlacedGrid], now: Snapshot) -> Points:
     return np.vstack([np.empty((0, 2)), *places])
 
 
-def congested(
-    grids: Sequence[PlacedGrid], now: Snapshot
-) -> Iterator[tuple[PlacedGrid, NDArray[np.bool_]]]:
+def congested(grids: Sequence[PlacedGrid], now: Snapshot) -> Iterator[Zones]:
     """The open zones that are congested for each grid that has UAS to heed them."""
     for grid, state in zip(grids, now.grids, strict=True):
         if grid.scenario.pilot != "unmitigated":

@@ -7,7 +7,7 @@ from string import ascii_lowercase
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uas_env.airspace import Points, placed_grids
+from uas_env.airspace import Airspace, Points, airspace_of
 from uas_env.measures import Snapshot
 from uas_env.rendering import shapes
 from uas_env.scenarios import Scenario
@@ -18,7 +18,8 @@ _LETTERS = ascii_lowercase.replace("x", "")
 
 def as_text(scenario: Scenario, now: Snapshot) -> str:
     """`!` is a conflict, `*` congested, `#` no-fly, and `x` a dead end."""
-    lines = _zones(scenario, now) if shapes.is_one_grid(scenario) else _map(scenario, now)
+    airspace = airspace_of(scenario)
+    lines = _zones(scenario, now) if shapes.is_one_grid(airspace) else _map(airspace, now)
     heading = f"slot {now.slot}, {len(now.flights)} airborne"
     return "\n".join(line.rstrip() for line in (heading, *lines))
 
@@ -44,9 +45,9 @@ def _zones(scenario: Scenario, now: Snapshot) -> list[str]:
     return [*lines, " " * 5 + "".join(f"{stream:>3} " for stream in range(-side, side + 1))]
 
 
-def _map(scenario: Scenario, now: Snapshot) -> list[str]:
+def _map(airspace: Airspace, now: Snapshot) -> list[str]:
     """North at the top. A UAS is its route's letter, which is a capital if it has a pilot."""
-    grids, page = placed_grids(scenario), _Page(*shapes.bounds(scenario))
+    grids, page = airspace.grids, _Page(*shapes.bounds(airspace))
     for grid in grids:
         course = [*(() if grid.link is None else grid.link), grid.source, grid.destination]
         for start, end in pairwise(course):
@@ -54,9 +55,9 @@ def _map(scenario: Scenario, now: Snapshot) -> list[str]:
     for grid, zones in shapes.congested(grids, now):
         page.put(shapes.nodes(grid, zones), "*")
     for grid in grids:
-        for zones, colour, _ in shapes.closed_zones(grid):
-            page.put(shapes.nodes(grid, zones), "#" if colour == shapes.NO_FLY else "x")
-    routes = scenario.each_route
+        page.put(shapes.nodes(*shapes.dead_ends(grid)), "x")
+        page.put(shapes.nodes(*shapes.no_fly(grid)), "#")
+    routes = [route.scenario for route in airspace.routes]
     letters = np.array([_letter(at, route) for at, route in enumerate(routes)])
     page.put(shapes.exogenous(grids, now), "+")
     page.put(now.metres, letters[now.routes])

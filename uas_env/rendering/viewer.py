@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from PIL import Image
 
+from uas_env.airspace import airspace_of
 from uas_env.measures import Snapshot
 from uas_env.rendering import map_axes
 from uas_env.rendering.frames import Frames
@@ -63,7 +64,9 @@ def _notebook() -> Any:
 def _window(scenario: Scenario) -> Figure | None:
     from matplotlib import pyplot
 
-    figure = pyplot.figure(figsize=map_axes.figure_size(scenario), layout="constrained")
+    figure = pyplot.figure(
+        figsize=map_axes.figure_size(airspace_of(scenario)), layout="constrained"
+    )
     if figure.canvas.required_interactive_framework:
         return figure
     pyplot.close(figure)

@@ -1,4 +1,4 @@
-"""One panel of a map: the ground, closed zones, traffic, reservations and meetings."""
+"""What a plan adds to a map: the ground, its traffic, its reservations and its meetings."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -7,45 +7,41 @@ from typing import Any
 import numpy as np
 from matplotlib import colors
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PathCollection, PolyCollection
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
-from uas_env import PlacedGrid, Scenario, placed_grids
-from uas_env.airspace import Points
-from uas_env.rendering import map_axes, shapes
+from uas_env import PlacedGrid
+from uas_env.airspace import Airspace, Points, airspace_of
+from uas_env.airspace.earth import unit_vector
+from uas_env.rendering import drawing, shapes
 from uas_planning.boxes import link_boxes
 from uas_planning.reserving.reservation import Row, by_leg, results_of
 from uas_planning.reserving.sheet import sheet_for
 from uas_planning.reserving.site import Site, origin_of
 from uas_planning.reserving.trials import Trial
 
-_FAINTEST, _DARKEST = 0.06, 0.7
+OPACITIES = (0.06, 0.7)
+"""Of the emptiest zone that is flown, and of the fullest."""
 _BADGE_PIXELS, _MOST_BADGES, _MEETINGS_NUMBERED = 20, 60, 10
-_MARKS = {"source": ("^", 8), "waypoint": ("D", 5), "destination": ("*", 12)}
-_RIMMED: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.6}
-_CLOSED = {"no-fly": "#40404060", "dead end": "#CC79A730"}
 
 
 class Drawing:
-    """Its `grids` and `marks` are in the sheet's own metres."""
+    """Its `grids` and `stops` are in the sheet's own metres."""
 
     def __init__(self, site: Site, trials: Sequence[Trial]) -> None:
-        self.scenario, self.trials = site.scenario, trials
-        self.legend: dict[Any, Any] = {}
+        self.airspace, self.trials = airspace_of(site.scenario), trials
         self.reserved = [_reserved(trial) for trial in trials]
         self.shares = [_shares(trial) for trial in trials]
         self.fullest = max(part.max() for parts in self.shares for part in parts) or 1.0
-        self.zone = self.scenario.zone_size * self.scenario.cell_metres
-        grids = _north_up(self.scenario)
-        marks = _marks(self.scenario, grids)
-        subject = np.vstack([*marks.values(), *self._used(grids)])
+        self.zone = shapes.zone_metres(self.airspace)
+        grids = _north_up(self.airspace)
+        stops = _stops(self.airspace, grids)
+        subject = np.vstack([*stops, *self._used(grids)])
         self.sheet = sheet = sheet_for(subject, self.zone, len(trials))
         self.grids = [_turned(grid, sheet.turned) for grid in grids]
-        self.marks = {kind: sheet.turned(places) for kind, places in marks.items()}
+        self.stops = [sheet.turned(places) for places in stops]
         self.backdrop = []
-        if origin := origin_of(self.scenario):
+        if origin := origin_of(site.scenario):
             from uas_planning.readers.maps.earth import Frame
             from uas_planning.reserving.backdrop import layers_of
 
@@ -61,69 +57,51 @@ class Drawing:
         axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
         axes.tick_params(labelsize=8)
         self._draw_backdrop(axes)
-        self._draw_closed(axes, window)
-        self._draw_traffic(axes, window, trial)
-        self._draw_reserved(axes, window, trial)
-        self._draw_marks(axes)
+        self._draw_closed(axes)
+        self._draw_traffic(axes, trial)
+        self._draw_reserved(axes, trial)
+        drawing.mark_stops(axes, *self.stops)
         self._draw_conflicts(axes, self.trials[trial])
         self._number_meetings(axes, document["meetings"])
         if trial == 0 and self.zone * self.sheet.pixels_a_metre >= _BADGE_PIXELS:
             self._mark_crowding(axes, document["crowded_zones"])
 
     def _draw_backdrop(self, axes: Axes) -> None:
-        box = {"boxstyle": "round,pad=0.15", "fc": "#FFFFFFD0", "lw": 0}
+        box, stops = (
+            {"boxstyle": "round,pad=0.15", "fc": "#FFFFFFD0", "lw": 0},
+            np.vstack(self.stops),
+        )
         for label, outlines, style, names in self.backdrop:
-            axes.add_collection(PathCollection(outlines, **style), autolim=False)
-            self.legend[label] = Patch(label=label, **style)
-            for name, (x, y) in names[:_MOST_BADGES]:
-                axes.annotate(
-                    map_axes.literal(" ".join(name.split())[:24]),
-                    (x, y),
-                    (0, 10),  # A route often ends in the middle of a zone.
-                    textcoords="offset points",
-                    size=7,
-                    c=style["ec"],
-                    ha="center",
-                    bbox=box,
-                    zorder=5,
-                    in_layout=False,
+            drawing.fill(axes, outlines, label, **style)
+            for name, place in names[:_MOST_BADGES]:
+                # A route often ends within a geozone, so the name moves away from the nearest stop.
+                nearest = stops[np.hypot(*(stops - place).T).argmin()]
+                offset, text = (
+                    (0, -14 if nearest[1] > place[1] else 14),
+                    " ".join(name.split())[:24],
                 )
+                drawing.write(axes, text, place, offset, c=style["ec"], bbox=box)
 
-    def _draw_closed(self, axes: Axes, window: Points) -> None:
+    def _draw_closed(self, axes: Axes) -> None:
         """In a sky, one route's dead end may be another's way, so those are left out."""
-        kinds: dict[str, list[Points]] = {}
-        for grid in self.grids:
-            leg = grid.scenario
-            unknown = np.zeros_like(leg.graph.open)
-            for stream, level in leg.place.unknown if leg.place else ():
-                unknown[level - 1 : level, stream + leg.side_streams :][:, :1] = True
-            for zones, _, label in [*shapes.closed_zones(grid), (unknown, "", "")]:
-                if not (self.scenario.routes and label == "dead end"):
-                    kinds.setdefault(label, []).append(shapes.squares(grid, zones))
-        for label, parts in kinds.items():
-            style: dict[str, Any] = {"fc": _CLOSED.get(label, "none"), "lw": 0, "zorder": 1}
-            if not label:
-                label, style = "not known to be clear", style | {"ec": "#B07A0080", "hatch": "..."}
-            squares = np.concatenate(parts)
-            if len(squares := squares[_within(squares, window)]):
-                axes.add_collection(_polygons(squares, **style), autolim=False)
-                self.legend[label] = Patch(label=label, **style)
+        if not self.airspace.lists_routes:
+            drawing.fill_zones(axes, map(shapes.dead_ends, self.grids), "dead end", fc="#CC79A730")
+        drawing.fill_zones(axes, map(shapes.no_fly, self.grids), "no-fly", fc="#8070403C")
+        dotted = {"fc": "none", "ec": "#B07A0080", "hatch": "..."}
+        drawing.fill_zones(axes, map(_unknown, self.grids), "not known to be clear", **dotted)
 
-    def _draw_traffic(self, axes: Axes, window: Points, trial: int) -> None:
+    def _draw_traffic(self, axes: Axes, trial: int) -> None:
         """All of a route's traffic flies each of its links."""
-        squares, shades = [], []
         for grid, shares in zip(self.grids, self.shares[trial], strict=True):
-            squares += [shapes.squares(grid, shares > 0), links := _links(grid)]
-            darkness = np.concatenate([shares[shares > 0] / self.fullest, np.ones(len(links))])
-            shades.append(shaded(shapes.colour_of(grid.route), darkness))
-        shown = _within(corners := np.concatenate(squares), window)
-        traffic = _polygons(corners[shown], fc=np.concatenate(shades)[shown], lw=0, zorder=2)
-        axes.add_collection(traffic, autolim=False)
+            links = [each.corners for each in link_boxes(grid)]
+            squares = np.concatenate([shapes.squares(grid, shares > 0), *links])
+            darkness = np.append(shares[shares > 0] / self.fullest, np.ones(sum(map(len, links))))
+            drawing.shade(axes, squares, grid.route, np.interp(darkness, (0, 1), OPACITIES), 2)
 
-    def _draw_reserved(self, axes: Axes, window: Points, trial: int) -> None:
+    def _draw_reserved(self, axes: Axes, trial: int) -> None:
         edges = list(map(_edges, self.grids, self.reserved[trial]))
         inks = colors.to_rgba_array([shapes.colour_of(grid.route) for grid in self.grids])
-        shown = _within(ends := np.concatenate(edges), window)
+        shown = drawing.in_view(axes, ends := np.concatenate(edges))
         outlines = LineCollection(
             list(ends[shown]),
             colors=np.repeat(inks, list(map(len, edges)), axis=0)[shown],
@@ -132,21 +110,9 @@ class Drawing:
             zorder=4,
         )
         axes.add_collection(outlines, autolim=False)
-        routes = self.scenario.each_route
-        named = 0 < len(self.scenario.routes) <= shapes.MOST_NAMED_ROUTES
-        for number, route in enumerate(routes if named else routes[:1]):
-            label = f"reserved: {map_axes.literal(shapes.name_of(route))}" if named else "reserved"
-            self.legend[number] = Patch(label=label, fc="none", ec=shapes.colour_of(number), lw=1.5)
-
-    def _draw_marks(self, axes: Axes) -> None:
-        for kind, (shape, size) in _MARKS.items():
-            if len(places := self.marks[kind]):
-                x, y = places.T
-                axes.scatter(x, y, (1.2 * size) ** 2, "black", marker=shape, zorder=7, **_RIMMED)
-                self._explain(kind, marker=shape, ms=size, c="black")
-
-    def _explain(self, label: str, **style: Any) -> None:
-        self.legend[label] = Line2D([], [], ls="", label=label, **style)
+        named = [f"reserved: {drawing.literal(each.text)}" for each in shapes.labels(self.airspace)]
+        for number, label in enumerate(named or ["reserved"]):
+            axes.fill([], [], label=label, fc="none", ec=shapes.colour_of(number), lw=1.5)
 
     def _draw_conflicts(self, axes: Axes, trial: Trial) -> None:
         """Those within one zone's length of each other share a mark, whose area counts them."""
@@ -157,44 +123,31 @@ class Drawing:
         )
         places = np.transpose([np.bincount(mark.ravel(), each) / counts for each in metres.T])
         most = max(sum(map(len, each.encounters)) for each in self.trials)
-        x, y = self.sheet.turned(places).T
-        axes.scatter(x, y, 6 + 400 * counts / most, shapes.CONFLICT, zorder=6, **_RIMMED)
-        self._explain("conflicts between routes", marker="o", c=shapes.CONFLICT)
+        sizes = np.sqrt(6 + 400 * counts / most)
+        drawing.mark(axes, self.sheet.turned(places), shapes.CONFLICT, sizes, zorder=6)
+        drawing.explain(axes, "conflicts between routes", marker="o", c=shapes.CONFLICT)
 
     def _number_meetings(self, axes: Axes, meetings: list[Row]) -> None:
         box = {"boxstyle": "square,pad=0.2", "fc": "white", "ec": "black", "lw": 0.6}
-        taken: list[Points] = []
-        for number, meeting in enumerate(meetings[:_MEETINGS_NUMBERED], 1):
-            place = self.sheet.turned(np.array(meeting["metres"]))
-            reach = 2 * _BADGE_PIXELS / self.sheet.pixels_a_metre
-            beside = sum(bool(np.hypot(*(place - each)) < reach) for each in taken)
-            taken.append(place)
-            axes.annotate(
-                str(number),
-                tuple(place),
-                (12 + 12 * beside, 12),
-                textcoords="offset points",
-                arrowprops={"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0},
-                size=7,
-                bbox=box,
-                zorder=8,
-                in_layout=False,
-            )
-            self._explain("meeting, by number", marker="s", mfc="white", c="black")
+        line = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
+        places = [self.sheet.turned(np.array(m["metres"])) for m in meetings[:_MEETINGS_NUMBERED]]
+        reach = 2 * _BADGE_PIXELS / self.sheet.pixels_a_metre
+        for at, place in enumerate(places):
+            beside = sum(bool(np.hypot(*(place - each)) < reach) for each in places[:at])
+            offset = (14 + 12 * beside, 14)
+            drawing.write(axes, str(at + 1), place, offset, arrowprops=line, bbox=box, zorder=8)
+            drawing.explain(axes, "meeting, by number", marker="s", mfc="white", c="black")
 
     def _mark_crowding(self, axes: Axes, zones: list[Row]) -> None:
-        names = [route.name for route in self.scenario.routes] or [""]
-        grids = {(names[grid.route], grid.segment + 1): grid for grid in self.grids}
+        routes = {route.name: at for at, route in enumerate(self.airspace.routes)}
+        grids = {(grid.route, grid.segment + 1): grid for grid in self.grids}
         badge = {"boxstyle": "circle,pad=0.2", "fc": shapes.CONGESTED, "ec": "white"}
-        causes = ("wall",) if self.scenario.routes else ("wall", "policy")
+        causes = ("wall",) if self.airspace.lists_routes else ("wall", "policy")
         for zone in [each for each in zones if each["cause"] in causes][:_MOST_BADGES]:
-            grid = grids[zone.get("route", ""), zone["segment"]]
-            x, y = shapes.from_zones(grid, (zone["stream"], zone["level"] - 1))
-            text = str(zone["most_in_service"])
-            axes.text(
-                x, y, text, size=7, ha="center", va="center", bbox=badge, clip_on=True, zorder=5
-            )
-            self._explain("most in service, where over M", marker="o", c=shapes.CONGESTED)
+            grid = grids[routes.get(zone.get("route", ""), 0), zone["segment"]]
+            place = shapes.from_zones(grid, (zone["stream"], zone["level"] - 1))
+            drawing.write(axes, str(zone["most_in_service"]), place, bbox=badge)
+            drawing.explain(axes, "most in service, where over M", marker="o", c=shapes.CONGESTED)
 
 
 def _reserved(trial: Trial) -> list[NDArray[np.bool_]]:
@@ -212,13 +165,18 @@ def _shares(trial: Trial) -> list[NDArray[np.float64]]:
     return shares
 
 
-def _north_up(scenario: Scenario) -> Sequence[PlacedGrid]:
+def _unknown(grid: PlacedGrid) -> shapes.Zones:
+    keys, unknown = grid.scenario, np.zeros_like(grid.graph.open)
+    for stream, level in keys.place.unknown if keys.place else ():
+        unknown[level - 1 : level, stream + keys.side_streams :][:, :1] = True
+    return grid, unknown
+
+
+def _north_up(airspace: Airspace) -> Sequence[PlacedGrid]:
     """A grid by itself is its own map, even where it has a bearing."""
-    grids = placed_grids(scenario)
-    if not (scenario.place and shapes.is_one_grid(scenario)):
-        return grids
-    bearing = np.radians(scenario.place.bearing)
-    return [replace(grids[0], forward=np.array([np.sin(bearing), np.cos(bearing)]))]
+    if (place := airspace.scenario.place) and shapes.is_one_grid(airspace):
+        return [replace(airspace.grids[0], forward=unit_vector(place.bearing))]
+    return airspace.grids
 
 
 def _turned(grid: PlacedGrid, turn: Callable[[Points], Points]) -> PlacedGrid:
@@ -226,25 +184,18 @@ def _turned(grid: PlacedGrid, turn: Callable[[Points], Points]) -> PlacedGrid:
     return replace(grid, source=turn(grid.source), forward=turn(grid.forward), link=link)
 
 
-def _marks(scenario: Scenario, grids: Sequence[PlacedGrid]) -> dict[str, Points]:
-    ends: Any = list({grid.route: grid.destination for grid in grids}.values())
+def _stops(airspace: Airspace, grids: Sequence[PlacedGrid]) -> list[Points]:
+    """The sources, waypoints and destinations. On the Earth, the ends are those asked for."""
+    ends: Any = [grid.destination for grid in grids if not grid.leads_on]
     sources: Any = [grid.source for grid in grids if grid.link is None]
-    if origin := origin_of(scenario):
+    if origin := origin_of(airspace.scenario):
         from uas_planning.readers.maps.earth import Frame
         from uas_planning.surveying.frames import destination_of, source_of
 
-        places = [(source_of(route), destination_of(route)) for route in scenario.each_route]
+        places = [(source_of(r.scenario), destination_of(r.scenario)) for r in airspace.routes]
         sources, ends = Frame(origin, tangent=True).to_metres(places).swapaxes(0, 1)
-    marks = {
-        "source": sources,
-        "waypoint": [grid.link[1] for grid in grids if grid.link is not None],
-        "destination": ends,
-    }
-    return {kind: np.reshape(places, (-1, 2)) for kind, places in marks.items()}
-
-
-def _links(grid: PlacedGrid) -> Points:
-    return np.concatenate([np.empty((0, 4, 2)), *(each.corners for each in link_boxes(grid))])
+    waypoints = [grid.link[1] for grid in grids if grid.link is not None]
+    return [np.reshape(each, (-1, 2)) for each in (sources, waypoints, ends)]
 
 
 def _edges(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
@@ -255,17 +206,3 @@ def _edges(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
         for axis, ends in enumerate(([(-0.5, 0.5), (0.5, 0.5)], [(0.5, -0.5), (0.5, 0.5)]))
     ]
     return shapes.from_zones(grid, np.concatenate(sides))
-
-
-def _polygons(corners: Any, **style: Any) -> PolyCollection:
-    """An array is far quicker than the list that Matplotlib's annotations ask for."""
-    return PolyCollection(corners, **style)
-
-
-def _within(shapes: Points, window: Points) -> NDArray[np.bool_]:
-    return ((shapes.max(axis=1) > window[0]) & (shapes.min(axis=1) < window[1])).all(axis=1)
-
-
-def shaded(colour: str, darkness: NDArray[np.float64]) -> NDArray[np.float64]:
-    opacity = _FAINTEST + (_DARKEST - _FAINTEST) * darkness
-    return np.column_stack([np.tile(colors.to_rgb(colour), (len(darkness), 1)), opacity])

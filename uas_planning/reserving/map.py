@@ -5,13 +5,12 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from matplotlib import colors
-from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from training.evaluation.intervals import as_text
-from uas_env.rendering import map_axes, shapes
-from uas_planning.reserving.drawing import Drawing, shaded
+from uas_env.rendering import shapes
+from uas_env.rendering.drawing import add_legend, add_scale, literal
+from uas_planning.reserving.drawing import OPACITIES, Drawing
 from uas_planning.reserving.reservation import Row
 from uas_planning.reserving.sheet import DPI
 from uas_planning.reserving.site import Site, origin_of
@@ -39,13 +38,13 @@ def draw_map(site: Site, document: Row, trials: Sequence[Trial]) -> Figure:
         if len(trials) > 1:
             figures = document["policies"][number]["measures"]
             conflicts = f"{as_text(figures['conflicts'], 1)} conflicts per 1,000 flights"
-            axes.set_title(map_axes.literal(f"{trials[number].policy}: {conflicts}"), size=9)
+            axes.set_title(literal(f"{trials[number].policy}: {conflicts}"), size=9)
     _label(figure, drawing, document)
     return figure
 
 
 def _label(figure: Figure, drawing: Drawing, document: Row) -> None:
-    scenario, sheet = drawing.scenario, drawing.sheet
+    scenario, sheet = drawing.airspace.scenario, drawing.sheet
     on_earth = origin_of(scenario) is not None
     names = ("east", "north") if on_earth or scenario.routes else ("across", "along")
     if sheet.bearing:
@@ -60,10 +59,7 @@ def _label(figure: Figure, drawing: Drawing, document: Row) -> None:
     title = f"{scenario.name[:60]}{policies}: {100 * document['share']:g}% of flight time"
     if on_earth and document["safety"]["verdict"] != "clear":
         title += f"\n{document['safety']['verdict']}: see safety in plan.json"
-    figure.suptitle(map_axes.literal(title))
-    colour = "#404040" if len(scenario.routes) > 1 else shapes.colour_of(0)
-    shades = colors.LinearSegmentedColormap.from_list("", shaded(colour, np.array([0.0, 1.0])))
-    scale = ScalarMappable(colors.Normalize(0, 100 * drawing.fullest), shades)
+    figure.suptitle(literal(title))
     label = "% of the level's flight time"
-    figure.colorbar(scale, ax=figure.axes, label=label, shrink=0.6, aspect=30, pad=0.02)
-    map_axes.add_legend(figure, list(drawing.legend.values()), int(figure.get_figwidth() / 1.9))
+    add_scale(figure.axes, drawing.airspace, OPACITIES, 100 * drawing.fullest, label)
+    add_legend(figure, columns=int(figure.get_figwidth() / 1.9))

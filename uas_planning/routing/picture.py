@@ -4,12 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
-from uas_env.rendering import map_axes
+from uas_env.rendering import drawing
+from uas_env.rendering.shapes import CONFLICT
 from uas_planning.routing.barrier import Barrier
 from uas_planning.surveying.obstacles import Shapes
 
@@ -29,38 +28,26 @@ def save_picture(path: Path, barrier: Barrier, title: str) -> None:
 
     figure = Figure(figsize=(8, 8), layout="constrained")
     axes = figure.add_subplot()
-    legend = [
-        patch
-        for label, shapes, colour in (
-            ("past the edge of the data or the search", np.array([view - searched]), "#F3E3BB"),
-            ("too near for a stream's middle", chart.barred(shown), "#DDDDDD"),
-            ("geozone", obstacles.outlines(others[obstacles.is_geozone[others]]), "#CC79A7"),
-            ("building", obstacles.outlines(others[~obstacles.is_geozone[others]]), "#444444"),
-            ("blocks the way", obstacles.outlines(barrier.obstacles), map_axes.CONFLICT),
-        )
-        for patch in _filled(axes, shapely.intersection(shapes, view), label, colour)
-    ]
-    marks = [
-        *axes.plot(*chart.stops.T, "k--", lw=1, label="straight line"),
-        *axes.plot(*chart.stops[0], "k^", ms=8, label="source"),
-        *axes.plot(*chart.stops[-1], "k*", ms=12, label="destination"),
-    ]
-    if len(chart.stops) > 2:
-        marks += axes.plot(*chart.stops[1:-1].T, "ko", ms=5, label="waypoint")
-    longitude, latitude = chart.frame.to_degrees((0, 0))
     axes.set(xlim=view.bounds[::2], ylim=view.bounds[1::2], aspect="equal")
+    for label, shapes, colour in (
+        ("past the edge of the data or the search", np.array([view - searched]), "#F3E3BB"),
+        ("too near for a stream's middle", chart.barred(shown), "#DDDDDD"),
+        ("geozone", obstacles.outlines(others[obstacles.is_geozone[others]]), "#CC79A7"),
+        ("building", obstacles.outlines(others[~obstacles.is_geozone[others]]), "#444444"),
+        ("blocks the way", obstacles.outlines(barrier.obstacles), CONFLICT),
+    ):
+        drawing.fill(axes, outlines_of_shapes(shapely.intersection(shapes, view)), label, fc=colour)
+    axes.plot(*chart.stops.T, "k--", lw=1, label="straight line")
+    drawing.mark_stops(axes, chart.stops[:1], chart.stops[1:-1], chart.stops[-1:])
+    longitude, latitude = chart.frame.to_degrees((0, 0))
     axes.set(xlabel=f"metres east of {longitude:.5f},{latitude:.5f}", ylabel="metres north")
-    axes.set_title(map_axes.literal(title))
-    map_axes.add_legend(figure, [*legend, *marks], columns=4)
+    axes.set_title(drawing.literal(title))
+    drawing.add_legend(figure, columns=4)
     figure.savefig(path, dpi=130)
 
 
-def _filled(axes: Axes, shapes: Shapes, label: str, colour: str) -> list[Patch]:
-    """Draws the shapes as one patch, and gives its entry for the legend if there are any."""
-    parts = shapely.get_parts(shapes)
-    polygons = [shapely.geometry.polygon.orient(each) for each in parts[shapely.area(parts) > 0]]
-    if not polygons:
-        return []
-    rings = [Outline(ring.coords, closed=True) for ring in shapely.get_rings(polygons)]
-    axes.add_artist(PathPatch(Outline.make_compound_path(*rings), fc=colour, lw=0))
-    return [Patch(fc=colour, label=label)]
+def outlines_of_shapes(shapes: Shapes | list[shapely.Geometry]) -> list[Outline]:
+    """Of those parts of Shapely's geometries that have an area."""
+    parts = [part for part in shapely.get_parts(np.array(shapes, object)) if part.area > 0]
+    rings = [list(map(shapely.get_coordinates, shapely.get_rings(part))) for part in parts]
+    return drawing.outlines_of(rings)

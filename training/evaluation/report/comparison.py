@@ -13,7 +13,7 @@ from training.evaluation.report.styles import Style, label_bar, mean_of, reach_o
 from training.evaluation.summary import Document, estimated_spread
 from uas_env.display import axes_or_new
 from uas_env.measures import MEASURES
-from uas_env.rendering.map_axes import literal
+from uas_env.rendering.drawing import literal
 
 MOST_BARS = 48
 _CURVES = ("conflicts", "delay", "band_width", "cost")

@@ -13,10 +13,11 @@ from training.evaluation.intervals import Interval, as_text, interval
 from training.evaluation.report.styles import Style, label_bar, mean_of, reach_of, short, styled
 from training.evaluation.summary import Document
 from uas_env import Scenario
+from uas_env.airspace import airspace_of
 from uas_env.measures import width
 from uas_env.rendering import shapes
+from uas_env.rendering.drawing import literal
 from uas_env.rendering.heat_map import darkest_of, draw_heat
-from uas_env.rendering.map_axes import draw_names, literal
 
 _KINDS_OF_CONFLICT = {
     "internal_conflicts": ("internal", None),
@@ -53,7 +54,7 @@ def plots_of(part: Document, scenario: Scenario) -> Figure:
 
 def maps_of(part: Document, scenario: Scenario) -> Figure | None:
     """Where each policy flew, if there are several grids."""
-    if shapes.is_one_grid(scenario):
+    if shapes.is_one_grid(airspace_of(scenario)):
         return None
     policies = part["policies"][:_MOST_MAPS]
     flown = [
@@ -65,7 +66,6 @@ def maps_of(part: Document, scenario: Scenario) -> Figure | None:
     for place, (policy, in_service) in enumerate(zip(policies, flown, strict=True), 1):
         axes = figure.add_subplot(rows, columns, place)
         draw_heat(axes, scenario, in_service, darkest)
-        draw_names(axes, scenario, size=7)
         axes.set_title(literal(policy["policy"]))
     return figure
 

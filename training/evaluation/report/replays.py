@@ -12,7 +12,7 @@ from training.evaluation.variants import Variant
 from training.running.episodes import cautions_caught, steps_of
 from training.running.prepared import PreparedPolicy
 from uas_env import PlacedGrid, Scenario, Snapshot, placed_grids
-from uas_env.airspace import Points
+from uas_env.airspace import Points, airspace_of
 from uas_env.rendering import shapes
 
 SLOTS = 240
@@ -31,7 +31,7 @@ class _Sheet:
     """The square of the map that a pane shows, in whole units from its south-west corner."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._low, high = shapes.bounds(scenario)
+        self._low, high = shapes.bounds(airspace_of(scenario))
         self.span = high - self._low
         self.scale = _SIDE / self.span.max()
 
@@ -75,7 +75,7 @@ def replay_of(variant: Variant, entrants: list[PreparedPolicy], seed: int) -> di
 
 
 def _standing(scenario: Scenario, sheet: _Sheet) -> dict[str, Any]:
-    across, along = sheet.span
+    airspace, (across, along) = airspace_of(scenario), sheet.span
     words = ("east to west", "north to south") if scenario.routes else ("across", "along")
     return {
         "size": (sheet.span * sheet.scale).tolist(),
@@ -83,14 +83,13 @@ def _standing(scenario: Scenario, sheet: _Sheet) -> dict[str, Any]:
         "caption": f"{across:,.0f} m {words[0]}, {along:,.0f} m {words[1]}",
         "colours": shapes.ROUTE_COLOURS,
         "closed": [
-            (colour, _packed(sheet.zones([(grid, zones)])))
-            for grid in placed_grids(scenario)
-            for zones, colour, _ in shapes.closed_zones(grid)
+            (shapes.DEAD_END, _packed(sheet.zones(map(shapes.dead_ends, airspace.grids)))),
+            (shapes.NO_FLY, _packed(sheet.zones(map(shapes.no_fly, airspace.grids)))),
         ],
-        "lines": [(_packed(sheet.marks(line[0])), *line[1:]) for line in shapes.lines(scenario)],
+        "lines": [(_packed(sheet.marks(line[0])), *line[1:]) for line in shapes.lines(airspace)],
         "labels": [
             (text, sheet.units(place).tolist(), forward.round(2).tolist(), colour)
-            for text, place, forward, colour in shapes.labels(scenario)
+            for text, place, forward, colour in shapes.labels(airspace)
         ],
     }
 

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from training.evaluation.intervals import Interval
 from training.evaluation.summary import Document
-from uas_env.rendering.map_axes import PALETTE, literal
+from uas_env.rendering.drawing import literal
+from uas_env.rendering.shapes import PALETTE
 
 Style = dict[str, Any]
 

@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from tests.small_skies import PASSING, WIDENING, side_by_side
 from training.running.episodes import film
 from uas_env import fly_rules, parallel_env
+from uas_env.airspace import airspace_of
 from uas_env.loading import vary
-from uas_env.rendering import map_axes, shapes
+from uas_env.rendering import drawing, shapes
 from uas_env.rendering.heat_map import draw_heat
 from uas_env.rendering.scene import Scene
 from uas_env.rendering.text import as_text
@@ -29,7 +31,7 @@ def shaded_zones(axes):
 
 def test_a_scene_puts_each_uas_where_it_is_in_its_routes_colour():
     sky = vary(PASSING)
-    scene = Scene(Figure().add_subplot(), sky)
+    scene = Scene(Figure().add_subplot(), airspace_of(sky))
     *_, agents, piloted, _, conflicts = scene.moving
     scene.update(moment(sky, 4))
     assert agents.get_offsets().tolist() == [[0, 20]]
@@ -42,8 +44,10 @@ def test_a_scene_puts_each_uas_where_it_is_in_its_routes_colour():
 
 
 def test_the_chart_holds_every_grid_and_link():
-    assert np.ravel(shapes.bounds(vary(PASSING))) == pytest.approx([-82.5, -27.5, 137.5, 137.5])
-    route = vary(WIDENING)
+    assert np.ravel(shapes.bounds(airspace_of(vary(PASSING)))) == pytest.approx(
+        [-82.5, -27.5, 137.5, 137.5]
+    )
+    route = airspace_of(vary(WIDENING))
     assert np.ravel(shapes.bounds(route)) == pytest.approx([-192.5, -27.5, 192.5, 302.5])
     assert [[0, 110], [0, 220], [0, 220]] in [line.points.tolist() for line in shapes.lines(route)]
 
@@ -89,7 +93,6 @@ def test_the_text_of_one_grid_marks_the_zone_of_a_conflict():
 def test_the_heat_map_shows_each_value_on_the_level_that_the_table_gives_it():
     result, axes = fly_rules(vary("obstacle", flights=200)), Figure().add_subplot()
     draw_heat(axes, result.scenario, [result.in_service], darkest=4)
-    map_axes.draw_names(axes, result.scenario)
     top, right = axes.child_axes
     streams = {at.get_text(): at.get_position()[0] for at in top.get_xticklabels()}
     levels = {at.get_text(): at.get_position()[1] for at in right.get_yticklabels()}
@@ -111,3 +114,14 @@ def test_the_heat_map_lays_routes_and_segments_where_they_lie():
     values[1, 2] = values[2, 6] = 1
     draw_heat(axes, vary(WIDENING), [values], darkest=1)
     assert set(shaded_zones(axes)) == {(-55, 55), (165, 220)}
+
+
+def test_a_fill_leaves_its_holes_and_is_no_darker_where_polygons_overlap():
+    square, figure = np.array([(0, 0), (4, 0), (4, 4), (0, 4)]), Figure((1, 1), dpi=10)
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 10), ylim=(10, 0))
+    axes.set_axis_off()
+    polygons = [[square], [square[::-1] + 2], [square + 6, square / 2 + 7]]
+    drawing.fill(axes, drawing.outlines_of(polygons), "", fc="#00000080")
+    (canvas := FigureCanvasAgg(figure)).draw()
+    diagonal = np.asarray(canvas.buffer_rgba())[..., 0].diagonal()
+    assert (diagonal == diagonal[0]).tolist() == [True] * 7 + [False, False, True]
