@@ -23,7 +23,8 @@ from tests.towns import NORTHWARD, building, point, ring, town
 from uas_env import InputError
 from uas_env.loading import vary
 from uas_env.scenarios.survey import Survey
-from uas_planning.readers.maps import gdal, geojson, layers, parquet, staging
+from uas_planning.readers import json_files
+from uas_planning.readers.maps import gdal, layers, parquet, staging
 from uas_planning.readers.maps.buildings import read_buildings
 from uas_planning.readers.maps.earth import Frame
 
@@ -278,7 +279,7 @@ def test_parquet_says_what_it_needs(monkeypatch):
 
 def test_an_archive_that_unpacks_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(staging, "MAX_UNPACKED_BYTES", 2**20)
-    monkeypatch.setattr(geojson, "MAX_FILE_BYTES", 2**19)
+    monkeypatch.setattr(json_files, "MAX_FILE_BYTES", 2**19)
     for name in (write("a.gpkg"), write("a.shp").replace("shp", "dbf")):
         os.truncate(name, 2**20 + 1)
     Path("b.json").write_text(town() + " " * 2**19)

@@ -8,7 +8,7 @@ import pytest
 from tests.towns import NORTHWARD, building, point, ring, town
 from uas_env.loading import vary
 from uas_env.scenarios.survey import Survey
-from uas_planning.readers.maps import geojson
+from uas_planning.readers import json_files
 from uas_planning.readers.maps.heights import height_of
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
@@ -183,5 +183,5 @@ def test_a_declared_system_that_is_wgs84_or_as_good_is_read(imported, name):
 
 
 def test_a_file_over_the_size_limit_is_refused(imported, monkeypatch):
-    monkeypatch.setattr(geojson, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr(json_files, "MAX_FILE_BYTES", 100)
     assert "larger than the limit" in imported(town()).err

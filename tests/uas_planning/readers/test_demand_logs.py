@@ -15,7 +15,8 @@ from uas_env.loading import vary
 from uas_planning.readers.demand import arrival_rates
 from uas_planning.readers.demand.hints import Hints
 from uas_planning.readers.demand.new_scenario import write_demand
-from uas_planning.readers.tables import unpacking, workbooks
+from uas_planning.readers.tables import text as table_text
+from uas_planning.readers.tables import workbooks
 from uas_planning.readers.tables.table import Dialect, open_table
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
@@ -512,9 +513,9 @@ def test_bad_input_is_refused_with_its_cause(demand, content, flags, cause):
 @pytest.mark.parametrize(
     ("module", "limit", "content"),
     [
-        (unpacking, "MAX_TEXT_BYTES", gzip.compress(HOURLY.encode() + b"\n" * 2000)),
-        (unpacking, "MAX_TEXT_BYTES", zipped({"a.csv": HOURLY + "\n" * 2000})),
-        (unpacking, "MAX_LINES", HOURLY + "\n" * 2000),
+        (table_text, "MAX_TEXT_BYTES", gzip.compress(HOURLY.encode() + b"\n" * 2000)),
+        (table_text, "MAX_TEXT_BYTES", zipped({"a.csv": HOURLY + "\n" * 2000})),
+        (table_text, "MAX_LINES", HOURLY + "\n" * 2000),
         (workbooks, "MAX_UNPACKED_BYTES", workbook(May=SHEET)),
     ],
     ids=["gzip", "zip", "lines", "xlsx"],

@@ -1,14 +1,16 @@
 """The JSON in a file of geozones, which may be packed. Other formats are refused by name."""
 
+import json
 import tempfile
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from uas_env import InputError
-from uas_planning.readers.geozones.values import listed, table
-from uas_planning.readers.maps.geojson import read_document
+from uas_planning.readers.json_files import as_dict, as_list, read_json_text
 from uas_planning.readers.maps.staging import stage
+from uas_planning.readers.messages import not_read
+from uas_planning.readers.unpacking import files_in
 
 WHAT_IS_READ = "geozones are read from ED-269 or ED-318 JSON, which may be in a zip or gzip file"
 _NOT_READ = {
@@ -22,17 +24,13 @@ _NAMES_SHOWN = 6
 
 
 def document_in(path: Path) -> Any:
+    """Errors leave it to the caller to name the file."""
     with tempfile.TemporaryDirectory() as folder:
-        try:
-            unpacked = _unpacked(path, Path(folder))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        try:
-            return read_document(unpacked)
-        except InputError as error:
-            message = str(error).replace(str(unpacked), str(path))
-            remedy = f"; {WHAT_IS_READ}" if "not valid JSON" in message else ""
-            raise InputError(message + remedy) from None
+        text = read_json_text(_unpacked(path, Path(folder)))
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}; {WHAT_IS_READ}") from None
 
 
 def _unpacked(path: Path, folder: Path) -> Path:
@@ -45,7 +43,7 @@ def _unpacked(path: Path, folder: Path) -> Path:
         is_for_buildings = "buildings" in remedy or ".shp" in remedy
         raise InputError(f"{cause}; {WHAT_IS_READ}" if is_for_buildings else str(error)) from None
     if staged.format != "json":
-        raise InputError(f"this is {_NOT_READ[staged.format]}, which is not read; {WHAT_IS_READ}")
+        raise not_read(_NOT_READ[staged.format], WHAT_IS_READ)
     return staged.path
 
 
@@ -55,15 +53,13 @@ def _require_one_file(path: Path) -> None:
         return
     try:
         with zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
+            names = [name for name in files_in(archive) if not name.lower().endswith(_PAPERWORK)]
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
         return
-    names = [name for name in names if not name.startswith("__MACOSX")]
-    names = [name for name in names if not name.lower().endswith(("/", *_PAPERWORK))]
     if any(name.lower().endswith(".shp") for name in names):
-        raise InputError(f"this is a zipped Shapefile, which is not read; {WHAT_IS_READ}")
+        raise not_read("a zipped Shapefile", WHAT_IS_READ)
     if any(name.lower().endswith(".kml") for name in names) and not any("json" in n for n in names):
-        raise InputError(f"this is a KMZ file, which is not read; {WHAT_IS_READ}")
+        raise not_read("a KMZ file", WHAT_IS_READ)
     if len(names) > 1:
         shown = ", ".join(name[:60] for name in names[:_NAMES_SHOWN])
         raise InputError(
@@ -74,12 +70,12 @@ def _require_one_file(path: Path) -> None:
 
 def kind_of(document: Any) -> str:
     """What a JSON document is that holds no geozones."""
-    first = table(next(iter(listed(table(document).get("features"))), document))
-    keys = {key.upper() for key in table(first.get("properties") or first.get("attributes"))}
+    first = as_dict(next(iter(as_list(as_dict(document).get("features"))), document))
+    keys = {key.upper() for key in as_dict(first.get("properties") or first.get("attributes"))}
     if "CEILING" in keys and keys & {"MAP_EFF", "APT1_FAAID"}:
         return "an FAA UAS Facility Map"
     if "attributes" in first:
         return "Esri JSON"
-    if table(document).get("type") == "Topology":
+    if as_dict(document).get("type") == "Topology":
         return "TopoJSON"
     return "plain GeoJSON" if "geometry" in first else "JSON of another kind"

@@ -10,11 +10,11 @@ from typing import Any
 from uas_env import InputError
 from uas_planning.readers.geozones.files import WHAT_IS_READ, document_in, kind_of
 from uas_planning.readers.geozones.records import RESTRICTIONS, Geozone, Limit, Volume
-from uas_planning.readers.geozones.shapes import polygons_of
+from uas_planning.readers.geozones.shapes import UnusableShape, located, polygons_of
 from uas_planning.readers.geozones.times import TimePeriod, between, periods_of
-from uas_planning.readers.geozones.unusable import UnusableShape, located
-from uas_planning.readers.geozones.values import code, listed, number, quoted, table
+from uas_planning.readers.json_files import as_code, as_dict, as_list, as_number, quoted
 from uas_planning.readers.maps.heights import FOOT
+from uas_planning.readers.messages import naming
 
 _LISTS = ("features", "UASZoneList", "UASZoneVersion")
 _UNITS = {"M": 1.0, "FT": FOOT}
@@ -37,26 +37,28 @@ def read_geozones(paths: Iterable[Path]) -> list[Geozone]:
     files = list(dict.fromkeys(map(Path, paths)))
     repeats, zones = Counter(path.name for path in files), list[Geozone]()
     for place, path in enumerate(files, 1):
-        zones += _zones_in(path, path.name if repeats[path.name] == 1 else f"{path.name}-{place}")
+        default_issuer = path.name if repeats[path.name] == 1 else f"{path.name}-{place}"
+        with naming(path):
+            zones += _zones_in(path, default_issuer)
     issuers = Counter(own for own, _ in {zone.spellings for zone in zones})
     return [replace(zone, is_namesake=issuers[zone.own_identifier] > 1) for zone in zones]
 
 
 def _zones_in(path: Path, default_issuer: str) -> Iterator[Geozone]:
     document = document_in(path)
-    metadata = table(table(document).get("metadata"))
+    metadata = as_dict(as_dict(document).get("metadata"))
     valid = between(metadata.get("validFrom"), metadata.get("validTo"), [])
     entries = _entries(document)
     if entries is None or (entries and not any(map(_is_zone, entries))):
-        raise InputError(f"{path}: this is {kind_of(document)}, not geozones; {WHAT_IS_READ}")
+        raise InputError(f"this is {kind_of(document)}, not geozones; {WHAT_IS_READ}")
     for count, entry in enumerate(entries, 1):
         keys = _keys_of(entry)
-        identifier = str(keys.get("identifier") or table(entry).get("id") or f"{path.name}#{count}")
-        issuer = code(keys.get("country")) or default_issuer
-        try:
+        identifier = str(
+            keys.get("identifier") or as_dict(entry).get("id") or f"{path.name}#{count}"
+        )
+        issuer = as_code(keys.get("country")) or default_issuer
+        with naming(f"zone {count}, {identifier[:60]!r}"):
             yield _zone(entry, issuer, identifier.strip(), path, valid)
-        except InputError as error:
-            raise InputError(f"{path}: zone {count}, {identifier[:60]!r}: {error}") from None
 
 
 def _entries(document: Any) -> list[Any] | None:
@@ -64,17 +66,17 @@ def _entries(document: Any) -> list[Any] | None:
         return document if isinstance(document, list) else None
     if "geometry" in document:
         return [document]
-    lists = [listed(document[key]) for key in _LISTS if document.get(key) is not None]
+    lists = [as_list(document[key]) for key in _LISTS if document.get(key) is not None]
     return [entry for each in lists for entry in each] if lists else None
 
 
 def _keys_of(entry: Any) -> dict[str, Any]:
     """ED-318 has a zone's keys among its `properties`, and ED-269 beside its geometry."""
-    return table(entry) | table(table(entry).get("properties"))
+    return as_dict(entry) | as_dict(as_dict(entry).get("properties"))
 
 
 def _restriction(keys: dict[str, Any]) -> str:
-    word = code(keys.get("restriction") or keys.get("type"))
+    word = as_code(keys.get("restriction") or keys.get("type"))
     return word.replace("AUTHORIZATION", "AUTHORISATION")
 
 
@@ -89,10 +91,10 @@ def _zone(entry: Any, issuer: str, identifier: str, path: Path, valid: TimePerio
     if (restriction := _restriction(keys)) not in RESTRICTIONS:
         doubts.append(f"its restriction, {restriction!r}, is not known, so it counts as prohibited")
     # Some publishers of ED-318 put the layer among the properties.
-    parts = list(_volumes(table(entry).get("geometry"), keys.get("layer"), doubts))
-    times = [*listed(keys.get("applicability")), *listed(keys.get("limitedApplicability"))]
+    parts = list(_volumes(as_dict(entry).get("geometry"), keys.get("layer"), doubts))
+    times = [*as_list(keys.get("applicability")), *as_list(keys.get("limitedApplicability"))]
     periods = periods_of(times, doubts)
-    texts = (each.get("text") if type(each) is dict else each for each in listed(keys.get("name")))
+    texts = (each.get("text") if type(each) is dict else each for each in as_list(keys.get("name")))
     names = tuple(str(text).strip() for text in texts if text)
     return Geozone(
         issuer=issuer,
@@ -111,21 +113,21 @@ def _zone(entry: Any, issuer: str, identifier: str, path: Path, valid: TimePerio
 def _volumes(
     geometry: Any, outer_layer: Any, doubts: list[str]
 ) -> Iterator[Volume | UnusableShape]:
-    if not listed(geometry):
+    if not as_list(geometry):
         raise InputError("it has no geometry")
-    for part in map(table, listed(geometry)):
+    for part in map(as_dict, as_list(geometry)):
         layer = part.get("layer") or outer_layer
         if "geometries" in part:
             yield from _volumes(part["geometries"], layer, doubts)
         elif "horizontalProjection" in part:
-            shape = table(part["horizontalProjection"])
-            if "radius" in shape and code(part.get("uomDimensions")) == "FT":
+            shape = as_dict(part["horizontalProjection"])
+            if "radius" in shape and as_code(part.get("uomDimensions")) == "FT":
                 # Other programs read it either way, and metres give the larger circle.
                 doubts.append("its heights are in feet, but its radius is taken as metres")
             layer = {new: part.get(old) for new, old in _LAYER_KEYS.items()}
             yield _volume(shape, layer, doubts)
         else:
-            yield _volume(part, _with_default_unit(table(layer)), doubts)
+            yield _volume(part, _with_default_unit(as_dict(layer)), doubts)
 
 
 def _with_default_unit(layer: dict[str, Any]) -> dict[str, Any]:
@@ -155,10 +157,10 @@ def _limits(layer: dict[str, Any], doubts: list[str]) -> tuple[Limit | None, Lim
 
 
 def _limit(layer: dict[str, Any], side: str, doubts: list[str]) -> Limit | None:
-    value, unit = layer.get(side), code(layer.get("uom"))
+    value, unit = layer.get(side), as_code(layer.get("uom"))
     if value in (None, ""):
         return None
-    if math.isnan(height := number(value)):
+    if math.isnan(height := as_number(value)):
         doubts.append(f"its {side} limit, {quoted(value)}, cannot be read, so it is unbounded")
         return None
     if unit in _UNITS:
@@ -169,4 +171,4 @@ def _limit(layer: dict[str, Any], side: str, doubts: list[str]) -> Limit | None:
     else:
         doubts.append("its heights have no unit, so they hold both as metres and as feet")
         height = (min if side == "lower" else max)(height, height * FOOT)
-    return Limit(height, code(layer.get(f"{side}Reference")))
+    return Limit(height, as_code(layer.get(f"{side}Reference")))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from uas_planning.readers.geozones.shapes import UnusableShape
 from uas_planning.readers.geozones.times import TimePeriod
-from uas_planning.readers.geozones.unusable import UnusableShape
 from uas_planning.readers.maps.earth import Polygon
 
 GRANTABLE = ("REQ_AUTHORISATION", "CONDITIONAL")

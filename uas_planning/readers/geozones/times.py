@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from uas_planning.readers.geozones.values import code, listed, quoted, table
+from uas_planning.readers.json_files import as_code, as_dict, as_list, quoted
 
 Window = tuple[datetime | None, datetime | None]
 """The first and the last moment of a flight, each with its offset. None leaves that side open."""
@@ -59,18 +59,18 @@ def seconds_of(window: Window) -> tuple[float, float]:
 
 def periods_of(applicability: Any, doubts: list[str]) -> tuple[TimePeriod, ...]:
     """From ED-269's `applicability` or ED-318's `limitedApplicability`. Adds to `doubts`."""
-    return tuple(_period(each, doubts) for each in listed(applicability)) or (ALWAYS,)
+    return tuple(_period(each, doubts) for each in as_list(applicability)) or (ALWAYS,)
 
 
 def _period(entry: Any, doubts: list[str]) -> TimePeriod:
     if not isinstance(entry, dict):
         doubts.append(f"its times, {quoted(entry)}, cannot be read, so it counts as in force")
         return ALWAYS
-    if code(entry.get("permanent")) in ("YES", "TRUE"):
+    if as_code(entry.get("permanent")) in ("YES", "TRUE"):
         return ALWAYS
     dates = between(entry.get("startDateTime"), entry.get("endDateTime"), doubts)
-    daily = listed(entry.get("schedule") or entry.get("dailyPeriod"))
-    schedule = tuple(span for each in daily for span in _spans(table(each), doubts))
+    daily = as_list(entry.get("schedule") or entry.get("dailyPeriod"))
+    schedule = tuple(span for each in daily for span in _spans(as_dict(each), doubts))
     return TimePeriod(dates.start, dates.end, schedule)
 
 
@@ -87,7 +87,7 @@ def _moments(value: Any, doubts: list[str]) -> tuple[float, float]:
     if value in (None, ""):
         return -math.inf, math.inf
     try:
-        time = datetime.fromisoformat(text := code(value))
+        time = datetime.fromisoformat(text := as_code(value))
     except ValueError:
         doubts.append(f"its date {quoted(value)} cannot be read, so that sets no limit")
         return -math.inf, math.inf
@@ -99,7 +99,7 @@ def _moments(value: Any, doubts: list[str]) -> tuple[float, float]:
 
 
 def _spans(daily: dict[str, Any], doubts: list[str]) -> list[Weekly]:
-    start, end = (_CLOCK.fullmatch(code(daily.get(key))) for key in ("startTime", "endTime"))
+    start, end = (_CLOCK.fullmatch(as_code(daily.get(key))) for key in ("startTime", "endTime"))
     by_daylight = daily.get("startEvent") or daily.get("endEvent")
     if by_daylight or not (start and end):
         cause = "goes by daylight" if by_daylight else "has no hours that can be read"
@@ -116,7 +116,7 @@ def _spans(daily: dict[str, Any], doubts: list[str]) -> list[Weekly]:
 
 
 def _days(value: Any, doubts: list[str]) -> list[int]:
-    names = {code(each) for each in listed(value)}
+    names = {as_code(each) for each in as_list(value)}
     if not names or names - {*_DAYS, "ANY"}:
         doubts.append(f"its days, {quoted(value)}, cannot be read, so every day counts")
         names = {"ANY"}

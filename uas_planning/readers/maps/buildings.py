@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,26 +20,30 @@ from uas_env.errors import suggestion
 from uas_env.scenarios import Survey
 from uas_planning.readers.maps.earth import Area, Frame, Polygon, meets
 from uas_planning.readers.maps.features import Features, read_features
-from uas_planning.readers.maps.geojson import polygons_of, traces_of
+from uas_planning.readers.maps.geojson import outlines_of
 from uas_planning.readers.maps.heights import (
     Height,
     OtherHeight,
     counts_storeys,
     doubts_about_unit,
-    flattened,
     greatest_height,
     height_of,
     is_of_a_part,
     likely_arguments,
     states_height,
 )
-from uas_planning.readers.maps.properties import is_ground, is_mast, is_set
-from uas_planning.readers.messages import naming
+from uas_planning.readers.maps.properties import flattened, is_ground, is_mast, is_set
+from uas_planning.readers.messages import count_note, listing, naming
 
 _NAMES_OFFERED = 12
 _ARGUMENTS_OFFERED = 3
 _ARGUMENTS_TRIED = 12
 _SIDE_POINTS = 64
+_OF_A_PART = "seems to measure only a part of a building, such as its roof"
+_UNPLACED = "features reach the layer, but have no geometry to place them"
+_TRACED = "points or lines reach the layer, and are taken as buildings"
+_MASTS = "masts or towers are taken as buildings of unknown height"
+_TOO_LOW = "heights are too low for their storeys, which were used instead"
 _REPAIR = "repair its outline, or export a wider area so that it is not cut"
 
 
@@ -162,7 +166,10 @@ class _Gathered:
             is_unknown = math.isnan(height.metres)
             self.unplaced += is_tall and geometry is None
             may_be_tall = is_tall or (is_unknown and is_mast(properties))
-            parts, is_traced = _outlines(geometry, may_be_tall)
+            try:  # A mast is no polygon, but may be in the way.
+                parts, is_traced = outlines_of(geometry, with_traces=may_be_tall)
+            except InputError as error:
+                raise InputError(f"{error}; {_REPAIR}") from None
             if not parts:
                 return
             if is_unknown:
@@ -191,20 +198,46 @@ class _Gathered:
         except InputError:
             return False
 
-    def doubts(self) -> Iterator[str]:
+    def judge(self, sample: Sequence[dict[str, Any]]) -> list[str]:
+        """Refuse heights that cannot be used, and give the doubts about the rest.
+
+        The unit is judged on a `sample` of the whole file, as one district may be all towers.
+        """
+        sampled = []
+        for properties in map(flattened, sample):
+            self.names.update(properties)
+            with suppress(InputError):  # A building outside the area need not be readable.
+                sampled.append(height_of(properties, self.survey))
+        self._require_heights([*self.heights, *sampled])
+        doubts = doubts_about_unit(sampled or self.heights)
         for asked in filter(None, (self.survey.height_property, self.survey.storey_property)):
             if is_of_a_part(asked.strip().lower()):
-                yield f"{asked[:60]!r} seems to measure only a part of a building, such as its roof"
-        if self.unplaced:
-            yield f"{self.unplaced:,} features reach the layer, but have no geometry to place them"
+                doubts.append(f"{asked[:60]!r} {_OF_A_PART}")
+        doubts += count_note(self.unplaced, _UNPLACED)
         if self.offered:
-            yield f"some buildings have no height, but {self.offered} might give them one"
-        if self.traced:
-            yield f"{self.traced:,} points or lines reach the layer, and are taken as buildings"
-        if self.masts:
-            yield f"{self.masts:,} masts or towers are taken as buildings of unknown height"
-        if too_low := sum(each.too_low_for_storeys for each in self.heights):
-            yield f"{too_low:,} heights are too low for their storeys, which were used instead"
+            doubts.append(f"some buildings have no height, but {self.offered} might give them one")
+        doubts += count_note(self.traced, _TRACED) + count_note(self.masts, _MASTS)
+        return doubts + count_note(sum(each.too_low_for_storeys for each in self.heights), _TOO_LOW)
+
+    def _require_heights(self, heights: list[Height]) -> None:
+        survey, names = self.survey, sorted(self.names)
+        for asked in (survey.height_property, survey.storey_property):
+            if asked and asked.strip().lower() not in names:
+                hint = suggestion(asked, names) if names else "they have no properties"
+                raise InputError(f"no building has the property '{asked}'; {hint[:200]}")
+        asked = survey.height_property
+        if asked and counts_storeys(asked.lower()) and not survey.height_unit:
+            raise InputError(
+                f"'{asked}' seems to count storeys; pass `storey_property={asked!r}` instead, "
+                "or `height_unit` if it is a height"
+            )
+        if all(math.isnan(each.metres) for each in heights) and survey.missing_height is None:
+            raise InputError(
+                "no building has a height that can be read; "
+                + (f"try {self.offered}, or " if self.offered else "")
+                + "pass `height_property`, `storey_property` or `missing_height`. "
+                f"Their properties: {listing(names, _NAMES_OFFERED) or 'none'}"
+            )
 
 
 def read_buildings(path: Path, survey: Survey, area: Area | None = None) -> Buildings:
@@ -215,10 +248,8 @@ def read_buildings(path: Path, survey: Survey, area: Area | None = None) -> Buil
         survey: says how heights are read, and may give the file's layer and coordinate system.
         area: GeoJSON and small files are read whole in spite of it.
     """
-    try:
+    with naming(path):
         return _buildings_of(read_features(path, survey, area), survey)
-    except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def _buildings_of(features: Features, survey: Survey) -> Buildings:
@@ -230,7 +261,7 @@ def _buildings_of(features: Features, survey: Survey) -> Buildings:
     polygons = features.system.polygons_in_degrees(gathered.polygons)
     corners, starts = _outer_corners(polygons)
     _require_degrees(corners)
-    doubts = [*features.doubts, *features.system.doubts, *_judge(gathered, features, survey)]
+    doubts = [*features.doubts, *features.system.doubts, *gathered.judge(features.sample)]
     skipped, kept = gathered.count - len(polygons), list(range(len(polygons)))
     if features.area:
         kept = _in_area_or_on_rim(corners, starts, features.area)
@@ -238,15 +269,6 @@ def _buildings_of(features: Features, survey: Survey) -> Buildings:
         corners, starts = _outer_corners(polygons)
 
     heights = [gathered.heights[at] for at in kept]
-    assumed = np.isnan([each.metres for each in heights])
-    counts = {
-        "features": len(polygons) + skipped,
-        "buildings": len(polygons),
-        "not_buildings": gathered.ground,
-        "not_polygons": skipped - gathered.ground,
-        "without_height": int(assumed.sum()),
-        "unreadable_heights": sum(each.unreadable for each in heights),
-    }
     metres = np.array([_or_assumed(each, survey) for each in heights])
     disputes = {
         index: Dispute(corners[starts[index]].tolist(), _or_none(metres[index]), *other)
@@ -254,8 +276,17 @@ def _buildings_of(features: Features, survey: Survey) -> Buildings:
         if (other := gathered.others.get(at))
     }
     metres[list(disputes)] = math.nan
-    assumed &= ~np.isnan(metres)
-    counts["disputed_heights"] = len(disputes)
+    unknown = np.isnan([each.metres for each in heights])
+    assumed = unknown & ~np.isnan(metres)
+    counts = {
+        "features": len(polygons) + skipped,
+        "buildings": len(polygons),
+        "not_buildings": gathered.ground,
+        "not_polygons": skipped - gathered.ground,
+        "without_height": int(unknown.sum()),
+        "unreadable_heights": sum(each.unreadable for each in heights),
+        "disputed_heights": len(disputes),
+    }
     if disputes:
         doubts.append(
             "buildings that reach the layer only by a property that was not read as their height, "
@@ -287,18 +318,6 @@ def _in_area_or_on_rim(corners: Points, starts: NDArray[np.int64], area: Area) -
     return np.flatnonzero(kept).tolist()
 
 
-def _judge(gathered: _Gathered, features: Features, survey: Survey) -> list[str]:
-    """The unit is judged on the whole file, as one district may be all towers, or have none."""
-    sampled = []
-    for properties in map(flattened, features.sample):
-        gathered.names.update(properties)
-        with suppress(InputError):  # A building outside the area need not be readable.
-            sampled.append(height_of(properties, survey))
-    metres = np.array([each.metres for each in (*gathered.heights, *sampled)])
-    _require_heights(metres, gathered.names, gathered.offered, survey)
-    return [*doubts_about_unit(sampled or gathered.heights), *gathered.doubts()]
-
-
 def _reaches(metres: float, survey: Survey) -> bool:
     return metres + survey.margin >= survey.floor
 
@@ -313,18 +332,6 @@ def _or_none(metres: float) -> float | None:
     return None if math.isnan(metres) else float(metres)
 
 
-def _outlines(geometry: Any, may_be_tall: bool) -> tuple[list[Polygon], bool]:
-    """And whether they trace points or lines: a mast is no polygon, but may be in the way."""
-    try:
-        if isinstance(geometry, InputError):
-            raise geometry
-        if (parts := list(polygons_of(geometry))) or not (geometry and may_be_tall):
-            return parts, False
-        return list(traces_of(geometry)), True
-    except InputError as error:
-        raise InputError(f"{error}; {_REPAIR}") from None
-
-
 def _require_degrees(corners: Points) -> None:
     if not np.isfinite(corners).all():
         raise InputError("some of its coordinates are not numbers; repair those buildings")
@@ -336,27 +343,3 @@ def _require_degrees(corners: Points) -> None:
         )
     if second > 90:
         raise InputError("its longitude and latitude are swapped: GeoJSON has longitude first")
-
-
-def _require_heights(
-    metres: NDArray[np.float64], names: set[str], offered: str, survey: Survey
-) -> None:
-    for asked in (survey.height_property, survey.storey_property):
-        if asked and asked.strip().lower() not in names:
-            hint = suggestion(asked, sorted(names)) if names else "they have no properties"
-            raise InputError(f"no building has the property '{asked}'; {hint[:200]}")
-    asked = survey.height_property
-    if asked and counts_storeys(asked.lower()) and not survey.height_unit:
-        raise InputError(
-            f"'{asked}' seems to count storeys; pass `storey_property={asked!r}` instead, "
-            "or `height_unit` if it is a height"
-        )
-    if np.isnan(metres).all() and survey.missing_height is None:
-        found = ", ".join(sorted(names)[:_NAMES_OFFERED]) or "none"
-        more = f" and {len(names) - _NAMES_OFFERED} more" if len(names) > _NAMES_OFFERED else ""
-        raise InputError(
-            "no building has a height that can be read; "
-            + (f"try {offered}, or " if offered else "")
-            + "pass `height_property`, `storey_property` or `missing_height`. "
-            f"Their properties: {found}{more}"
-        )

@@ -56,12 +56,9 @@ def read_features(path: Path, survey: Survey, area: Area | None) -> Features:
         staged = stage(path, survey.layer, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         if staged.layer and staged.format != "gpkg":
             doubts.append("it has only one layer, so `layer` was not needed")
-        try:
-            if staged.format != "json":
-                return _from_layer(_opened(staged, doubts, stack), staged, survey, area, doubts)
-            features, declared = geojson.read_features(staged.path, [] if survey.crs else doubts)
-        except InputError as error:
-            raise InputError(str(error).removeprefix(f"{staged.path}: ")) from None
+        if staged.format != "json":
+            return _from_layer(_opened(staged, doubts, stack), staged, survey, area, doubts)
+        features, declared = geojson.read_features(staged.path, [] if survey.crs else doubts)
     return Features(enumerate(features, 1), CoordinateSystem(declared or WGS84, survey.crs), doubts)
 
 
@@ -109,8 +106,7 @@ def _from_layer(
 def _numbered(rows: FeatureRows, names: dict[str, str], first_id: int) -> Iterator[tuple[int, Any]]:
     properties = records({names[name]: each for name, each in rows.columns.items()}, len(rows.ids))
     for row, shape, its_own in zip(rows.ids.tolist(), rows.shapes, properties, strict=True):
-        number = row - first_id + 1
-        yield number, {"geometry": _geometry(shape), "properties": its_own}
+        yield row - first_id + 1, {"geometry": _geometry(shape), "properties": its_own}
 
 
 def _geometry(wkb: bytes | None) -> Any:

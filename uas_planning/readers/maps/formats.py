@@ -4,8 +4,11 @@ import re
 from typing import Any, Literal
 
 from uas_env import InputError
+from uas_planning.readers.json_files import as_dict
+from uas_planning.readers.messages import not_read
+from uas_planning.readers.unpacking import packing_of
 
-Format = Literal["gzip", "zip", "gpkg", "shp", "fgb", "parquet", "json"]
+Format = Literal["gpkg", "shp", "fgb", "parquet", "json"]
 
 CONVERT = "convert it to a GeoPackage, as with: ogr2ogr buildings.gpkg FILE"
 # ogr2ogr would put masts and the parts of buildings in other layers than the buildings.
@@ -14,8 +17,6 @@ HEAD_BYTES = 4_096
 # GDAL picks a driver by searching a file's start for text, up to the first zero byte. Each of its
 # three formats must have one in its signature, or a file could pass for a VRT that names others.
 _READ: dict[Format, bytes] = {
-    "gzip": rb"\x1f\x8b",
-    "zip": rb"PK(\x03\x04|\x05\x06)",
     "gpkg": rb"SQLite format 3\0.{52}GP",
     "shp": rb"\0\0\x27\x0a",
     "fgb": rb"fgb\x03fgb.{4}\0",
@@ -51,13 +52,15 @@ _RESTRICTIONS = ("PROHIBITED", "REQ_AUTHORIZATION", "REQ_AUTHORISATION", "NO_RES
 
 
 def format_of(head: bytes) -> Format:
-    """By a file's first `HEAD_BYTES`, whatever it is called. What is not known may yet be JSON."""
+    """By the first `HEAD_BYTES` of an unpacked file. What is not known may yet be JSON."""
+    if packing_of(head):
+        raise InputError("this is an archive inside an archive; unpack it first")
     for name, signature in _READ.items():
         if re.match(signature, head, re.DOTALL):
             return name
     for signature, kind, remedy in _NOT_READ:
         if re.match(signature, head, re.DOTALL):
-            raise InputError(f"this is {kind}, which is not read; {remedy}")
+            raise not_read(kind, remedy)
     return "json"
 
 
@@ -72,21 +75,17 @@ def refuse_other_documents(document: Any) -> None:
         )
     if "elements" in table:
         raise InputError("this is Overpass's own JSON, so export it as GeoJSON")
-    for kind, is_it in (
-        ("TopoJSON", table.get("type") == "Topology"),
-        ("CityJSON", table.get("type") == "CityJSON"),
-        ("Esri JSON", "geometryType" in table),
-    ):
-        if is_it:
-            raise InputError(f"this is {kind}, which is not read; {CONVERT}")
+    if table.get("type") in ("Topology", "CityJSON"):
+        raise not_read("CityJSON" if table["type"] == "CityJSON" else "TopoJSON", CONVERT)
+    if "geometryType" in table:
+        raise not_read("Esri JSON", CONVERT)
 
 
 def _is_geozone(entry: dict[str, Any]) -> bool:
     """ED-318 is GeoJSON whose geometries have layers; ED-269 has a list of projections instead."""
     geometry, properties = entry.get("geometry"), entry.get("properties")
     parts = geometry.get("geometries", [geometry]) if isinstance(geometry, dict) else geometry
-    for part in parts if isinstance(parts, list) else ():
-        if isinstance(part, dict) and not _GEOZONE_GEOMETRY.isdisjoint(part):
-            return True
+    if isinstance(parts, list) and any(_GEOZONE_GEOMETRY & as_dict(each).keys() for each in parts):
+        return True
     keys = properties if isinstance(properties, dict) else entry
     return "zoneAuthority" in keys or keys.get("restriction", keys.get("type")) in _RESTRICTIONS

@@ -1,6 +1,5 @@
 """A building's height, from the properties that people give it."""
 
-import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,6 +12,7 @@ import numpy as np
 
 from uas_env import InputError
 from uas_env.scenarios import Survey
+from uas_planning.readers.maps.properties import TAG_NAMES
 
 FOOT = 0.3048
 HEIGHT_NAMES = (
@@ -50,10 +50,6 @@ _LENGTH = re.compile(
     ((?P<metres>m|met(er|re)s?)|(?P<feet>ft|feet|foot|'|′)\s*((?P<inches>\d+)\s*("|″|in))?)?\.?""",
     re.VERBOSE,
 )
-# Where exports keep the properties that have no column of their own.
-_TAG_NAMES = ("other_tags", "all_tags", "tags", "properties", "attributes")
-_DEEPEST_NESTING = 4
-_HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.){0,255})"\s*=>\s*"((?:[^"\\]|\\.){0,255})"')
 _SHAPEFILE_LETTERS = 10
 _THOUSANDS_OR_DECIMAL = re.compile(r"[12],\d{3}")
 _TALLEST_BUILDING = 830
@@ -78,40 +74,6 @@ class OtherHeight(NamedTuple):
     name: str
 
 
-def flattened(properties: Any) -> dict[str, Any]:
-    """By name in lower case. Nested tags are lifted out; other tables give `outer.inner`."""
-    flat: dict[str, Any] = {}
-    if isinstance(properties, dict):
-        _add(flat, properties.items(), "", _DEEPEST_NESTING)
-    return flat
-
-
-def _add(flat: dict[str, Any], pairs: Iterable[tuple[Any, Any]], prefix: str, depth: int) -> None:
-    for name, value in pairs:
-        own = str(name).strip().lower()
-        key = prefix + own
-        if flat.get(key) in (None, ""):
-            flat[key] = value
-        elif value not in (None, "", flat[key]):
-            flat[key] = f"{flat[key]};{value}"  # Of several heights, the greatest is read.
-        if depth and own in _TAG_NAMES:
-            _add(flat, _tags(value), prefix, depth - 1)
-        elif depth and (type(value) is dict or (type(value) is str and value[:1] == "{")):
-            _add(flat, _tags(value), f"{key}.", depth - 1)
-
-
-def _tags(value: Any) -> list[tuple[Any, Any]]:
-    """A table, or what one becomes in a column: JSON, PostgreSQL's hstore or Arrow's pairs."""
-    if isinstance(value, str):
-        try:
-            value = json.loads(value)
-        except (ValueError, RecursionError):
-            return [(key, text.replace('\\"', '"')) for key, text in _HSTORE_PAIR.findall(value)]
-    if isinstance(value, list):
-        return [each for each in value if isinstance(each, tuple)]
-    return list(value.items()) if isinstance(value, dict) else []
-
-
 def _asked(survey: Survey) -> list[str]:
     names = (survey.height_property, survey.storey_property)
     return [name.strip().lower() for name in names if name]
@@ -121,7 +83,7 @@ def may_tell_height(name: str, survey: Survey) -> bool:
     """Whether a column is worth reading."""
     name = name.strip().lower()
     is_asked = any(f"{each}.".startswith(f"{name}.") for each in _asked(survey))
-    return is_asked or name in _TAG_NAMES or bool(_measure_in(name))
+    return is_asked or name in TAG_NAMES or bool(_measure_in(name))
 
 
 def states_height(properties: Mapping[str, Any], survey: Survey) -> bool:
@@ -142,9 +104,8 @@ def _measure_in(name: str) -> str:
 
 
 def is_of_a_part(name: str) -> bool:
-    return name.rpartition(".")[2] not in ("heightroof", "height_roof") and bool(
-        _OF_A_PART.search(name)
-    )
+    is_whole = name.rpartition(".")[2] in ("heightroof", "height_roof")
+    return not is_whole and bool(_OF_A_PART.search(name))
 
 
 def uncut(name: str, survey: Survey) -> str:
@@ -179,7 +140,7 @@ def height_of(properties: Mapping[str, Any], survey: Survey) -> Height:
         number, unit = _measured(properties[name])
         if number > 0:  # Many data sets write 0 for a height that they do not know.
             unit = unit or _unit_of(name, survey)
-            metres = number * (FOOT if unit == "ft" else 1)
+            metres = _in_metres(number, unit)
             if metres < _LOWEST_STOREY * (storeys - 1):
                 return Height(_by_storeys(storeys, properties, survey), storeys, False, False, True)
             return Height(metres, storeys, unit is None, False)
@@ -204,8 +165,7 @@ def greatest_height(properties: Mapping[str, Any], survey: Survey) -> OtherHeigh
         with suppress(InputError):
             number, unit = _measured(value)
             if kind == "height" and number > 0:
-                in_feet = (unit or _unit_of(name, survey)) == "ft"
-                found.append(OtherHeight(number * (FOOT if in_feet else 1), name))
+                found.append(OtherHeight(_in_metres(number, unit or _unit_of(name, survey)), name))
             elif 0 < number <= _MOST_STOREYS and _storeys_matter(name, number, properties, survey):
                 found.append(OtherHeight(_by_storeys(number, properties, survey), name))
     return max(found)
@@ -224,8 +184,7 @@ def _by_storeys(storeys: float, properties: Mapping[str, Any], survey: Survey) -
     for name in _ROOF_HEIGHT_NAMES:
         roof, unit = _measured(properties.get(name))
         if roof > 0:
-            in_feet = (unit or survey.height_unit) == "ft"
-            return storeys * survey.storey_metres + roof * (FOOT if in_feet else 1)
+            return storeys * survey.storey_metres + _in_metres(roof, unit or survey.height_unit)
     in_roof = _first_number(properties, _ROOF_STOREY_NAMES)
     return (storeys + (in_roof if in_roof > 0 else 0)) * survey.storey_metres
 
@@ -248,15 +207,17 @@ def counts_storeys(name: str) -> bool:
     return _measure_in(name) == "storey"
 
 
-def _roughly_metres(measured: tuple[float, str | None]) -> float:
-    return float(np.nan_to_num(measured[0])) * (FOOT if measured[1] == "ft" else 1)
+def _in_metres(number: float, unit: str | None) -> float:
+    return number * (FOOT if unit == "ft" else 1)
 
 
 def _measured(value: Any) -> tuple[float, str | None]:
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         return (float(value) if -1e9 < value < 1e9 else math.nan), None
     if isinstance(value, str) and ";" in value:  # OpenStreetMap's way to give several.
-        return max(map(_measured, value.split(";")), key=_roughly_metres)
+        return max(
+            map(_measured, value.split(";")), key=lambda each: np.nan_to_num(_in_metres(*each))
+        )
     found = _LENGTH.fullmatch(value.strip().lower()) if isinstance(value, str) else None
     if not found:
         return math.nan, None

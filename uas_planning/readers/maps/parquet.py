@@ -16,6 +16,7 @@ from uas_planning.readers.maps import staging
 from uas_planning.readers.maps.coordinates import WGS84
 from uas_planning.readers.maps.formats import CONVERT
 from uas_planning.readers.maps.layers import Columns, FeatureRows, Ids, ScannedRows
+from uas_planning.readers.unpacking import require_within
 
 _SIDES = ("xmin", "ymin", "xmax", "ymax")
 _ROWS_AT_ONCE = 200_000
@@ -32,9 +33,9 @@ class GeoParquet:
             self._starts = np.cumsum([0, *(group.num_rows for group in groups)])
             self._geometry, described = _geometry_column(metadata.metadata or {}, schema.names)
             self._box = _box_column(described, schema)
-        if any(group.total_byte_size > staging.MAX_UNPACKED_BYTES for group in groups):
-            limit = f"{staging.MAX_UNPACKED_BYTES / 2**20:,g} MiB"
-            raise InputError(f"unpacked, one group of its rows is larger than the limit of {limit}")
+        refusal = "unpacked, one group of its rows is larger than the limit of {}"
+        for group in groups:
+            require_within(group.total_byte_size, staging.MAX_UNPACKED_BYTES, refusal)
         crs = described.get("crs", WGS84)
         self.crs: str | None = json.dumps(crs, ensure_ascii=False) if type(crs) is dict else crs
         self.names: list[str] = [name for name in schema.names if name != self._geometry]

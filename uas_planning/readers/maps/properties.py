@@ -1,9 +1,17 @@
-"""What OpenStreetMap's tags say a feature is. Whatever is in doubt may be an obstacle."""
+"""A feature's properties as one flat table, and what OpenStreetMap's tags among them say it is.
 
+Whatever is in doubt may be an obstacle.
+"""
+
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+# Where exports keep the properties that have no column of their own.
+TAG_NAMES = ("other_tags", "all_tags", "tags", "properties", "attributes")
+_DEEPEST_NESTING = 4
+_HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.){0,255})"\s*=>\s*"((?:[^"\\]|\\.){0,255})"')
 _ANY, _NONE = r"[a-z_]+", r"(?!)"
 # For each tag that says what a feature is, the values that mean open ground.
 _GROUND = {
@@ -28,6 +36,40 @@ _MASTS = {
     "power": ("tower",),
     "generator:source": ("wind",),
 }
+
+
+def flattened(properties: Any) -> dict[str, Any]:
+    """By name in lower case. Nested tags are lifted out; other tables give `outer.inner`."""
+    flat: dict[str, Any] = {}
+    if isinstance(properties, dict):
+        _add(flat, properties.items(), "", _DEEPEST_NESTING)
+    return flat
+
+
+def _add(flat: dict[str, Any], pairs: Iterable[tuple[Any, Any]], prefix: str, depth: int) -> None:
+    for name, value in pairs:
+        own = str(name).strip().lower()
+        key = prefix + own
+        if flat.get(key) in (None, ""):
+            flat[key] = value
+        elif value not in (None, "", flat[key]):
+            flat[key] = f"{flat[key]};{value}"  # Of several heights, the greatest is read.
+        if depth and own in TAG_NAMES:
+            _add(flat, _tags(value), prefix, depth - 1)
+        elif depth and (type(value) is dict or (type(value) is str and value[:1] == "{")):
+            _add(flat, _tags(value), f"{key}.", depth - 1)
+
+
+def _tags(value: Any) -> list[tuple[Any, Any]]:
+    """A table, or what one becomes in a column: JSON, PostgreSQL's hstore or Arrow's pairs."""
+    if isinstance(value, str):
+        try:
+            value = json.loads(value)
+        except (ValueError, RecursionError):
+            return [(key, text.replace('\\"', '"')) for key, text in _HSTORE_PAIR.findall(value)]
+    if isinstance(value, list):
+        return [each for each in value if isinstance(each, tuple)]
+    return list(value.items()) if isinstance(value, dict) else []
 
 
 def may_tell_kind(name: str) -> bool:

@@ -5,21 +5,27 @@ with a name of ours, in a folder that holds nothing else.
 """
 
 import gzip
-import io
 import shutil
 import zipfile
-import zlib
-from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from uas_env import InputError
 from uas_env.errors import suggestion
-from uas_planning.readers.maps import geojson
+from uas_planning.readers import json_files
 from uas_planning.readers.maps.formats import CONVERT, HEAD_BYTES, Format, format_of
+from uas_planning.readers.messages import listing, not_read
+from uas_planning.readers.unpacking import (
+    Stream,
+    blocks,
+    file_errors,
+    files_in,
+    open_packed,
+    packing_of,
+    require_within,
+)
 
 MAX_UNPACKED_BYTES = 2**30
-_BLOCK = 2**20
 _STEM = "buildings"
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _MAP_SUFFIXES = (
@@ -41,40 +47,32 @@ def stage(path: Path, layer: str | None, folder: Path) -> Staged:
     """`folder` is empty, and must last as long as the result is read."""
     if path.suffix.lower() in _SHAPEFILE_PARTS:
         raise InputError("this is one part of a Shapefile; name its .shp file")
+    if path.is_dir() and path.suffix.lower() == ".gdb":
+        raise not_read("a File Geodatabase", CONVERT)
     if path.is_dir():
-        is_database = path.suffix.lower() == ".gdb"
-        raise InputError(
-            f"this is a File Geodatabase, which is not read; {CONVERT}"
-            if is_database
-            else "this is a folder; name a file in it"
-        )
+        raise InputError("this is a folder; name a file in it")
     if not path.is_file():  # A pipe can be read only once.
         return Staged(path, "json", layer)
-    try:
+    with file_errors():
         with path.open("rb") as file:
-            kind = format_of(file.read(HEAD_BYTES))
-        if kind == "gzip":
+            head = file.read(HEAD_BYTES)
+        if packing_of(head) == "gzip":
             with gzip.open(path) as packed:
                 return Staged(*_unpack(packed, folder), layer)
-        if kind == "zip":
+        if packing_of(head) == "zip":
             with zipfile.ZipFile(path) as archive:
                 return _from_zip(archive, layer, folder)
-        return Staged(
-            path if kind in ("json", "parquet") else _link(path, kind, folder), kind, layer
-        )
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"cannot be unpacked: {str(error)[:200]}") from None
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
+        kind = format_of(head)
+        safe = path if kind in ("json", "parquet") else _link(path, kind, folder)
+        return Staged(safe, kind, layer)
 
 
 def choose_layer(names: list[str], asked: str | None) -> str:
     if not names:
         raise InputError("it has no layer of features")
     if asked is None and len(names) > 1:
-        listed = ", ".join(name[:60] for name in names[:_NAMES_OFFERED])
-        more = f" and {len(names) - _NAMES_OFFERED} more" if names[_NAMES_OFFERED:] else ""
-        raise InputError(f"it has {len(names)} layers, so pass `layer`: one of {listed}{more}")
+        listed = listing([name[:60] for name in names], _NAMES_OFFERED)
+        raise InputError(f"it has {len(names)} layers, so pass `layer`: one of {listed}")
     if asked is None or asked in names:
         return asked or names[0]
     alike = [name for name in names if name.casefold() == asked.casefold()]
@@ -102,12 +100,8 @@ def _link(path: Path, kind: Format, folder: Path) -> Path:
 
 
 def _from_zip(archive: zipfile.ZipFile, layer: str | None, folder: Path) -> Staged:
-    files = {
-        PurePosixPath(each.filename.replace("\\", "/")): each
-        for each in archive.infolist()
-        if not (each.is_dir() or each.filename.startswith("__MACOSX"))
-    }
-    maps = _maps_among(files)
+    files = {PurePosixPath(name.replace("\\", "/")): name for name in files_in(archive)}
+    maps = _maps_among(list(files))
     holds_layers = len(maps) == 1 and next(iter(maps.values())).suffix.lower() == ".gpkg"
     chosen = maps[choose_layer(list(maps), None if holds_layers else layer)]
     parts = {
@@ -116,47 +110,35 @@ def _from_zip(archive: zipfile.ZipFile, layer: str | None, folder: Path) -> Stag
         if name.suffix.lower() in _SHAPEFILE_PARTS
         and str(name.with_suffix("")).lower() == str(chosen.with_suffix("")).lower()
     }
-    members = [files[chosen], *parts.values()]
-    if {each.compress_type for each in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-        raise InputError("it is packed by a method that is not read; unpack it first")
     # zipfile never hands out more than a member's stated size.
-    _require_within(sum(each.file_size for each in members), MAX_UNPACKED_BYTES)
-    with archive.open(files[chosen]) as packed:
+    size = sum(archive.getinfo(each).file_size for each in (files[chosen], *parts.values()))
+    require_within(size, MAX_UNPACKED_BYTES)
+    with open_packed(archive, files[chosen]) as packed:
         path, kind = _unpack(packed, folder)
     for suffix, member in parts.items() if kind == "shp" else ():
-        with archive.open(member) as packed, path.with_suffix(suffix).open("wb") as copy:
+        with open_packed(archive, member) as packed, path.with_suffix(suffix).open("wb") as copy:
             shutil.copyfileobj(packed, copy)
     return Staged(path, kind, layer if holds_layers else None)
 
 
-def _maps_among(files: Iterable[PurePosixPath]) -> dict[str, PurePosixPath]:
+def _maps_among(names: list[PurePosixPath]) -> dict[str, PurePosixPath]:
     """By the name of each as a layer: its stem, or its whole path where stems repeat."""
-    names = list(files)
     maps = [name for name in names if name.suffix.lower() in _MAP_SUFFIXES]
     maps = maps or [name for name in names if name.suffix.lower() == ".json" or len(names) == 1]
     if not maps:
         if any(name.suffix == ".gdbtable" for name in names):
-            raise InputError(f"this is a File Geodatabase, which is not read; {CONVERT}")
+            raise not_read("a File Geodatabase", CONVERT)
         found = ", ".join(name.name[:60] for name in names[:_NAMES_OFFERED]) or "nothing"
         raise InputError(f"this zip archive has no file of a format that is read; it holds {found}")
     by_stem = {name.stem: name for name in maps}
     return by_stem if len(by_stem) == len(maps) else {str(name): name for name in maps}
 
 
-def _unpack(packed: IO[bytes] | io.BufferedIOBase, folder: Path) -> tuple[Path, Format]:
-    block = packed.read(HEAD_BYTES)
-    if (kind := format_of(block)) in ("gzip", "zip"):
-        raise InputError("this is an archive inside an archive; unpack it first")
+def _unpack(packed: Stream, folder: Path) -> tuple[Path, Format]:
+    kind = format_of(packed.read(HEAD_BYTES))
+    packed.seek(0)
     path = folder / f"{_STEM}.{kind}"
-    limit = geojson.MAX_FILE_BYTES if kind == "json" else MAX_UNPACKED_BYTES
+    limit = json_files.MAX_FILE_BYTES if kind == "json" else MAX_UNPACKED_BYTES
     with path.open("wb") as copy:
-        while block:
-            _require_within(copy.tell() + len(block), limit)
-            copy.write(block)
-            block = packed.read(_BLOCK)
+        copy.writelines(blocks(packed, limit))
     return path, kind
-
-
-def _require_within(size: int, limit: int) -> None:
-    if size > limit:
-        raise InputError(f"unpacked, it is larger than the limit of {limit / 2**20:,g} MiB")

@@ -1,5 +1,6 @@
-"""What a cell looks like, and a column of cells that knows its lines."""
+"""What a cell looks like, a column of cells that knows its lines, and the numbers in one."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -33,8 +34,10 @@ TIME = re.compile(
     rf"(?:(?(date)(?:,? +|[t_:]| at )){_CLOCK} ?(?P<zone>{_ZONE})?)?\s*",
     re.I | re.A,
 )
-GROUPING = str.maketrans({" ": "", "\xa0": "", "\u202f": "", "'": "", "’": "", "−": "-"})
-NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,2})?", re.I)
+_GROUPING = str.maketrans({" ": "", "\xa0": "", "\u202f": "", "'": "", "’": "", "−": "-"})
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,2})?", re.I)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_FOREIGN = re.compile(r"[^\d.eE+-]")
 MISSING = re.compile(r"|-+|\?|n/?a|nan|nat|null|none|\\n|#+|#n/a|#[a-z/0]+[!?]", re.I)
 _TOTAL = r"(sub|grand)?[ -]?(totals?|totale|totaal)|summe|gesamt|insgesamt|合計"
 _SUMMED = r"rows|records|count|requests|orders|trips|flights|deliveries"
@@ -56,7 +59,7 @@ def is_time(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return bool(NUMBER.fullmatch(text.translate(GROUPING)))
+    return bool(_NUMBER.fullmatch(text.translate(_GROUPING)))
 
 
 def is_value(text: str) -> bool:
@@ -94,3 +97,54 @@ class Column:
         at = int(wrong.argmax())
         text = tidy(self.texts[at])[:40]
         return InputError(f"line {self.lines[at]}: {text!r} {problem} (column '{self.heading}')")
+
+
+def read_numbers(column: Column, decimal: str | None, point_is_usual: bool) -> tuple[Numbers, str]:
+    """The numbers, with NaN for other cells, and the one decimal mark that holds for them all.
+
+    `point_is_usual` lets 1.234 pass as a decimal where no cell settles it.
+    """
+    plain = None if decimal == "," else _plain(column, point_is_usual or decimal == ".")
+    if plain is not None:
+        return plain, "."
+    codes, texts = column.distinct()
+    texts = [text.translate(_GROUPING) for text in texts]
+    texts = [text if _NUMBER.fullmatch(text) else "" for text in texts]
+    mark = decimal or next(filter(None, map(_decimal_mark, texts)), None)
+    if mark is None:
+        doubtful = np.array(["," in t or ("." in t and not point_is_usual) for t in texts], bool)
+        if doubtful.any():
+            problem = "may have thousands or decimals; pass `decimal='.'` or `decimal=','`"
+            raise column.refused(doubtful[codes], problem)
+    mark = mark or "."
+    return np.array([_number(text, mark) for text in texts], float)[codes], mark
+
+
+def _plain(column: Column, point_is_usual: bool) -> Numbers | None:
+    """The quick way, for columns that a program wrote."""
+    joined = "".join(column.texts)
+    if _FOREIGN.search(joined) or ("." in joined and not point_is_usual):
+        return None
+    try:
+        numbers = np.where(column.texts == "", "nan", column.texts).astype(float)
+    except ValueError:
+        return None
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _decimal_mark(text: str) -> str | None:
+    """The mark, if this cell settles it."""
+    marks = [mark for mark in text if mark in ".,"]
+    if len(marks) > 1 and len(set(marks)) == 1:
+        return ("," if marks[0] == "." else ".") if _GROUPED[marks[0]].fullmatch(text) else None
+    return marks[-1] if marks and not _GROUPED[marks[-1]].fullmatch(text) else None
+
+
+def _number(text: str, decimal: str) -> float:
+    grouping = "," if decimal == "." else "."
+    whole, _, fraction = text.partition(decimal)
+    misplaced = grouping in whole and not _GROUPED[grouping].fullmatch(whole)
+    if not text or misplaced or "." in fraction or "," in fraction:
+        return math.nan
+    number = float(text.replace(grouping, "").replace(decimal, "."))
+    return number if math.isfinite(number) else math.nan

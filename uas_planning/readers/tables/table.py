@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from uas_env import InputError
 from uas_env.errors import suggestion
+from uas_planning.readers.messages import naming
 from uas_planning.readers.tables.cells import (
     TOTAL,
     TOTAL_OR_NAME,
@@ -22,10 +23,10 @@ from uas_planning.readers.tables.cells import (
     Numbers,
     is_comment,
     is_value,
+    read_numbers,
 )
 from uas_planning.readers.tables.layout import NO_DELIMITER, find_layout, trimmed
-from uas_planning.readers.tables.numbers import read_numbers
-from uas_planning.readers.tables.unpacking import as_text, unpack
+from uas_planning.readers.tables.text import as_text, unpack
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_DELIMITER}
 _CHARACTERS_SAMPLED = 2**20
@@ -45,12 +46,8 @@ class Dialect:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError("`decimal` must be . or ,")
-        mark = self.delimiter
-        if (
-            mark is not None
-            and mark not in _DELIMITER_NAMES
-            and (len(mark) != 1 or mark in '"\r\n')
-        ):
+        mark = _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
+        if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
             raise InputError("`delimiter` must be one character, or tab, space or none")
         if (self.header_line or 0) < 0:
             raise InputError("`header_line` must be the number of a line, or 0 for none")
@@ -68,11 +65,8 @@ class Skipped:
 @contextmanager
 def open_table(path: Path, dialect: Dialect) -> Iterator["TableFile"]:
     """Any InputError that is raised meanwhile gets the file's name."""
-    try:
-        with ExitStack() as stack:
-            yield TableFile(path, dialect, stack)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming(path), ExitStack() as stack:
+        yield TableFile(path, dialect, stack)
 
 
 class TableFile:

@@ -9,6 +9,7 @@ from datetime import date, datetime, time, timedelta
 
 from uas_env import InputError
 from uas_env.errors import suggestion
+from uas_planning.readers.unpacking import require_within
 
 MAX_UNPACKED_BYTES = 192 * 2**20
 MAX_CELLS = 10_000_000
@@ -53,9 +54,9 @@ def one_of(names: Sequence[str], sheet: str | None, kind: str) -> str:
 
 def _checked(archive: zipfile.ZipFile) -> io.BytesIO:
     """A copy with nothing left to unpack: calamine sets no limit, and stated sizes may be false."""
-    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-        limit = f"{MAX_UNPACKED_BYTES / 2**20:g} MiB"
-        raise InputError(f"unpacks to more than the limit of {limit}; save the sheet as CSV")
+    size = sum(member.file_size for member in archive.infolist())
+    refusal = "unpacks to more than the limit of {}; save the sheet as CSV"
+    require_within(size, MAX_UNPACKED_BYTES, refusal)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as copy:
         for name in dict.fromkeys(archive.namelist()):

@@ -5,7 +5,6 @@ import gzip
 import io
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,10 +13,18 @@ from typing import IO, NamedTuple
 from uas_env import InputError
 from uas_env.files import unicode_encoding
 from uas_planning.readers.tables.workbooks import one_of, sheet_as_csv
+from uas_planning.readers.unpacking import (
+    BLOCK,
+    Stream,
+    blocks,
+    file_errors,
+    files_in,
+    open_packed,
+    packing_of,
+)
 
 MAX_TEXT_BYTES = 2**30
 MAX_LINES = 4_000_000
-_BLOCK = 2**20
 _LEGACY = "cp1252"
 _NOT_READ = {
     b"PAR1": "a Parquet file",
@@ -44,22 +51,17 @@ class Unpacked(NamedTuple):
 
 def unpack(path: Path, sheet: str | None, stack: ExitStack) -> Unpacked:
     """The kind of file is told by its content. What is opened stays open until `stack` closes."""
-    try:
+    with file_errors():
         file: IO[bytes] = stack.enter_context(path.open("rb"))
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if not file.seekable():
-        file = _copy(file, stack)
-    mark = _start(file)
-    try:
-        if mark.startswith(b"PK\x03\x04"):
+        if not file.seekable():
+            file = _copy(file, stack)
+        packing = packing_of(_start(file))
+        if packing == "zip":
             return _from_zip(stack.enter_context(zipfile.ZipFile(file)), sheet, stack)
         if sheet is not None:
             raise InputError("has no sheets; leave out `sheet`")
-        if mark.startswith(b"\x1f\x8b"):
+        if packing == "gzip":
             return Unpacked(_copy(gzip.GzipFile(fileobj=file), stack), "gzip")
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"cannot be unpacked: {error}") from None
     return Unpacked(file, "text")
 
 
@@ -70,11 +72,8 @@ def _from_zip(archive: zipfile.ZipFile, sheet: str | None, stack: ExitStack) -> 
         return Unpacked(text, "xlsx", sheet)
     if "mimetype" in names or "[Content_Types].xml" in names:
         raise InputError("is a document of a kind that is not read; save it as .xlsx or CSV")
-    files = [name for name in names if not (name.endswith("/") or name.startswith("__MACOSX"))]
-    name = one_of(files, sheet, "file")
-    if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError("is packed by a method that is not read; unpack it first")
-    return Unpacked(_copy(archive.open(name), stack), "zip", name)
+    name = one_of(files_in(archive), sheet, "file")
+    return Unpacked(_copy(open_packed(archive, name), stack), "zip", name)
 
 
 def _start(file: IO[bytes]) -> bytes:
@@ -84,19 +83,14 @@ def _start(file: IO[bytes]) -> bytes:
     return start
 
 
-def _blocks(file: IO[bytes] | io.BufferedIOBase) -> Iterator[bytes]:
-    size = 0
-    while block := file.read(_BLOCK):
-        size += len(block)
-        if size > MAX_TEXT_BYTES:
-            limit = f"{MAX_TEXT_BYTES / 2**20:,g} MiB"
-            raise InputError(f"holds more than the limit of {limit} of text; split it")
-        if len(block) == _BLOCK and b"\n" not in block and b"\r" not in block:
+def _blocks(file: Stream) -> Iterator[bytes]:
+    for block in blocks(file, MAX_TEXT_BYTES, "holds more than the limit of {} of text; split it"):
+        if len(block) == BLOCK and b"\n" not in block and b"\r" not in block:
             raise InputError("has a line of over 1 MiB, so it is not a table")
         yield block
 
 
-def _copy(packed: IO[bytes] | io.BufferedIOBase, stack: ExitStack) -> IO[bytes]:
+def _copy(packed: Stream, stack: ExitStack) -> IO[bytes]:
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     with packed:
         copy.writelines(_blocks(packed))
@@ -114,29 +108,29 @@ def as_text(file: IO[bytes], encoding: str | None) -> tuple[io.TextIOWrapper, bo
         "".encode(name)
     except (LookupError, ValueError):
         raise InputError(f"`encoding`: '{name}' is not known; try cp1250 or shift_jis") from None
-    bad_line = _check(file, name, may_be_legacy=encoding is None and name == "utf-8")
-    name = _LEGACY if bad_line else name
+    is_legacy = not _decodes(file, name, may_fail=encoding is None and name == "utf-8")
+    name = _LEGACY if is_legacy else name
     file.seek(0)
     text = io.TextIOWrapper(file, name, errors="replace")
     if text.read(512).count("\0") > 4:
         raise InputError(f"is not text in {name}; if it is a table, pass its `encoding`")
-    return text, bool(bad_line)
+    return text, is_legacy
 
 
-def _check(file: IO[bytes], encoding: str, may_be_legacy: bool) -> int | None:
-    """The first line that is not in the encoding, where that is forgiven."""
-    decoder, lines, bad_line = codecs.getincrementaldecoder(encoding)(), 0, None
+def _decodes(file: IO[bytes], encoding: str, may_fail: bool) -> bool:
+    """Whether it is all in the encoding. If not, it is refused unless it `may_fail`."""
+    decoder, lines, decodes = codecs.getincrementaldecoder(encoding)(), 0, True
     for block in _blocks(file):
         try:
-            if not bad_line:
-                decoder.decode(block, final=len(block) < _BLOCK)
+            if decodes:
+                decoder.decode(block, final=len(block) < BLOCK)
         except UnicodeError as error:
-            bad_line = lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            if not may_be_legacy:
-                raise InputError(
-                    f"line {bad_line} is not {encoding} text; pass another `encoding`"
-                ) from None
+            decodes = False
+            if not may_fail:
+                line = lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                problem = f"line {line} is not {encoding} text; pass another `encoding`"
+                raise InputError(problem) from None
         lines += block.count(b"\n") or block.count(b"\r")
         if lines > MAX_LINES:
             raise InputError(f"has more than the limit of {MAX_LINES:,} lines; split it")
-    return bad_line
+    return decodes
