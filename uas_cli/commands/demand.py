@@ -1,3 +1,4 @@
+from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,8 +12,7 @@ from uas_cli.flags import with_flags
 from uas_cli.terminal import print_json, print_notes, print_table, shown
 
 if TYPE_CHECKING:
-    from uas_planning.readers.demand.arrival_rates import DemandFigures
-    from uas_planning.readers.demand.requests import LogSummary
+    from uas_planning.readers.demand.report import DemandFigures, LogSummary
 
 
 def _day(meaning: str) -> Any:
@@ -81,34 +81,13 @@ def demand(
     as_json: options.Json = False,
 ) -> None:
     """Write a copy of a scenario whose demand comes from a log."""
+    given = dict(locals())  # Each of the hints is the flag of the same name.
     from uas_planning.readers.demand.hints import Hints
     from uas_planning.readers.demand.new_scenario import write_demand
 
-    hints = Hints(
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        header_line=header_line,
-        decimal=decimal,
-        time_column=time_column,
-        date_column=date_column,
-        count_column=count_column,
-        time_unit=time_unit,
-        date_order=date_order,
-        time_zone=time_zone,
-        past_midnight=past_midnight,
-        repeats=repeats,
-        where=_values_by_name(where or []),
-        day=day.date() if day else None,
-        first_day=first_day.date() if first_day else None,
-        last_day=last_day.date() if last_day else None,
-        skip_unreadable=skip_unreadable,
-        route=route or (),
-        route_column=route_column,
-        origin_column=origin_column,
-        destination_column=destination_column,
-        within=within,
-    )
+    days = {name: given[name].date() for name in ("day", "first_day", "last_day") if given[name]}
+    given |= days | {"where": _values_by_name(where or []), "route": route or ()}
+    hints = Hints(**{field.name: given[field.name] for field in fields(Hints)})
     report = write_demand(
         file,
         output,

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from uas_env import InputError, Scenario
+from uas_env import InputError
+from uas_env.airspace import Route
 from uas_env.scenarios import MAX_DEMAND_ENTRIES, MAX_FLIGHTS, MIN_MEAN_RATE
 from uas_planning.readers.demand.hints import DAY
+from uas_planning.readers.demand.report import DemandFigures
 from uas_planning.readers.demand.requests import Requests
 from uas_planning.readers.tables.cells import Numbers
 
@@ -17,34 +19,17 @@ DEFAULT_PERIOD = 900.0
 _MAX_PERIOD_SLOTS, _MAX_SLOT = 1_000_000, 100_000_000
 _FEWER_DAYS = "keep less of it with `day`, or `first_day` and `last_day`"
 
-Keys = dict[str, object]
-
-
-@dataclass(frozen=True)
-class DemandFigures:
-    """What the demand comes to. docs/demand.md explains the fields."""
-
-    read_as: str
-    requests: float
-    hours: float
-    period_seconds: float | None
-    scale: float
-    peak_rate: float | None
-    expected_flights: int
-    beyond_one_a_slot: int
-    longest_wait_seconds: float | None
-
 
 class RouteDemand(NamedTuple):
     """One route's. `keys` is empty if it has too few requests to fly."""
 
-    keys: Keys
+    keys: dict[str, object]
     figures: DemandFigures
 
 
 def as_demands(
     requests: Requests,
-    routes: Sequence[Scenario],
+    routes: Sequence[Route],
     peak: float | None,
     period: float | None,
     notes: list[str],
@@ -53,7 +38,7 @@ def as_demands(
 
     The routes share one clock and one scale, so that their demands keep their proportions.
     """
-    slot = routes[0].slot_seconds
+    slot = routes[0].scenario.slot_seconds
     if peak is not None and not 0 < peak <= 1:
         raise InputError(f"`peak` must be above 0 and at most 1, not {peak:g}")
     if period is not None and not slot <= period < math.inf:
@@ -74,9 +59,8 @@ def as_demands(
     return _schedules(requests, _filled(places, requests, len(routes)), period, routes, peak)
 
 
-def added_up(demands: Sequence[RouteDemand]) -> DemandFigures:
+def added_up(each: Sequence[DemandFigures]) -> DemandFigures:
     """Of all routes together, but the peak and the wait are those of the worst."""
-    each = [demand.figures for demand in demands]
     first, waits = each[0], [figures.longest_wait_seconds or 0.0 for figures in each]
     return replace(
         first,
@@ -153,10 +137,10 @@ def _schedules(
     requests: Requests,
     counts: Numbers,
     period: float,
-    routes: Sequence[Scenario],
+    routes: Sequence[Route],
     peak: float | None,
 ) -> list[RouteDemand]:
-    slots = round(period / routes[0].slot_seconds)
+    slots = round(period / routes[0].scenario.slot_seconds)
     if slots > _MAX_PERIOD_SLOTS:
         raise InputError(
             f"a period of {period:g} s is over the limit of {_MAX_PERIOD_SLOTS:,} slots"
@@ -174,20 +158,19 @@ def _schedules(
     return demands
 
 
-def _schedule(
-    kind: str, counts: Numbers, route: Scenario, period: float, scale: float
-) -> RouteDemand:
-    slots = round(period / route.slot_seconds)
+def _schedule(kind: str, counts: Numbers, route: Route, period: float, scale: float) -> RouteDemand:
+    slot_seconds = route.scenario.slot_seconds
+    slots = round(period / slot_seconds)
     wanted = counts * scale / slots
     rates = np.minimum(wanted, 1).round(6)
     expected = round(rates.sum() * slots)
-    most = MAX_DEMAND_ENTRIES if route.segments else MAX_FLIGHTS
+    most = MAX_DEMAND_ENTRIES if len(route.grids) > 1 else MAX_FLIGHTS
     if expected > 0.99 * most:
         raise InputError(
             f"comes to {expected:,} flights, and this scenario holds {most:,}; "
             f"pass a lower `peak`, or {_FEWER_DAYS}"
         )
-    keys: Keys = {
+    keys = {
         "arrival_rate": {"period": slots, "repeat": False, "rates": rates.tolist()},
         "flights": min(slots * len(rates), most),  # So that only the schedule ends it.
     }
@@ -195,13 +178,12 @@ def _schedule(
     figures = DemandFigures(
         read_as=kind,
         requests=float(counts.sum()),
-        hours=len(rates) * slots * route.slot_seconds / 3600,
+        hours=len(rates) * slots * slot_seconds / 3600,
         period_seconds=float(period),
         scale=float(scale),
         peak_rate=float(rates.max()),
         expected_flights=expected * can_be_flown,
         beyond_one_a_slot=round(np.maximum(wanted - 1, 0).sum() * slots),
-        longest_wait_seconds=None,
     )
     return RouteDemand(keys if can_be_flown else {}, figures)
 
@@ -220,14 +202,11 @@ def _timetable(seconds: Numbers, slot_seconds: float) -> RouteDemand:
     slots = np.floor(seconds / slot_seconds + 1e-9).astype(int)
     order = np.arange(len(slots))
     waits = np.maximum.accumulate(slots - order) + order - slots
-    keys: Keys = {"arrival_rate": {"slots": slots.tolist()}, "flights": len(slots)}
+    keys = {"arrival_rate": {"slots": slots.tolist()}, "flights": len(slots)}
     figures = DemandFigures(
         read_as="request times",
         requests=float(len(slots)),
         hours=float(seconds.max(initial=0) / 3600),
-        period_seconds=None,
-        scale=1.0,
-        peak_rate=None,
         expected_flights=len(slots),
         beyond_one_a_slot=int((np.diff(slots) == 0).sum()),
         longest_wait_seconds=float(waits.max(initial=0) * slot_seconds),

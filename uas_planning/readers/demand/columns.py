@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from uas_env import InputError
 from uas_planning.readers.demand.hints import Hints
+from uas_planning.readers.messages import listing
 from uas_planning.readers.tables.cells import MISSING, TIME, is_number
 from uas_planning.readers.tables.table import TableFile
 
@@ -48,6 +49,7 @@ _TIMELY = re.compile(
     r"time|\b(t|ts|epoch|unix|start|when|at|created|(milli)?seconds?|secs?|ms|minutes?|mins?"
     r"|hours?|hr|slot)\b"
 )
+_ENDS_IN_TIME = re.compile(r"(time|timestamp|hour)$")
 _DATED = re.compile(r"(.* )?(date|datum|dteday)|day( (no|number|index))?")
 HOUR = re.compile(
     r"((start|pickup|order|request) )?(hour|hr|hh|h|stunde|heure|hora)( of( the)? day)?"
@@ -61,6 +63,7 @@ _PARTS = {
 }
 _CALENDAR = re.compile("weekday|dow|(.* )?day of week|(.* )?dow|week|month|mnth|day of month")
 _LABELS_READ = 4
+_HEADINGS_SHOWN = 8
 
 
 def words(heading: str) -> str:
@@ -92,8 +95,7 @@ class ColumnFinder:
         self._kinds = [self._kind(at) for at in range(len(self._words))]
 
     def listed(self, indices: list[int]) -> str:
-        more = f" and {len(indices) - 8} more" if len(indices) > 8 else ""
-        return ", ".join(self._table.headings[at] for at in indices[:8]) + more
+        return listing([self._table.headings[at] for at in indices], _HEADINGS_SHOWN)
 
     def times(self) -> dict[str, int]:
         """The columns that make up a time, by role: time, date, or one of `_PARTS`."""
@@ -130,13 +132,12 @@ class ColumnFinder:
             sure = named[0] if named else None
         ids = [at for at in others if at != sure and self._is_id(at)]
         numeric = [at for at in others if self._kinds[at] == "number" and at not in ids]
-        possible = [at for at in numeric if not _MEASURE.search(self._words[at])]
-        possible = [at for at in possible if not _DURATION.search(self._words[at])]
+        possible = self._without(numeric, _MEASURE, _DURATION)
         if sure is not None:
             labels = [at for at in others if self._kinds[at] == "text"] + ids + possible
             labels = [at for at in dict.fromkeys(labels) if at != sure]
             return CountColumns(sure=sure, labels=labels[:_LABELS_READ])
-        countable = [at for at in possible if _LIKELY_COUNT.search(self._words[at])]
+        countable = self._with(possible, _LIKELY_COUNT)
         best = countable or possible
         alone = len(best) == 1 and not ids and not _DOUBTFUL_COUNT.search(self._words[best[0]])
         alone = alone and not self._counts_up(best[0])
@@ -207,24 +208,24 @@ class ColumnFinder:
             re.match(r"\d{9}", cell) for cell in self._cells(at)[:1]
         )
 
+    def _with(self, indices: list[int], pattern: re.Pattern[str]) -> list[int]:
+        return [at for at in indices if pattern.search(self._words[at])]
+
+    def _without(self, indices: list[int], *patterns: re.Pattern[str]) -> list[int]:
+        return [at for at in indices if not any(each.search(self._words[at]) for each in patterns)]
+
     def _of_kind(self, *kinds: str) -> list[int]:
-        return [
-            at
-            for at, kind in enumerate(self._kinds)
-            if kind in kinds and not _DURATION.search(self._words[at])
-        ]
+        found = [at for at, kind in enumerate(self._kinds) if kind in kinds]
+        return self._without(found, _DURATION)
 
     def _find_time(self, date: int | None) -> int | None:
-        timely = [at for at in self._of_kind("number") if _TIMELY.search(self._words[at])]
+        numbers = self._of_kind("number")
+        timely = self._without(self._with(numbers, _TIMELY), _MEASURE, _LIKELY_COUNT)
         timely = [at for at in timely if not _ID.fullmatch(self._words[at])]
-        timely = [at for at in timely if not _MEASURE.search(self._words[at])]
-        timely = [at for at in timely if not _LIKELY_COUNT.search(self._words[at])]
-        hours = [at for at in self._of_kind("number") if HOUR.fullmatch(self._words[at])]
+        hours = [at for at in numbers if HOUR.fullmatch(self._words[at])]
         epochs = [at for at in timely if self._is_whole(at)]
         written = self._of_kind("clock", "stamp")
-        unread = [at for at in self._of_kind("text", "empty") if _TIMELY.search(self._words[at])]
-        unread = [at for at in unread if re.search(r"(time|timestamp|hour)$", self._words[at])]
-        numbers = self._of_kind("number")
+        unread = self._with(self._with(self._of_kind("text", "empty"), _TIMELY), _ENDS_IN_TIME)
         lone = numbers if len(self._kinds) == 1 and not _LIKELY_COUNT.search(self._words[0]) else []
         tiers = [written or epochs, epochs, hours, timely, unread, lone]
         tiers = [[at for at in tier if at != date] for tier in tiers]
@@ -243,9 +244,8 @@ class ColumnFinder:
         dates = dates or [at for at in others if _DATED.fullmatch(self._words[at])]
         calendar = [at for at in others if _CALENDAR.fullmatch(self._words[at])]
         varying = [at for at in calendar if len(set(self._cells(at))) > 1]
-        if varying and not any(
-            self._kinds[at] == "date" or "dat" in self._words[at] for at in dates
-        ):
+        is_dated = any(self._kinds[at] == "date" or "dat" in self._words[at] for at in dates)
+        if varying and not is_dated:
             raise InputError(
                 f"has {self.listed(varying)} but no dates; name a column of dates or numbered days "
                 "with `date_column`, or pass `date_column='none'` to lay all rows on one day"
@@ -258,7 +258,7 @@ class ColumnFinder:
         return {r: at for r in roles for at in numbers if _PARTS[r].fullmatch(self._words[at])}
 
     def _starts(self, indices: list[int]) -> list[int]:
-        return [at for at in indices if not _ENDING.search(self._words[at])]
+        return self._without(indices, _ENDING)
 
     def _one(self, found: list[int], argument: str) -> int | None:
         """A request is made when a trip starts, so a column of endings gives way."""

@@ -2,19 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date
 
 import numpy as np
 
 from uas_env import InputError
 from uas_env.errors import suggestion
-from uas_planning.readers.demand.columns import ColumnFinder, CountColumns
+from uas_planning.readers.demand.columns import ColumnFinder
 from uas_planning.readers.demand.hints import DAY, Hints
-from uas_planning.readers.demand.times import read_times
+from uas_planning.readers.demand.times import EPOCH, LogTimes
 from uas_planning.readers.tables.cells import MISSING, TOTAL_OR_NAME, Column, Mask, is_comment, tidy
 from uas_planning.readers.tables.table import TableFile
-
-_EPOCH = datetime(1970, 1, 1)
 
 
 class Log:
@@ -24,9 +22,9 @@ class Log:
     """
 
     def __init__(self, table: TableFile, hints: Hints, keys: Sequence[int] = ()) -> None:
-        self.table, self.hints, self.choice = table, hints, ColumnFinder(table, hints)
-        self.roles = self.choice.times()
-        self.candidates: CountColumns = self.choice.counts(list(self.roles.values()), keys)
+        self.table, self.hints, self.finder = table, hints, ColumnFinder(table, hints)
+        self.roles = self.finder.times()
+        self.candidates = self.finder.counts(list(self.roles.values()), keys)
         self.count_at = self.candidates.sure
         counts = [at for at in (self.count_at, self.candidates.likely) if at is not None]
         filters = [table.index_of(name.removesuffix("!"), "where") for name in hints.where]
@@ -40,8 +38,8 @@ class Log:
         self.main = next(iter(roles.values()))
         self.kept = np.ones(len(self.main.lines), bool)
         self._need_rows()
-        numeric = {role for role, at in self.roles.items() if self.choice.is_numeric(at)}
-        self.times = read_times(table, roles, numeric, hints)
+        numeric = {role for role, at in self.roles.items() if self.finder.is_numeric(at)}
+        self.times = LogTimes(table, roles, numeric, hints)
 
     def _filter(self, at: int, values: Sequence[str], drop: bool) -> None:
         codes, texts = self.columns[at].distinct()
@@ -111,12 +109,13 @@ class Log:
         if not self.times.dated:
             raise InputError("has no dates, so `day`, `first_day` and `last_day` cannot be applied")
         local = self.times.local
-        inside = (local >= _midnight(first or date.min)) & (
-            local < _midnight(last or date.max) + DAY
-        )
+        day = local // DAY + EPOCH.toordinal()
+        inside = ((first or date.min).toordinal() <= day) & (day <= (last or date.max).toordinal())
         if not (inside & self.kept).any():
             days = f"on {first}" if first == last else "on those days"
-            start, end = (self.shown(each(local[self.kept]))[:10] for each in (np.min, np.max))
+            start, end = (
+                self.times.shown(each(local[self.kept]))[:10] for each in (np.min, np.max)
+            )
             raise InputError(f"has nothing {days}; it runs from {start} to {end}")
         self.skip("on another day", ~inside)
 
@@ -130,16 +129,11 @@ class Log:
         strays = self.kept & ((local < low - margin) | (local > high + margin))
         if strays.any():
             rest = local[self.kept & ~strays]
-            first, last = self.shown(rest.min())[:10], self.shown(rest.max())[:10]
+            first, last = self.times.shown(rest.min())[:10], self.times.shown(rest.max())[:10]
             raise InputError(
                 f"{self.main.refused(strays, 'is far from the other times')}; say which days "
                 f"count, as in `first_day={first!r}` `last_day={last!r}`"
             )
-
-    def shown(self, local: float) -> str:
-        if self.times.dated:
-            return f"{_EPOCH + timedelta(seconds=int(local)):%Y-%m-%d %H:%M:%S}"
-        return f"{local // 3600:02.0f}:{local // 60 % 60:02.0f}:{local % 60 // 1:02.0f}"
 
 
 def _no_data(text: str, heading: str) -> str | None:
@@ -151,7 +145,3 @@ def _no_data(text: str, heading: str) -> str | None:
     if TOTAL_OR_NAME.fullmatch(text):
         return "total"
     return "headings again" if text == heading else None
-
-
-def _midnight(day: date) -> float:
-    return (day.toordinal() - _EPOCH.toordinal()) * DAY

@@ -98,14 +98,8 @@ def _unit(
         )
     fractions = 0 < usual < 1 and not (numbers > 1).any()
     padded = any(re.fullmatch(r"0\d{3}", text) for text in column.texts[:200])
-    if (
-        named
-        or beside_date
-        or fractions
-        or padded
-        or _NO_FIXED_LENGTH.search(heading)
-        or usual > 1e7
-    ):
+    no_fixed_length = _NO_FIXED_LENGTH.search(heading)
+    if named or beside_date or fractions or padded or no_fixed_length or usual > 1e7:
         units = "seconds, minutes, hours, days or hhmm"
         raise column.refused(readable, f"has no unit; pass `time_unit`, such as {units}")
     notes.append(

@@ -35,18 +35,18 @@ def _count_by_spacing(log: Log, grain: float) -> int | None:
     named = candidates.likely in candidates.countable
     if candidates.possible and (periodic or (named and grain and single)):
         if candidates.likely is None or not (even and single):
-            raise log.choice.which_count(candidates.countable or candidates.possible)
-        doubt = "" if log.choice.looks_counted(candidates.likely) else ", though they are not whole"
+            raise log.finder.which_count(candidates.countable or candidates.possible)
+        doubt = "" if log.finder.looks_counted(candidates.likely) else ", though they are not whole"
         log.table.notes.append(
-            f"the times are evenly spaced, so {log.choice.listed([candidates.likely])} is "
+            f"the times are evenly spaced, so {log.finder.listed([candidates.likely])} is "
             f"taken as their counts{doubt}; pass `count_column='none'` if each row is one request"
         )
         return candidates.likely
     unused = candidates.countable or (candidates.possible if candidates.likely is not None else [])
-    if unused := list(filter(log.choice.looks_counted, unused)):
+    if unused := list(filter(log.finder.looks_counted, unused)):
         log.table.notes.append(
             f"each row is taken as one request, whatever its "
-            f"{log.choice.listed(unused)}; `count_column` would count by that"
+            f"{log.finder.listed(unused)}; `count_column` would count by that"
         )
     return None
 

@@ -8,35 +8,12 @@ from numpy.typing import NDArray
 from uas_planning.readers.demand.hints import DAY, Hints
 from uas_planning.readers.demand.log import Log
 from uas_planning.readers.demand.period_counts import read_counts
+from uas_planning.readers.demand.report import LogSummary
 from uas_planning.readers.demand.route_matching import NO_ROUTE, Owners, RouteMatcher
-from uas_planning.readers.tables.cells import Mask, Numbers
-from uas_planning.readers.tables.table import Skipped, TableFile
+from uas_planning.readers.tables.cells import Numbers
+from uas_planning.readers.tables.table import TableFile
 
 _GRAINS = (DAY, 3600, 1800, 900, 300, 60)
-
-
-@dataclass(frozen=True)
-class LogSummary:
-    """How a log was read. docs/demand.md explains the fields, which are keys of the JSON report."""
-
-    format: str
-    sheet: str | None
-    encoding: str | None
-    delimiter: str | None
-    header_line: int
-    decimal: str | None
-    time_columns: list[str]
-    count_column: str | None
-    time_unit: str
-    date_order: str | None
-    time_zone: str | None
-    first_time: str
-    last_time: str
-    rows: int
-    rows_skipped: int
-    skipped: list[Skipped]
-    split_by: str | None = None
-    rows_without_route: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +47,9 @@ def read_requests(
     seconds = log.times.local if grain == DAY else log.times.elapsed
     rows = np.flatnonzero(log.kept)
     rows = rows[np.argsort(seconds[rows], kind="stable")]
-    split_by, owners = (
-        matcher.split(log.columns, log.kept)
-        if matcher
-        else (None, np.zeros(len(log.kept), np.intp))
-    )
+    split_by, owners = None, np.zeros(len(log.kept), np.intp)
+    if matcher:
+        split_by, owners = matcher.split(log.columns, log.kept)
     requests = Requests(
         # Seconds since 1970 are exact only to a quarter of a microsecond.
         seconds=(seconds[rows] - seconds[rows[0]]).round(6),
@@ -83,14 +58,11 @@ def read_requests(
         grain=grain,
         owners=owners[rows],
     )
-    return requests, _reading(log, split_by, log.kept & (owners == NO_ROUTE))
-
-
-def _reading(log: Log, split_by: str | None, strays: Mask) -> LogSummary:
-    table, local = log.table, log.times.local[log.kept]
+    strays = log.kept & (owners == NO_ROUTE)
+    local = log.times.local[log.kept]
     log.skip("matching no route", strays)
     skipped = sorted(table.skipped.values(), key=lambda each: each.first_line)
-    return LogSummary(
+    return requests, LogSummary(
         format=table.format,
         sheet=table.sheet,
         encoding=table.encoding,
@@ -102,8 +74,8 @@ def _reading(log: Log, split_by: str | None, strays: Mask) -> LogSummary:
         time_unit=" and ".join(filter(None, log.times.units)),
         date_order=log.times.date_order,
         time_zone=log.times.zone,
-        first_time=log.shown(local.min()),
-        last_time=log.shown(local.max()),
+        first_time=log.times.shown(local.min()),
+        last_time=log.times.shown(local.max()),
         rows=int(log.kept.sum()),
         rows_skipped=sum(each.rows for each in skipped),
         skipped=skipped,

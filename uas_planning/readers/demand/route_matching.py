@@ -8,9 +8,10 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env import InputError, Scenario
+from uas_env import InputError
+from uas_env.airspace import Route
 from uas_planning.readers.demand.hints import Hints
-from uas_planning.readers.tables.cells import Column, Numbers, tidy
+from uas_planning.readers.tables.cells import Column, Mask, Numbers, tidy
 from uas_planning.readers.tables.table import TableFile
 from uas_planning.readers.tables.trip_columns import (
     SIDES,
@@ -43,7 +44,7 @@ class RouteKey:
 class RouteMatcher:
     """Finds the columns that may name a row's route, and then takes those that match the most."""
 
-    def __init__(self, table: TableFile, hints: Hints, routes: Sequence[Scenario]) -> None:
+    def __init__(self, table: TableFile, hints: Hints, routes: Sequence[Route]) -> None:
         self._table, self._hints, self._routes = table, hints, routes
         self._within = DEFAULT_WITHIN if hints.within is None else hints.within
         self.keys = self._named_keys() or list(self._likely_keys())
@@ -52,7 +53,7 @@ class RouteMatcher:
     def columns(self) -> list[int]:
         return list(dict.fromkeys(at for key in self.keys for at in key.columns))
 
-    def split(self, columns: dict[int, Column], kept: NDArray[np.bool_]) -> tuple[str, Owners]:
+    def split(self, columns: dict[int, Column], kept: Mask) -> tuple[str, Owners]:
         """How rows were matched, and their owners. It notes the `kept` rows that have none."""
         found = {key: self._owners(key, [columns[at] for at in key.columns]) for key in self.keys}
         matched = {key: int((owners[kept] != NO_ROUTE).sum()) for key, owners in found.items()}
@@ -97,7 +98,7 @@ class RouteMatcher:
                 "pass both `origin_column` and `destination_column`, each as one heading of names "
                 "or each as two, LON,LAT"
             )
-        if len(origin) == 2 and not self._routes[0].place:
+        if len(origin) == 2 and not self._routes[0].scenario.place:
             raise InputError("the routes have no place on the Earth, so coordinates cannot match")
         return [RouteKey("names" if len(origin) == 1 else "coordinates", (*origin, *destination))]
 
@@ -106,7 +107,7 @@ class RouteMatcher:
         yield from (RouteKey("route", (at,)) for at in headed(table, "(route|corridor)(name|id)?"))
         for pair in product(*(name_columns(table, side) for side in SIDES)):
             yield RouteKey("names", pair)
-        if self._routes[0].place:
+        if self._routes[0].scenario.place:
             origin, destination = (point_columns(table, side) for side in SIDES)
             yield from [RouteKey("coordinates", (*origin, *destination))] * bool(
                 origin and destination
@@ -145,9 +146,7 @@ class RouteMatcher:
             least[rows] = np.minimum(least[rows], totals)
         return owners
 
-    def _note_rivals(
-        self, key: RouteKey, found: dict[RouteKey, Owners], kept: NDArray[np.bool_]
-    ) -> None:
+    def _note_rivals(self, key: RouteKey, found: dict[RouteKey, Owners], kept: Mask) -> None:
         for rival, owners in found.items():
             if differing := int((kept & (owners >= 0) & (owners != found[key])).sum()):
                 self._table.notes.append(
@@ -156,7 +155,7 @@ class RouteMatcher:
                     "and `destination_column`, choose"
                 )
 
-    def _reversed(self, key: RouteKey, columns: list[Column], strays: NDArray[np.bool_]) -> str:
+    def _reversed(self, key: RouteKey, columns: list[Column], strays: Mask) -> str:
         half = len(columns) // 2
         back = [column.only(strays) for column in columns[half:] + columns[:half]]
         count = int((self._owners(key, back) != NO_ROUTE).sum()) if half else 0
@@ -175,9 +174,9 @@ def _plain(name: str) -> str:
     return tidy(name).casefold()
 
 
-def _end_names(route: Scenario) -> set[tuple[str, ...]]:
+def _end_names(route: Route) -> set[tuple[str, ...]]:
     """Every reading of its name as two places, and those that `import` put in its description."""
-    label = _LABEL.match(_plain(route.description))
+    label = _LABEL.match(_plain(route.scenario.description))
     texts = [(_plain(route.name), _BETWEEN), (label[1] if label else "", re.compile(" to "))]
     return {
         (text[: mark.start()], text[mark.end() :])
@@ -186,8 +185,8 @@ def _end_names(route: Scenario) -> set[tuple[str, ...]]:
     }
 
 
-def _ends_of(route: Scenario) -> list[tuple[float, float]]:
-    first, last = route.place, route.legs[-1].place
+def _ends_of(route: Route) -> list[tuple[float, float]]:
+    first, last = route.scenario.place, route.grids[-1].scenario.place
     if not (first and last and last.destination):
         raise InputError(
             f"route {route.name!r} records no destination, so coordinates cannot match it; "
@@ -204,7 +203,7 @@ def _in_space(degrees: Numbers) -> Numbers:
     return _EARTH_METRES * np.stack(parts, axis=-1)
 
 
-def _row(columns: list[Column], rows: NDArray[np.bool_]) -> str:
+def _row(columns: list[Column], rows: Mask) -> str:
     at = int(rows.argmax())
     cells = ", ".join(repr(tidy(column.texts[at])[:40]) for column in columns)
     return f"line {columns[0].lines[at]} has {cells}"

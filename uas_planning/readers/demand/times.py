@@ -1,6 +1,6 @@
 """The time of each row of a log, put together from its columns."""
 
-from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -11,160 +11,150 @@ from uas_planning.readers.demand.text_times import read_text_times
 from uas_planning.readers.tables.cells import Column, Mask, Numbers
 from uas_planning.readers.tables.table import TableFile
 
+EPOCH = datetime(1970, 1, 1)
 _LATEST = 231 * 366 * DAY  # The end of 2200, and a little more.
 
 
-@dataclass(eq=False)
-class Times:
+class LogTimes:
     """In seconds: `local` as the log's clock showed it, and `elapsed` free of clock changes.
 
     Both count from 1970 if the log is `dated`. They are NaN in the rows that have one of `faults`.
+    Each column adds its part to `local`. `numeric` names the roles that hold plain numbers.
     """
-
-    local: Numbers
-    elapsed: Numbers
-    units: list[str] = field(default_factory=list)
-    dated: bool = False
-    zone: str | None = None
-    date_order: str | None = None
-    faults: list[tuple[Column, Mask, str]] = field(default_factory=list)
-
-    def spoil(self, column: Column, wrong: Mask, problem: str) -> None:
-        if wrong.any():
-            self.faults.append((column, wrong, problem))
-            self.local[wrong] = np.nan
-
-
-def read_times(
-    table: TableFile, roles: dict[str, Column], numeric: set[str], hints: Hints
-) -> Times:
-    """`numeric` names the roles whose columns hold plain numbers."""
-    return _Reader(table, roles, numeric, hints).read()
-
-
-class _Reader:
-    """Adds the part that each column holds to the local time."""
 
     def __init__(
         self, table: TableFile, roles: dict[str, Column], numeric: set[str], hints: Hints
     ) -> None:
-        self.table, self.roles, self.numeric, self.hints = table, roles, numeric, hints
-        self.main = next(iter(roles.values()))
-        size = len(self.main.texts)
-        self.times = Times(np.zeros(size), np.zeros(0))
-        self.offsets = np.full(size, np.nan)
-        self.has_days = "date" in roles or "year" in roles
-
-    def read(self) -> Times:
-        if "year" in self.roles:
-            year, month, day = (self._numbers(role) for role in ("year", "month", "day"))
-            self._add_numbers(self.roles["day"], read_days(year * 1e4 + month * 100 + day))
+        self._table, self._roles, self._hints = table, roles, hints
+        self._main = next(iter(roles.values()))
+        self._has_days = "date" in roles or "year" in roles
+        self.local = np.zeros(len(self._main.texts))
+        self._offsets = np.full_like(self.local, np.nan)
+        self.units: list[str] = []
+        self.dated = False
+        self.zone = hints.time_zone
+        self.date_order: str | None = None
+        self.faults: list[tuple[Column, Mask, str]] = []
+        if "year" in roles:
+            year, month, day = map(self._numbers, ("year", "month", "day"))
+            self._add_numbers(roles["day"], read_days(year * 1e4 + month * 100 + day))
         for role in ("date", "time"):
-            if role in self.numeric:
-                self._add_numbers(self.roles[role], self._counted(role))
-            elif role in self.roles:
+            if role in numeric:
+                self._add_numbers(roles[role], self._number_times(role))
+            elif role in roles:
                 self._add_text(role)
         for role, seconds in (("minute", 60), ("second", 1)):
-            if role in self.roles:
-                self.times.local += self._numbers(role) * seconds
-        self.times.spoil(self.main, np.abs(self.times.local) > _LATEST, "is too far off for a time")
-        self._place_in_zone()
-        return self.times
+            if role in roles:
+                self.local += self._numbers(role) * seconds
+        self._spoil(self._main, np.abs(self.local) > _LATEST, "is too far off for a time")
+        self.elapsed = self._place_in_zone()
+
+    def shown(self, local: float) -> str:
+        if self.dated:
+            return f"{EPOCH + timedelta(seconds=int(local)):%Y-%m-%d %H:%M:%S}"
+        return f"{local // 3600:02.0f}:{local // 60 % 60:02.0f}:{local % 60 // 1:02.0f}"
+
+    def _spoil(self, column: Column, wrong: Mask, problem: str) -> None:
+        if wrong.any():
+            self.faults.append((column, wrong, problem))
+            self.local[wrong] = np.nan
 
     def _numbers(self, role: str) -> Numbers:
-        numbers = self.table.numbers(self.roles[role])
-        self.times.spoil(self.roles[role], np.isnan(numbers), "is not a number")
+        numbers = self._table.numbers(self._roles[role])
+        self._spoil(self._roles[role], np.isnan(numbers), "is not a number")
         return numbers
 
-    def _counted(self, role: str) -> NumberTimes:
-        column, unit = self.roles[role], self.hints.time_unit
-        numbers = self.table.numbers(column)
-        if role == "date" and ("time" in self.roles or unit is None):
+    def _number_times(self, role: str) -> NumberTimes:
+        column, unit = self._roles[role], self._hints.time_unit
+        numbers = self._table.numbers(column)
+        if role == "date" and ("time" in self._roles or unit is None):
             return read_days(numbers)
-        return read_number_times(
-            column, numbers, unit, role == "time" and self.has_days, self.table.notes
-        )
+        beside_date = role == "time" and self._has_days
+        return read_number_times(column, numbers, unit, beside_date, self._table.notes)
 
-    def _add_numbers(self, column: Column, counted: NumberTimes) -> None:
-        self.times.local += counted.seconds
-        self.times.units.append(counted.unit)
-        self.times.dated |= counted.origin is not None
-        self.times.spoil(column, np.isnan(counted.seconds), f"is not a time in {counted.unit}")
-        if counted.origin == "UTC":
-            self.offsets[:] = 0
+    def _add_numbers(self, column: Column, part: NumberTimes) -> None:
+        self.local += part.seconds
+        self.units.append(part.unit)
+        self.dated |= part.origin is not None
+        self._spoil(column, np.isnan(part.seconds), f"is not a time in {part.unit}")
+        if part.origin == "UTC":
+            self._offsets[:] = 0
 
     def _add_text(self, role: str) -> None:
-        column, times = self.roles[role], self.times
-        written = read_text_times(column, self.hints.date_order)
+        column = self._roles[role]
+        written = read_text_times(column, self._hints.date_order)
         has_date, has_clock = ~np.isnan(written.dates), ~np.isnan(written.clocks)
-        if len(written.zone_names) > 1 and not self.hints.time_zone:
+        if len(written.zone_names) > 1 and not self._hints.time_zone:
             names = " and ".join(written.zone_names[:2])
             raise InputError(f"its times are in {names}; name the place with `time_zone`")
-        gives_date = role == "date" or (not self.has_days and 2 * has_date.sum() >= has_clock.sum())
-        gives_clock = role == "time" or "time" not in self.roles
+        gives_date = role == "date" or (
+            not self._has_days and 2 * has_date.sum() >= has_clock.sum()
+        )
+        gives_clock = role == "time" or "time" not in self._roles
         order = f" in the order {written.date_order}" if written.date_order else ""
         problem = "is not a time" if gives_clock else "is not a date"
-        times.spoil(column, ~(has_date | has_clock), f"{problem}{order}")
+        self._spoil(column, ~(has_date | has_clock), f"{problem}{order}")
         if gives_date:
-            times.local += written.dates
-            times.dated, times.date_order = True, written.date_order
-            times.spoil(column, has_clock & ~has_date, "has no date, as other rows have")
-        elif not self.has_days:
-            times.spoil(column, has_date, "has a date, as other rows have not")
+            self.local += written.dates
+            self.dated, self.date_order = True, written.date_order
+            self._spoil(column, has_clock & ~has_date, "has no date, as other rows have")
+        elif not self._has_days:
+            self._spoil(column, has_date, "has a date, as other rows have not")
         if gives_clock:
-            times.local += np.nan_to_num(written.clocks)
-            self.offsets = written.offsets
+            self.local += np.nan_to_num(written.clocks)
+            self._offsets = written.offsets
             self._check_clocks(column, has_date & ~has_clock, written.clocks)
-        if not (gives_date or self.has_days):
+        if not (gives_date or self._has_days):
             self._pass_midnight(column)
         parts = {"dates": gives_date, "clock times": gives_clock and has_clock.any()}
-        times.units += [part for part, given in parts.items() if given]
+        self.units += [part for part, given in parts.items() if given]
 
     def _check_clocks(self, column: Column, bare: Mask, clocks: Numbers) -> None:
         """Some programs write midnight as a bare date, but then they never write it out."""
         if not bare.any() or np.isnan(clocks).all():
             return
         on_the_quarter = not (clocks % 900 > 0).any()
-        if on_the_quarter and not (clocks == 0).any() and not self.has_days:
+        if on_the_quarter and not (clocks == 0).any() and not self._has_days:
             line = column.lines[bare.argmax()]
-            self.table.notes.append(f"a date alone, as on line {line}, is taken as its midnight")
+            self._table.notes.append(f"a date alone, as on line {line}, is taken as its midnight")
         else:
-            self.times.spoil(column, bare, "has no time of day, as other rows have")
+            self._spoil(column, bare, "has no time of day, as other rows have")
 
     def _pass_midnight(self, column: Column) -> None:
         """In a log of clock times that is in order, a step far back may be a new day."""
-        rows = np.flatnonzero(~np.isnan(self.times.local))
-        steps = np.diff(self.times.local[rows])
+        rows = np.flatnonzero(~np.isnan(self.local))
+        steps = np.diff(self.local[rows])
         far_back = steps < -DAY / 2
         in_order = np.sum((steps < 0) & ~far_back) < 0.2 * len(steps)
-        if self.hints.past_midnight == "next-day":
+        if self._hints.past_midnight == "next-day":
             stragglers = steps > DAY * 23 / 24
-            self.times.local[rows[1:]] += DAY * (far_back.cumsum() - stragglers.cumsum())
-        elif not self.hints.past_midnight and far_back.any() and in_order:
+            self.local[rows[1:]] += DAY * (far_back.cumsum() - stragglers.cumsum())
+        elif not self._hints.past_midnight and far_back.any() and in_order:
             raise column.refused(
                 np.arange(len(column.texts)) == rows[far_back.argmax() + 1],
                 "may be on the next day; pass `past_midnight='next-day'` or "
                 "`past_midnight='same-day'`",
             )
 
-    def _place_in_zone(self) -> None:
-        times, zone = self.times, self.hints.time_zone
-        read = ~np.isnan(times.local)
-        placed = read & ~np.isnan(self.offsets)
-        if zone and not times.dated:
+    def _place_in_zone(self) -> Numbers:
+        """The times elapsed. With a `time_zone`, the local times become those of that place."""
+        zone = self.zone
+        read = ~np.isnan(self.local)
+        placed = read & ~np.isnan(self._offsets)
+        if zone and not self.dated:
             raise InputError("has no dates, so `time_zone` cannot be applied")
-        elapsed = times.local - np.where(placed, self.offsets, 0)
+        elapsed = self.local - np.where(placed, self._offsets, 0)
         if zone:
             bare = read & ~placed
-            elapsed[bare] = _from_zone(times.local[bare], zone)
+            elapsed[bare] = _from_zone(self.local[bare], zone)
             problem = f"came twice, or never, when the clocks changed in {zone}"
-            times.spoil(self.main, read & np.isnan(elapsed), problem)
-            times.local, times.zone = _to_zone(elapsed, zone), zone
+            self._spoil(self._main, read & np.isnan(elapsed), problem)
+            self.local = _to_zone(elapsed, zone)
         elif placed.any():
             problem = "has no time zone, as other rows have; pass `time_zone`"
-            times.spoil(self.main, read & ~placed, problem)
-            times.zone = "as written" if self.offsets[placed].any() else "UTC"
-        times.elapsed = np.where(np.isnan(times.local), np.nan, elapsed)
+            self._spoil(self._main, read & ~placed, problem)
+            self.zone = "as written" if self._offsets[placed].any() else "UTC"
+        return np.where(np.isnan(self.local), np.nan, elapsed)
 
 
 def _from_zone(local: Numbers, zone: str) -> Numbers:

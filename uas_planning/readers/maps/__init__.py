@@ -1,4 +1,7 @@
-"""Buildings, from the files that users have. Importing it needs the `geo` extra."""
+"""Buildings, from the files that users have, and shapes on the Earth.
+
+Importing it needs the `geo` extra.
+"""
 
 from uas_env.errors import require_extra
 
