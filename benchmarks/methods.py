@@ -17,9 +17,9 @@ import uas_env
 from baselines.policies.map_features import MapAhead
 from baselines.policies.tensor_files import pack
 from training.learning.checkpoints import FORMAT_VERSION, load_checkpoint, save_checkpoint
-from training.learning.folder import CHECKPOINT
-from training.learning.plan import Functions
 from training.learning.ppo import FlightPPO
+from training.learning.run_folder import CHECKPOINT
+from training.learning.training_plan import UserFunctions
 
 RUNS = Path("results/methods")
 IMITATED = 1_000_000
@@ -77,7 +77,7 @@ def imitate(checkpoint: Path) -> None:
     """Fit a new run's actor to the moves of `give-way`, on its own traffic."""
     teacher = baselines.load_policy("give-way")
     progress, _ = load_checkpoint(checkpoint)
-    plan, functions = progress.plan, Functions(features=MapAhead())
+    plan, functions = progress.plan, UserFunctions(features=MapAhead())
     batch = plan.training_batch(1, functions)
     networks = FlightPPO(batch, plan.design(functions), plan.learner, plan.seed).policy
     optimiser, step, seen = torch.optim.Adam(networks.parameters(), 2e-3), batch.reset(2**52), 0

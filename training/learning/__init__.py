@@ -1,1 +1,1 @@
-"""Multi-agent training with one shared policy. Only `ppo` and `trainer` need torch."""
+"""Multi-agent training with one shared policy. `networks`, `ppo` and `trainer` import torch."""

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env import Observed, Scenario, placed_grids
+from uas_env import Observed, Scenario
+from uas_env.airspace import airspace_of
 from uas_env.features import STATE_CHANNELS
 
 _LEVELS_ON = np.arange(-1, 5)[:, None]
@@ -50,15 +51,13 @@ class CentralView:
         if len(scenarios) != len(self._scenarios):
             self._scenarios, self._zones = [None] * len(scenarios), np.zeros(len(scenarios))
             self._grids = np.zeros((len(scenarios), 0, 4))
-        for airspace, scenario in enumerate(scenarios):
-            if scenario is not self._scenarios[airspace]:
-                self._note(airspace, scenario)
-
-    def _note(self, airspace: int, scenario: Scenario) -> None:
-        legs, first = [grid.scenario for grid in placed_grids(scenario)], 0
-        more = max(len(legs) - self._grids.shape[1], 0)
-        self._grids = np.pad(self._grids, ((0, 0), (0, more), (0, 0)))
-        for index, leg in enumerate(legs):
-            self._grids[airspace, index] = first, leg.side_streams, leg.levels, leg.peak_rate
-            first += leg.graph.open.size
-        self._scenarios[airspace], self._zones[airspace] = scenario, first
+        for at, scenario in enumerate(scenarios):
+            if scenario is self._scenarios[at]:
+                continue
+            grids, first = [grid.scenario for grid in airspace_of(scenario).grids], 0
+            more = max(len(grids) - self._grids.shape[1], 0)
+            self._grids = np.pad(self._grids, ((0, 0), (0, more), (0, 0)))
+            for index, grid in enumerate(grids):
+                self._grids[at, index] = first, grid.side_streams, grid.levels, grid.peak_rate
+                first += grid.graph.open.size
+            self._scenarios[at], self._zones[at] = scenario, first

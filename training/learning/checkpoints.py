@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
 from baselines.policies.tensor_files import MAX_FILE_BYTES, pack, unpack
-from training.learning.plan import Plan
+from training.learning.training_plan import TrainingPlan
 from uas_env import InputError
 from uas_env.files import whole_file
 
@@ -18,10 +18,10 @@ MAX_CHECKPOINT_BYTES = 6 * MAX_FILE_BYTES
 Tensors = dict[str, NDArray[Any]]
 
 
-class Progress(BaseModel):
+class TrainingProgress(BaseModel):
     """How far a run has come. `log` has a row for each update, as `progress.csv` does."""
 
-    plan: Plan
+    plan: TrainingPlan
     rules_cost: float
     choices: int = 0
     seconds: float = 0.0
@@ -29,7 +29,7 @@ class Progress(BaseModel):
     log: list[dict[str, float | None]] = []
 
 
-def save_checkpoint(path: Path, progress: Progress, policy: Any) -> None:
+def save_checkpoint(path: Path, progress: TrainingProgress, policy: Any) -> None:
     tensors = {f"policy/{name}": value for name, value in policy.state_dict().items()}
     for index, state in policy.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
@@ -40,10 +40,10 @@ def save_checkpoint(path: Path, progress: Progress, policy: Any) -> None:
         )
 
 
-def load_checkpoint(path: Path) -> tuple[Progress, Tensors]:
+def load_checkpoint(path: Path) -> tuple[TrainingProgress, Tensors]:
     tensors, header = unpack(path, "checkpoint", FORMAT_VERSION, MAX_CHECKPOINT_BYTES)
     try:
-        return Progress.model_validate(header["progress"]), tensors
+        return TrainingProgress.model_validate(header["progress"]), tensors
     except (KeyError, ValidationError):
         raise InputError(f"{path}: not a checkpoint of uas-env train") from None
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
+from llvmlite.binding import get_host_cpu_features
 from numpy.typing import NDArray
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -13,11 +14,9 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from baselines.policies.network import Design, Layer, NetworkPolicy
-from training.learning.hardware import precision_of
-from training.learning.layers import Attention, Linear, activation_of
 from training.learning.settings import Learner
-from uas_env import observation_layout
-from uas_env.features import PER_NEIGHBOUR
+from uas_env import InputError, observation_layout
+from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR
 
 # These features differ by small steps, such as 1/S for one more UAS, which a network is slow to
 # tell apart. Powers of two fold into the exported weights without rounding.
@@ -29,6 +28,81 @@ _NEVER = -1e8
 _ROWS_AT_ONCE = 4096
 # torch compiles a bfloat16 product anew for each shape, so rows come in few sizes.
 _ROWS_ROUNDED_TO = 64
+
+
+def device_of(learner: Learner) -> torch.device:
+    try:
+        device = torch.device(learner.device)
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        reason = str(error).splitlines()[0][:120]
+        raise InputError(f"`learner`: device: {learner.device!r} is not usable: {reason}") from None
+    return device
+
+
+def precision_of(learner: Learner) -> torch.dtype:
+    if learner.precision == "auto":
+        native = device_of(learner).type == "cpu" and _processor_has_bfloat16()
+        return torch.bfloat16 if native else torch.float32
+    return torch.bfloat16 if learner.precision == "bfloat16" else torch.float32
+
+
+def _processor_has_bfloat16() -> bool:
+    """Elsewhere torch emulates it, which is slower than float32."""
+    try:
+        features = get_host_cpu_features()
+    except RuntimeError:
+        return False
+    return bool(torch.backends.mkldnn.is_available() and features.get("avx512bf16"))
+
+
+class Linear(nn.Linear):
+    """It keeps float32 weights, and computes in the precision of its input."""
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        weight, bias = self.weight.to(inputs.dtype), self.bias.to(inputs.dtype)
+        return nn.functional.linear(inputs, weight, bias)
+
+
+class _TanhInNumpy(torch.autograd.Function):
+    """On a processor, NumPy's tanh is several times as fast as torch's."""
+
+    @staticmethod
+    def forward(context: Any, inputs: Tensor) -> Tensor:
+        outputs = torch.from_numpy(np.tanh(inputs.detach().float().numpy())).to(inputs.dtype)
+        context.save_for_backward(outputs)
+        return outputs
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> Tensor:
+        return torch.ops.aten.tanh_backward(*gradients, *context.saved_tensors)
+
+
+class _Tanh(nn.Module):
+    def forward(self, inputs: Tensor) -> Tensor:
+        return _TanhInNumpy.apply(inputs) if inputs.is_cpu else inputs.tanh()
+
+
+def activation_of(design: Design) -> nn.Module:
+    return {"tanh": _Tanh, "relu": nn.ReLU, "elu": nn.ELU, "silu": nn.SiLU}[design.activation]()
+
+
+class Attention(nn.Module):
+    """Adds to its inputs a weighted mean of the neighbours' keys, as `NetworkPolicy` does."""
+
+    def __init__(self, design: Design, inputs: int) -> None:
+        super().__init__()
+        self._at, self._scale = design.neighbours, design.attention**-0.5
+        self.keys = nn.Sequential(Linear(PER_NEIGHBOUR, design.attention), activation_of(design))
+        self.query = Linear(inputs, design.attention)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        seen = inputs[:, self._at].reshape(-1, NEIGHBOURS_SEEN, PER_NEIGHBOUR)
+        keys = self.keys(seen)
+        scores = (keys * self.query(inputs)[:, None]).sum(dim=2).float() * self._scale
+        scores = scores.masked_fill(seen[:, :, 0] <= 0, -torch.inf)
+        weights = nn.functional.pad(scores, (0, 1)).softmax(dim=1)[:, :-1].to(keys.dtype)
+        return torch.cat([inputs, (weights[:, :, None] * keys).sum(dim=1)], dim=1)
 
 
 class _Gains(BaseFeaturesExtractor):

@@ -14,8 +14,7 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from baselines.policies.network import Design
 from training.learning.advantages import Choices, Endings, along_flights
-from training.learning.hardware import device_of
-from training.learning.networks import Networks
+from training.learning.networks import Networks, device_of
 from training.learning.settings import Learner
 from uas_env import Batch, BatchStep, InputError
 from uas_env.actions import ACTION_COUNT
@@ -86,7 +85,7 @@ class FlightPPO(MaskablePPO):
             device=device_of(learner),
             **learner.model_dump(include=_PASSED_ON),
         )
-        self._lots = np.random.default_rng(seed)
+        self._rng = np.random.default_rng(seed)
         self._inputs: list[torch.Tensor] = []
         self._rows: list[_Rows] = []
         """Since the last update, after the choices that it held over."""
@@ -125,7 +124,7 @@ class FlightPPO(MaskablePPO):
             return np.zeros(0, np.int64)
         inputs = self.policy.inputs(step.observations)
         logs = self.policy.log_chances_in_numpy(inputs, step.action_masks)
-        actions = (logs + self._lots.gumbel(size=logs.shape)).argmax(axis=0)
+        actions = (logs + self._rng.gumbel(size=logs.shape)).argmax(axis=0)
         chosen = logs[actions, np.arange(len(actions))]
         ids = self._ids(step.airspaces, step.flights)
         self._inputs.append(inputs)

@@ -1,16 +1,16 @@
 """Starting a training run, or taking one up again."""
 
+import math
 import os
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from baselines.loading.recipe import Recipe, names_an_import
-from training.learning import folder as names
-from training.learning.checkpoints import Progress, load_checkpoint
-from training.learning.plan import Functions, Plan
+from training.learning.checkpoints import TrainingProgress, load_checkpoint
+from training.learning.run_folder import CHECKPOINT, FILES, TrainingSummary
 from training.learning.settings import checked_learner, choices_in
+from training.learning.training_plan import TrainingPlan, UserFunctions
 from uas_env import InputError, Scenario, load_scenario
 from uas_env.errors import require_extra, users_code
 from uas_env.extending import FeatureFunction, RewardFunction, name_of_function, same_function
@@ -29,11 +29,11 @@ def train(
     learner: Mapping[str, Any] | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    on_progress: Callable[[dict[str, Any]], None] | None = None,
+    on_progress: Callable[[TrainingSummary], None] | None = None,
     skies: float | None = None,
     reward: RewardFunction | str | None = None,
     features: FeatureFunction | str | None = None,
-) -> dict[str, Any]:
+) -> TrainingSummary:
     """Train one policy that every UAS shares, as `uas-env train` does.
 
     Args:
@@ -62,7 +62,7 @@ def train(
 
     folder = Path(out)
     loaded = tuple(load_scenario(each, **overrides or {}) for each in listed(scenarios))
-    functions = Functions(_function("reward", reward), _function("features", features))
+    functions = UserFunctions(_function("reward", reward), _function("features", features))
     given: dict[str, Any] = {
         "skies": _checked_share(skies, loaded),
         "scenarios": loaded or None,
@@ -73,24 +73,15 @@ def train(
     }
     given = {key: value for key, value in given.items() if value is not None}
     if resume:
-        if not (folder / names.CHECKPOINT).exists():
-            raise InputError(f"{folder} has no {names.CHECKPOINT} to resume from")
-        progress, tensors = load_checkpoint(folder / names.CHECKPOINT)
+        if not (folder / CHECKPOINT).exists():
+            raise InputError(f"{folder} has no {CHECKPOINT} to resume from")
+        progress, tensors = load_checkpoint(folder / CHECKPOINT)
         progress.plan = _continued(progress.plan, given, folder)
         _require_the_same(functions, progress.plan, folder)
     else:
-        progress, tensors = _begun(given, functions, folder, overwrite), None
-
-    def summary(now: Progress) -> dict[str, Any]:
-        figures = now.model_dump(include={"best_cost", "rules_cost", "choices", "seconds"})
-        return {"weights": str(folder / names.BEST), "budget": now.plan.choices, **figures}
-
-    def report(now: Progress) -> None:
-        if on_progress is not None:
-            on_progress(summary(now))
-
-    Trainer(folder, progress, functions, report).run(tensors)
-    return summary(progress)
+        plan = _begun(given, functions, folder, overwrite)
+        progress, tensors = TrainingProgress(plan=plan, rules_cost=math.nan), None
+    return Trainer(folder, progress, functions, on_progress).run(tensors)
 
 
 def _function(argument: str, given: Any) -> Any:
@@ -112,29 +103,18 @@ def _checked_share(skies: float | None, scenarios: tuple[Scenario, ...]) -> floa
     return skies or None
 
 
-def _begun(given: dict[str, Any], functions: Functions, folder: Path, overwrite: bool) -> Progress:
-    from training.learning.hardware import device_of
-
-    if (folder / names.CHECKPOINT).exists() and not overwrite:
+def _begun(
+    given: dict[str, Any], functions: UserFunctions, folder: Path, overwrite: bool
+) -> TrainingPlan:
+    if (folder / CHECKPOINT).exists() and not overwrite:
         raise InputError(f"{folder} holds a run already; pass `resume=True`, or `overwrite=True`")
-    refuse_overwrite([folder / name for name in names.FILES], overwrite)
+    refuse_overwrite([folder / name for name in FILES], overwrite)
     defaults = {"scenarios": (), "overrides": {}, "choices": choices_in("standard"), "seed": 0}
     named = {key: name_of_function(each) for key, each in functions._asdict().items() if each}
-    plan = Plan.model_validate(defaults | {"learner": {}} | given | named)
-    # Whatever can be refused is refused before an earlier run is removed.
-    device_of(plan.learner)
-    plan.design(functions)
-    plan.try_reward(functions)
-    rules_cost = plan.validation(functions).rules_cost()
-    if (folder / names.CHECKPOINT).exists():
-        shutil.rmtree(folder / names.TENSORBOARD, ignore_errors=True)
-    # The log and the curve may be held open, and the first save replaces them.
-    for name in names.NETWORKS:
-        (folder / name).unlink(missing_ok=True)
-    return Progress(plan=plan, rules_cost=rules_cost)
+    return TrainingPlan.model_validate(defaults | {"learner": {}} | given | named)
 
 
-def _require_the_same(functions: Functions, plan: Plan, folder: Path) -> None:
+def _require_the_same(functions: UserFunctions, plan: TrainingPlan, folder: Path) -> None:
     for key, function in functions._asdict().items():
         needed = getattr(plan, key)
         if not same_function(needed or "", name_of_function(function) if function else ""):
@@ -142,7 +122,7 @@ def _require_the_same(functions: Functions, plan: Plan, folder: Path) -> None:
             raise InputError(f"{folder} was started with {started} `{key}`")
 
 
-def _continued(plan: Plan, given: dict[str, Any], folder: Path) -> Plan:
+def _continued(plan: TrainingPlan, given: dict[str, Any], folder: Path) -> TrainingPlan:
     longer = max(given.get("choices", 0), plan.choices)
     plan = plan.model_copy(update={"choices": longer})
     for key, value in given.items():

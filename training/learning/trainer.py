@@ -12,61 +12,59 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 
 from baselines.policies.network import NetworkPolicy, load_network
-from training.learning import folder as names
-from training.learning.checkpoints import Progress, Tensors, restore, save_checkpoint
-from training.learning.curve import save_curve
-from training.learning.plan import Functions
+from training.learning import run_folder as files
+from training.learning.checkpoints import Tensors, TrainingProgress, restore, save_checkpoint
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
-from uas_env.files import whole_file, write_csv
+from training.learning.training_plan import UserFunctions
 
 _ALGORITHMS = {"ppo": "MaskablePPO", "mappo": "MAPPO"}
 _VALIDATIONS = 30
 _SECONDS_BETWEEN_CHECKPOINTS = 20
 
 
-class _Rows(KVWriter):
+class _LogWriter(KVWriter):
     """Keeps the log with the checkpoint: SB3's own CSV writer starts its file anew on resuming."""
 
-    def __init__(self, progress: Progress) -> None:
+    def __init__(self, progress: TrainingProgress) -> None:
         self._progress = progress
 
     def write(self, key_values: dict[str, Any], key_excluded: Any, step: int = 0) -> None:
         row = {key: float(value) if value == value else None for key, value in key_values.items()}
         self._progress.log.append({"choices": step} | row)
 
-    def close(self) -> None:
-        pass
-
 
 class Trainer(BaseCallback):
     def __init__(
         self,
         folder: Path,
-        progress: Progress,
-        functions: Functions,
-        report: Callable[[Progress], None],
+        progress: TrainingProgress,
+        functions: UserFunctions,
+        on_progress: Callable[[files.TrainingSummary], None] | None,
     ) -> None:
         super().__init__()
-        self._folder, self._progress, self._report = names.RunFolder(folder), progress, report
+        self._folder, self._progress = files.RunFolder(folder), progress
+        self._on_progress = on_progress
         self._functions, self._validation = functions, progress.plan.validation(functions)
-        self._started = time.monotonic() - progress.seconds
         self._saved = time.monotonic()
         self._validated = self._stage(progress.choices)
         # The policy as of the last whole update, and a best one that its file does not hold yet.
         self._last: NetworkPolicy | None = None
         self._unsaved_best: NetworkPolicy | None = None
 
-    def run(self, tensors: Tensors | None) -> None:
+    def run(self, tensors: Tensors | None) -> files.TrainingSummary:
         """Learn until the budget is spent, from `tensors` if this is a resumed run."""
         plan, choices = self._progress.plan, self._progress.choices
         seed = plan.traffic_seed(Purpose.TRAINING, choices)
         with _threads(plan.learner.threads):
             batch = plan.training_batch(choices, self._functions)
             self._ppo = FlightPPO(batch, plan.design(self._functions), plan.learner, seed)
-            if tensors is not None:
+            if tensors is None:  # By now, whatever can be refused has been.
+                self._folder.clear()
+            else:
                 restore(self._ppo.policy, tensors)
-                self._renew_costs()
+            self._renew_costs()
+            self._started = time.monotonic() - self._progress.seconds
             self._ppo.num_timesteps = choices
             self._save()
             try:
@@ -76,19 +74,20 @@ class Trainer(BaseCallback):
                 if all(values.isfinite().all() for values in self._ppo.policy.parameters()):
                     self._save()
                 self._folder.warn_of_stale_files()
+        return self._folder.summary(self._progress)
 
     def _renew_costs(self) -> None:
-        """Another release may have validated on other episodes, whose costs do not compare."""
+        """A new run has none. An old one's do not compare if it validated on other episodes."""
         progress, rules_cost = self._progress, self._validation.rules_cost()
         if not math.isclose(rules_cost, progress.rules_cost):
-            best = self._folder.path / names.BEST
-            cost = self._validation.cost(load_network(best, names.BEST)) if best.exists() else None
+            best = self._folder.path / files.BEST
+            cost = self._validation.cost(load_network(best, files.BEST)) if best.exists() else None
             progress.rules_cost, progress.best_cost = rules_cost, cost
 
     def _learn(self) -> None:
         """With the budget spent this still validates, as a run may have been stopped in that."""
-        board = TensorBoardOutputFormat(str(self._folder.path / names.TENSORBOARD))
-        self._ppo.set_logger(Logger(None, [board, _Rows(self._progress)]))
+        board = TensorBoardOutputFormat(str(self._folder.path / files.TENSORBOARD))
+        self._ppo.set_logger(Logger(None, [board, _LogWriter(self._progress)]))
         left = max(self._progress.plan.choices - self._progress.choices, 0)
         with closing(board):
             self._ppo.learn(left, self, reset_num_timesteps=False)
@@ -105,12 +104,16 @@ class Trainer(BaseCallback):
             self._validate()
         if time.monotonic() - self._saved > _SECONDS_BETWEEN_CHECKPOINTS:
             self._save()
-        self._report(self._progress)
+        self._report()
 
     def _on_training_end(self) -> None:
         self._note_update()
         self._validate()
-        self._report(self._progress)
+        self._report()
+
+    def _report(self) -> None:
+        if self._on_progress is not None:
+            self._on_progress(self._folder.summary(self._progress))
 
     def _note_update(self) -> None:
         progress = self._progress
@@ -157,32 +160,23 @@ class Trainer(BaseCallback):
 
     def _save_weights(self) -> None:
         if self._last is not None:
-            self._folder.update(names.LAST, self._last.save)
+            self._folder.update(files.LAST, self._last.save)
         best = self._unsaved_best
-        if best is not None and self._folder.update(names.BEST, best.save):
+        if best is not None and self._folder.update(files.BEST, best.save):
             self._progress.best_cost = best.training["validation_cost"]
             self._unsaved_best = None
             # Else a resumed run could take a worse policy for its best, and overwrite this one.
-            self._folder.update(names.CHECKPOINT, self._write_checkpoint)
+            self._save_checkpoint()
 
     def _save(self) -> None:
         self._save_weights()
-        self._folder.update(names.CHECKPOINT, self._write_checkpoint)
-        self._folder.update(names.LOG, self._write_log)
-        self._folder.update(names.CURVE, self._write_curve)
+        self._save_checkpoint()
+        self._folder.update(files.LOG, files.save_log, self._progress)
+        self._folder.update(files.CURVE, files.save_curve, self._progress)
         self._saved = time.monotonic()
 
-    def _write_checkpoint(self, path: Path) -> None:
-        save_checkpoint(path, self._progress, self._ppo.policy)
-
-    def _write_log(self, path: Path) -> None:
-        log = self._progress.log
-        columns = dict.fromkeys(key for row in log for key in row)
-        write_csv(path, [columns | row for row in log])
-
-    def _write_curve(self, path: Path) -> None:
-        with whole_file(path) as draft:
-            save_curve(draft, self._progress)
+    def _save_checkpoint(self) -> None:
+        self._folder.update(files.CHECKPOINT, save_checkpoint, self._progress, self._ppo.policy)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -6,6 +6,9 @@ from uas_cli import options
 from uas_cli.flags import with_flags
 from uas_cli.interrupts import resumable
 from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
+
+if TYPE_CHECKING:
+    from training.learning.train import TrainingSummary
 
 
 def train(
@@ -43,7 +46,7 @@ def train(
     flags = with_flags(" ".join(f"`{key}={each!r}`" for key, each in again.items() if each))
     with resumable(out, f"To go on: uas-env train {flags}"), progress("Training") as update:
 
-        def show(now: dict[str, Any]) -> None:
+        def show(now: "TrainingSummary") -> None:
             costs = f"(best cost {shown(now['best_cost'])}, rules {shown(now['rules_cost'])})"
             update(now["choices"], now["budget"], costs)
 

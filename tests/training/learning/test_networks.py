@@ -12,13 +12,13 @@ import training
 from baselines import load_policy
 from baselines.policies.network import Design
 from tests import manual
-from training.learning import hardware
+from training.learning import networks
 from training.learning.central_view import VIEW_LENGTH, CentralView
 from training.learning.checkpoints import load_checkpoint
-from training.learning.layers import activation_of
-from training.learning.plan import Functions, Plan
+from training.learning.networks import activation_of
 from training.learning.ppo import FlightPPO
 from training.learning.settings import Learner
+from training.learning.training_plan import TrainingPlan, UserFunctions
 from uas_env import Batch, InputError, observation_layout
 from uas_env.loading import vary
 
@@ -28,8 +28,10 @@ BRIEF = {"budget": 1_000, "learner": {"airspaces": 8, "hidden": [8]}, "overrides
 
 def ppo_of(scenario, **learner):
     learner |= {"airspaces": 8, "rollout": 2_048, "minibatch": 512}
-    plan = Plan(scenarios=[scenario], overrides={}, choices=1_000, seed=0, learner=learner)
-    return FlightPPO(plan.training_batch(0, Functions()), plan.design(Functions()), plan.learner, 0)
+    plan = TrainingPlan(scenarios=[scenario], overrides={}, choices=1_000, seed=0, learner=learner)
+    return FlightPPO(
+        plan.training_batch(0, UserFunctions()), plan.design(UserFunctions()), plan.learner, 0
+    )
 
 
 def busy_step(batch, slots=70):
@@ -76,8 +78,8 @@ def test_bfloat16_is_close_to_float32_and_is_used_only_where_the_processor_has_i
     values = [each.policy.values_in_numpy(each.policy.inputs(rows)) for each in (exact, fast)]
     assert 0 < np.abs(values[0] - values[1]).max() < 0.03
     for has, expected in ((False, torch.float32), (True, torch.bfloat16)):
-        monkeypatch.setattr(hardware, "_processor_has_bfloat16", lambda has=has: has)
-        assert hardware.precision_of(Learner()) == expected
+        monkeypatch.setattr(networks, "_processor_has_bfloat16", lambda has=has: has)
+        assert networks.precision_of(Learner()) == expected
 
 
 def test_our_tanh_has_torchs_values_and_gradients():
@@ -227,6 +229,6 @@ def test_the_command_takes_functions_from_a_file_and_loading_imports_nothing(cli
 
 def test_validation_shortens_every_route_of_a_sky_alike():
     sky = vary("rogue", flights=8_000, **{"routes.rogue.flights": 3_000})
-    plan = Plan(scenarios=[sky], overrides={}, choices=1_000, seed=0, learner={})
-    flown = plan.validation(Functions())._batch.scenarios[0]
+    plan = TrainingPlan(scenarios=[sky], overrides={}, choices=1_000, seed=0, learner={})
+    flown = plan.validation(UserFunctions())._batch.scenarios[0]
     assert [route.flights for route in flown.each_route] == [2_000, 2_000, 750]

@@ -13,6 +13,7 @@ from training.learning.central_view import CentralView
 from training.learning.random_scenarios import Purpose, scenario_stream
 from training.learning.settings import Learner
 from uas_env import Batch, InputError, Scenario, fly_rules, observation_layout
+from uas_env.airspace import airspace_of
 from uas_env.errors import suggestion
 from uas_env.extending import Extensions, FeatureFunction, RewardFunction
 from uas_env.loading import vary
@@ -22,14 +23,14 @@ _RANDOM_VALIDATION_EPISODES = 32
 _MOST_VALIDATION_FLIGHTS = 2_000
 
 
-class Functions(NamedTuple):
+class UserFunctions(NamedTuple):
     """A user's functions. A checkpoint holds no code, so a plan has only their names."""
 
     reward: RewardFunction | None = None
     features: FeatureFunction | None = None
 
 
-class Plan(BaseModel):
+class TrainingPlan(BaseModel):
     """With no `scenarios`, each episode's is random but for the keys of `overrides`."""
 
     model_config = ConfigDict(frozen=True)
@@ -48,7 +49,7 @@ class Plan(BaseModel):
         sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, choices_made))
         return 2**52 + (int(sequence.generate_state(1, np.uint64)[0]) >> 13)
 
-    def design(self, functions: Functions) -> Design:
+    def design(self, functions: UserFunctions) -> Design:
         """The actor that these scenarios, settings and functions call for."""
         first, learner = next(self._stream(Purpose.VALIDATION)), self.learner
         if learner.attention and "neighbours" not in first.blocks:
@@ -68,10 +69,7 @@ class Plan(BaseModel):
             attention=learner.attention,
         )
 
-    def try_reward(self, functions: Functions) -> None:
-        Batch([next(self._stream(Purpose.VALIDATION))], reward=functions.reward).reset(0)
-
-    def training_batch(self, choices_made: int, functions: Functions) -> Batch:
+    def training_batch(self, choices_made: int, functions: UserFunctions) -> Batch:
         """Fresh airspaces, which differ from those of any other point of the run."""
         scenarios = self._stream(Purpose.TRAINING, choices_made)
         central = CentralView() if self.learner.algorithm == "mappo" else None
@@ -88,7 +86,7 @@ class Plan(BaseModel):
         seed = self.traffic_seed(purpose, choices_made)
         return scenario_stream(purpose, seed, self.overrides, self.skies or 0)
 
-    def validation(self, functions: Functions) -> "Validation":
+    def validation(self, functions: UserFunctions) -> "Validation":
         count = _VALIDATION_EPISODES * len(self.scenarios) or _RANDOM_VALIDATION_EPISODES
         scenarios = [_shortened(each) for each in islice(self._stream(Purpose.VALIDATION), count)]
         return Validation(scenarios, self.traffic_seed(Purpose.VALIDATION), functions.features)
@@ -96,14 +94,9 @@ class Plan(BaseModel):
 
 def _shortened(scenario: Scenario) -> Scenario:
     """Every route by the same share, so that they still fly together."""
-    share = _MOST_VALIDATION_FLIGHTS / max(route.flights for route in scenario.each_route)
-    if share >= 1:
-        return scenario
-    keys = scenario.to_dict()
-    for table in (keys, *keys.get("routes", ())):
-        if "flights" in table:
-            table["flights"] = max(round(table["flights"] * share), 1)
-    return vary(keys)
+    flights = [route.scenario.flights for route in airspace_of(scenario).routes]
+    share = _MOST_VALIDATION_FLIGHTS / max(flights)
+    return scenario if share >= 1 else _with_flights(scenario, [round(n * share) for n in flights])
 
 
 def _flown_out(scenario: Scenario, seed: int) -> Scenario:
@@ -113,14 +106,18 @@ def _flown_out(scenario: Scenario, seed: int) -> Scenario:
     """
     if scenario.max_slots is None:
         return scenario
-    result, keys = fly_rules(scenario, seed), scenario.to_dict()
+    result = fly_rules(scenario, seed)
     if not result.flights:
         raise InputError("max_slots ends an episode before any flight finishes, so it has no cost")
-    del keys["max_slots"]
-    routes = zip(keys.get("routes") or [keys], result.routes.values() or [result], strict=True)
-    for table, flown in routes:
-        table["flights"] = max(flown.flights + flown.unfinished, 1)
-    return vary(keys)
+    deployed = [route.flights + route.unfinished for route in result.each_route]
+    return _with_flights(scenario, deployed, max_slots=None)
+
+
+def _with_flights(scenario: Scenario, of_each_route: list[int], **more: None) -> Scenario:
+    keys = scenario.to_dict()
+    for table, flights in zip(keys.get("routes") or [keys], of_each_route, strict=True):
+        table["flights"] = max(flights, 1)
+    return vary(keys | more)
 
 
 class Validation:

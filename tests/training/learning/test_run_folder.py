@@ -13,8 +13,9 @@ import pytest
 import training
 from baselines import load_policy
 from training.learning.checkpoints import load_checkpoint
-from training.learning.folder import FILES
-from training.learning.plan import Validation
+from training.learning.run_folder import FILES
+from training.learning.training_plan import Validation
+from uas_env.files import write_text
 
 FOUR_UPDATES = {
     "scenarios": "crossing",
@@ -112,7 +113,7 @@ def test_a_file_held_open_for_a_while_is_warned_of_once_and_catches_up(
 
     script([5, 3, 4, 6])
     monkeypatch.setattr("training.learning.trainer._SECONDS_BETWEEN_CHECKPOINTS", 0)
-    monkeypatch.setattr("training.learning.trainer.save_curve", drawn_as_text)
+    monkeypatch.setattr("training.learning.run_folder.save_curve", drawn_as_text)
     with pytest.warns(UserWarning, match=f"{name} cannot be replaced") as warned:
         summary = training.train(out=tmp_path, on_progress=open_it_until_the_end, **FOUR_UPDATES)
     assert len(warned) == 1
@@ -125,7 +126,7 @@ def test_a_file_held_open_for_a_while_is_warned_of_once_and_catches_up(
 
 
 def drawn_as_text(path, progress):
-    path.write_text(str(progress.choices))
+    write_text(path, str(progress.choices))
 
 
 @pytest.mark.filterwarnings("default::UserWarning")

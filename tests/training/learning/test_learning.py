@@ -15,10 +15,10 @@ from baselines.policies.network import Design
 from baselines.policies.tensor_files import MAX_FILE_BYTES
 from training.learning.advantages import Choices, Endings, along_flights
 from training.learning.checkpoints import MAX_CHECKPOINT_BYTES, load_checkpoint
-from training.learning.plan import Functions, Plan
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
 from training.learning.settings import Learner, checked_learner
+from training.learning.training_plan import TrainingPlan, UserFunctions
 from uas_env import Batch, InputError, fly_rules
 from uas_env.features import observation_length
 from uas_env.loading import vary
@@ -51,8 +51,8 @@ def test_advantages_worked_by_hand():
 
 
 def test_advantages_of_a_long_flight_are_the_discounted_sum_of_its_errors():
-    lots = np.random.default_rng(0)
-    rewards, values = lots.normal(size=38), lots.normal(size=37).astype(np.float32)
+    rng = np.random.default_rng(0)
+    rewards, values = rng.normal(size=38), rng.normal(size=37).astype(np.float32)
     choices = Choices(np.zeros(37, int), rewards[:-1], values)
     ending = Endings(np.zeros(1, int), rewards[-1:], np.zeros(1, bool))
     errors = rewards[1:] + 0.9 * np.append(values[1:], 0) - values
@@ -185,8 +185,8 @@ def test_a_run_resumes_after_ctrl_c_or_a_kill(cli, tmp_path, stop, code):
 
 
 def validation_of(scenario):
-    plan = Plan(scenarios=[scenario], overrides={}, choices=1_000, seed=0, learner={})
-    return plan.validation(Functions()), plan.traffic_seed(Purpose.VALIDATION)
+    plan = TrainingPlan(scenarios=[scenario], overrides={}, choices=1_000, seed=0, learner={})
+    return plan.validation(UserFunctions()), plan.traffic_seed(Purpose.VALIDATION)
 
 
 @pytest.mark.parametrize("name", ["crossing", "rogue"])
@@ -224,7 +224,9 @@ def test_a_policy_gains_nothing_in_validation_by_leaving_its_dearest_flights_in_
 def test_resuming_measures_the_best_again_if_the_validation_episodes_differ(tmp_path, monkeypatch):
     settings = {"overrides": {"max_slots": 200}, "learner": SMALL}
     with monkeypatch.context() as cut_short:  # As in a checkpoint of release 0.2.
-        cut_short.setattr("training.learning.plan._flown_out", lambda scenario, seed: scenario)
+        cut_short.setattr(
+            "training.learning.training_plan._flown_out", lambda scenario, seed: scenario
+        )
         earlier = training.train("crossing", out=tmp_path, budget="1k", **settings)
     resumed = training.train(out=tmp_path, resume=True)
     validation, _ = validation_of(vary("crossing", max_slots=200))
@@ -281,10 +283,12 @@ def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, argument
 
 def test_first_seeds_are_from_2_to_the_52_and_later_ones_anywhere_below_2_to_the_53():
     scenarios = [vary("corridor", flights=1, levels=1)]
-    plan = Plan(scenarios=scenarios, overrides={}, choices=1_000, seed=0, learner={"airspaces": 50})
+    plan = TrainingPlan(
+        scenarios=scenarios, overrides={}, choices=1_000, seed=0, learner={"airspaces": 50}
+    )
     first = plan.traffic_seed(Purpose.TRAINING)
     assert min(first, plan.traffic_seed(Purpose.VALIDATION)) >= 2**52
-    batch, seeds = plan.training_batch(0, Functions()), []
+    batch, seeds = plan.training_batch(0, UserFunctions()), []
     step = batch.reset(first)
     while len(seeds) < 500:
         step = batch.step(load_policy("rules")(step.observations, step.action_masks))
