@@ -3,20 +3,26 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
+from statistics import fmean
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from baselines.theory.queuing.paper import correction
 from training.paper import experiments
-from training.paper.experiments import PANELS, RATES, Points, first_level, setting
-from training.paper.moments import SETTLED_SLOT, timeline
+from training.paper.experiments import (
+    PANELS,
+    RATES,
+    SETTLED_SLOT,
+    Points,
+    first_level,
+    setting,
+    timeline,
+)
 from training.running.episodes import film
-from uas_env import Scenario
-from uas_env.measures import listed_band
-
-Claim = dict[str, Any]
+from uas_env import Scenario, Snapshot
+from uas_env.measures import MEASURES, listed_band
 
 _SIZE, _LOOK_AHEAD = 11, 5
 _SLOTS_WATCHED = 3_000
@@ -24,9 +30,18 @@ _CLOSE = 0.02
 """How near a chance must be, to count as equal to what is claimed."""
 
 
+class Claim(TypedDict):
+    figure: str
+    claim: str
+    claimed: str
+    measured: str
+    holds: bool
+
+
 def _claim(figure: str, claim: str, claimed: object, measured: object, holds: object) -> Claim:
-    texts = {"claim": claim, "claimed": str(claimed), "measured": str(measured)}
-    return {"figure": figure, **texts, "holds": bool(holds)}
+    return Claim(
+        figure=figure, claim=claim, claimed=str(claimed), measured=str(measured), holds=bool(holds)
+    )
 
 
 def all_claims(points: Points, seed: int) -> list[Claim]:
@@ -48,7 +63,8 @@ def _source(points: Points, seed: int) -> Iterator[Claim]:
         np.abs(measured - claimed).max() < 0.005,
     )
     flags = [row["congested"] for row in timeline(setting(arrival_rate=1.0), 1, seed, 200)]
-    lengths = {len(list(run)) for congested, run in list(_runs(flags))[1:-1] if congested}
+    runs = [sum(run) for _, run in groupby(flags)]
+    lengths = set(runs[1:-1]) - {0}
     yield _claim(
         "20", "At λ = 1, M = 2, congestion lasts S−M slots", 9, _listed(lengths, 0), lengths == {9}
     )
@@ -70,10 +86,6 @@ def _source(points: Points, seed: int) -> Iterator[Claim]:
         f"{min(shares):.1%} to {max(shares):.1%}",
         min(shares) >= 0.02 and max(shares) <= 0.1,
     )
-
-
-def _runs(flags: list[int]) -> Iterator[tuple[int, list[int]]]:
-    return ((flag, list(run)) for flag, run in groupby(flags))
 
 
 def _levels(points: Points) -> Iterator[Claim]:
@@ -98,13 +110,8 @@ def _levels(points: Points) -> Iterator[Claim]:
         max(gaps) < _CLOSE,
     )
     onward = [
-        np.mean(
-            [
-                each.flight_time.sum() / each.flights - each.delay
-                for each in points[scenario].results
-            ]
-        )
-        for scenario in (setting(), setting("crossing"))
+        fmean(each.flight_time.sum() / each.flights - each.delay for each in points[at].results)
+        for at in (setting(), setting("crossing"))
     ]
     yield _claim(
         "21, 26",
@@ -184,9 +191,7 @@ def _crossing(points: Points, seed: int) -> Iterator[Claim]:
         abs(exogenous - 2.2) < 0.25,
     )
     mitigated, unmitigated = (
-        1000
-        / experiments.FLIGHTS
-        * (point.mean("internal_conflicts") + point.mean("exogenous_conflicts"))
+        fmean(map(MEASURES["conflicts"].of, point.results))
         for point in (points[scenario], points[setting("crossing", capacity=_SIZE)])
     )
     measured = f"{mitigated:.0f} against {unmitigated:.0f} per 1,000"
@@ -201,7 +206,7 @@ def _crossing(points: Points, seed: int) -> Iterator[Claim]:
     yield _claim("26", "At most M = 4 conflicts in a zone at once", "≤ 4", most, most <= 4)
 
 
-def _watch(scenario: Scenario, seed: int) -> list[Any]:
+def _watch(scenario: Scenario, seed: int) -> list[Snapshot]:
     return film(scenario, "rules", seed, _SLOTS_WATCHED, SETTLED_SLOT)
 
 
@@ -217,6 +222,6 @@ def _listed(values: Any, digits: int = 2) -> str:
 def as_markdown(claims: list[Claim]) -> str:
     lines = ["| figure | claim | claimed | measured | holds |", "| --- | --- | --- | --- | --- |"]
     for claim in claims:
-        cells = (claim | {"holds": "yes" if claim["holds"] else "**no**"}).values()
-        lines.append(f"| {' | '.join(cells)} |")
+        cells = {**claim, "holds": "yes" if claim["holds"] else "**no**"}.values()
+        lines.append(f"| {' | '.join(map(str, cells))} |")
     return "\n".join(lines) + "\n"

@@ -2,18 +2,29 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 from training.running.episodes import seed_range
 from training.running.workers import OnProgress, Workers
 from uas_env import __version__
 from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
 
+if TYPE_CHECKING:
+    from training.paper.claims import Claim
+
 FORMAT_VERSION = 1
 FILES = (
     *(f"figure_{number}.{kind}" for number in range(17, 27) for kind in ("png", "csv")),
     *(f"claims.{kind}" for kind in ("json", "csv", "md")),
 )
+
+
+class ClaimsDocument(TypedDict):
+    format_version: int
+    version: str
+    seeds: list[int]
+    flights: int
+    claims: list["Claim"]
 
 
 def reproduce(
@@ -25,7 +36,7 @@ def reproduce(
     ray: str | None = None,
     overwrite: bool = False,
     on_progress: OnProgress | None = None,
-) -> dict[str, Any]:
+) -> ClaimsDocument:
     """Redraw the paper's figures 17 to 26 in `out`, as `uas-env reproduce` does.
 
     The other arguments are those of `evaluate`.
@@ -44,7 +55,7 @@ def reproduce(
         zip(scenarios, pool.map(experiments.measure_point, jobs, on_progress), strict=True)
     )
     tested = claims.all_claims(points, seed)
-    document = {
+    document: ClaimsDocument = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "seeds": list(numbers),
