@@ -19,7 +19,7 @@ from demand import measure
 import uas_planning
 from uas_cli.terminal import print_table
 from uas_env import InputError
-from uas_planning.routing.importing import import_route
+from uas_planning.routing.importing import ImportRequest, import_route
 
 COLUMNS, ROWS, PITCH = 400, 250, (30, 48)
 EAST, NORTH = 111_319.49, 110_574.28
@@ -79,14 +79,11 @@ def new_york(data: Path, folder: Path) -> None:
         *degrees, lane = map(float, row)
         points = [(degrees[0], degrees[1]), (degrees[2], degrees[3])]
         try:
-            route, report = import_route(
-                data / "nyc_osm_overpass.geojson",
-                points,
-                {"altitude": 70},
-                {"flights": 60},
-                output,
-            )
-            output.write_text(route.to_toml())
+            buildings = data / "nyc_osm_overpass.geojson"
+            request = ImportRequest(buildings, {"altitude": 70}, {"flights": 60}, output)
+            imported = import_route(request, points)
+            (report,) = imported.routes.values()
+            output.write_text(imported.scenario.to_toml())
             verdict = uas_planning.plan(output, seeds=1, workers=1)["safety"]["verdict"]
         except InputError:
             outcomes["refused"] += 1

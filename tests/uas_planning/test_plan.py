@@ -11,8 +11,8 @@ import training
 from tests.towns import EAST, NORTH, building, flag, town
 from uas_env import InputError, fly_rules
 from uas_env.loading import vary
-from uas_planning.reserving.search import safest
-from uas_planning.reserving.volumes import Area, as_geojson
+from uas_planning.reserving.settings import safest
+from uas_planning.reserving.volumes import ReservedArea, as_geojson
 
 
 def test_the_bands_hold_their_share_and_no_narrower_one_would():
@@ -140,6 +140,6 @@ def test_without_the_ground_it_asks_for_it_and_leaves_no_stale_volumes(cli, tmp_
 def test_an_area_across_the_antimeridian_is_cut_in_two():
     corners = np.array([[179.9, 0], [-179.8, 0], [-179.8, 1], [179.9, 1]])
     parts = shapely.geometry.shape(
-        as_geojson([Area(corners, {})], None)["features"][0]["geometry"]
+        as_geojson([ReservedArea(corners)], None)["features"][0]["geometry"]
     ).geoms
     assert [part.bounds[::2] for part in parts] == [(179.9, 180), (-180, -179.8)]

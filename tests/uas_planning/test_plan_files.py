@@ -17,7 +17,7 @@ from uas_env.rendering import shapes
 from uas_planning.readers.maps.earth import EARTH
 from uas_planning.reserving import f3548
 from uas_planning.reserving import map as maps
-from uas_planning.reserving.volumes import Area, as_geojson
+from uas_planning.reserving.volumes import ReservedArea, as_geojson
 
 pytestmark = pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
 NOW = datetime(2027, 3, 1, tzinfo=UTC)
@@ -95,7 +95,7 @@ def test_the_command_warns_of_volumes_beyond_the_horizon(cli):
 def test_a_long_edge_in_geojson_follows_the_geodesic():
     corners = np.array([[0, 60], [0.1, 60], [0.1, 60.001], [0, 60.001]])
     outline = shapely.geometry.shape(
-        as_geojson([Area(corners, {})], None)["features"][0]["geometry"]
+        as_geojson([ReservedArea(corners)], None)["features"][0]["geometry"]
     )
     # Half way along these 5.6 km, the geodesic is 1.05 m north of the parallel.
     (middle,) = EARTH.npts(0, 60, 0.1, 60, 1)

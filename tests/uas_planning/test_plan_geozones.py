@@ -16,8 +16,8 @@ from uas_env.scenarios.survey import Survey
 from uas_planning.readers.maps import buildings, layers
 from uas_planning.reserving import map as maps
 from uas_planning.reserving.clearance import Obstacle, Volumes
-from uas_planning.surveying import resurveying
-from uas_planning.surveying.closing import Skyline
+from uas_planning.surveying import resurvey
+from uas_planning.surveying.skyline import Skyline
 
 pytestmark = pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
 AHEAD = (-10, 210, 10, 230)
@@ -208,7 +208,7 @@ def test_the_area_that_is_read_holds_every_grid_and_the_margin(plan):
     route = vary("route.toml", side_streams=40, **{"survey.margin": 500})
     reach = 40.5 * 55 + 500
     wanted = shapely.box(*point(-reach, -527.5), *point(reach, 1_077.5))
-    assert shapely.box(*resurveying.area_of(route)).contains(wanted)
+    assert shapely.box(*resurvey.area_of(route)).contains(wanted)
 
 
 def test_a_large_file_is_read_only_round_the_grid_as_it_is_planned(plan, cli, monkeypatch):

@@ -15,7 +15,7 @@ from uas_env import InputError, fly_rules
 from uas_env.encounters import Encounters
 from uas_env.loading import vary
 from uas_planning.reserving import map as maps
-from uas_planning.surveying.closing import Skyline
+from uas_planning.surveying.skyline import Skyline
 
 pytestmark = pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
 SINGLE_FILE = {"side_streams": 0, "levels": 8, "capacity": 22, "arrival_rate": 0.3, "flights": 60}

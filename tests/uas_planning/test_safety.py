@@ -22,7 +22,7 @@ from uas_env.scenarios.toml_text import as_toml
 from uas_planning.reserving import clearance, reservation
 from uas_planning.reserving import map as maps
 from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
-from uas_planning.surveying.closing import Skyline
+from uas_planning.surveying.skyline import Skyline
 
 pytestmark = pytest.mark.filterwarnings("default::uas_env.ScenarioWarning")
 AHEAD = (-10, 210, 10, 230)

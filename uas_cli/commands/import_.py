@@ -1,7 +1,10 @@
+from __future__ import annotations
+
 from collections.abc import Iterator
+from dataclasses import fields
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,10 +14,14 @@ from uas_cli.commands.table_options import option
 from uas_cli.flags import with_flags
 from uas_cli.terminal import print_json, print_notes, print_table, progress
 
+if TYPE_CHECKING:
+    from uas_planning.routing.reports import ImportReport, RouteReport, SegmentReport
+
 _GEOZONES_NAMED = 6
 
 
 def import_(
+    context: typer.Context,
     buildings: Annotated[
         Path, typer.Argument(metavar="BUILDINGS", help="GeoJSON, a GeoPackage or a like file.")
     ],
@@ -83,60 +90,34 @@ def import_(
 ) -> None:
     """Make a scenario from a route, or a table of them, and the buildings and geozones near."""
     from uas_env.files import refuse_overwrite, write_text
-    from uas_planning.routing.importing import import_network, import_route
+    from uas_env.scenarios import Survey
+    from uas_planning.routing.importing import ImportRequest, import_network, import_route
     from uas_planning.routing.pairs import PairHints, read_pairs
 
-    hints = PairHints(
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        header_line=header_line,
-        decimal=decimal,
-        origin_column=origin_column,
-        destination_column=destination_column,
-        demand_column=demand_column,
-        demand_unit=demand_unit,
-    )
+    # These parameters are named as the fields of the hints and the keys of the survey are.
+    hints = PairHints(**{each.name: context.params[each.name] for each in fields(PairHints)})
+    survey = {key: context.params[key] for key in Survey.model_fields if key != "buildings"}
+    survey["granted"] = granted or None
     if routes and (start_point or end_point or via):
         raise typer.BadParameter("give either it, or --from and --to", param_hint="--routes")
     if not routes and hints != PairHints():
         raise typer.BadParameter("the flags for a table need one", param_hint="--routes")
     points = [] if routes else _points(start_point, via or [], end_point)
     refuse_overwrite([output], overwrite)
-    survey = {
-        "altitude": altitude,
-        "thickness": thickness,
-        "margin": margin,
-        "layer": layer,
-        "crs": crs,
-        "height_property": height_property,
-        "height_unit": height_unit,
-        "storey_property": storey_property,
-        "storey_metres": storey_metres,
-        "missing_height": missing_height,
-        "geozones": geozones,
-        "granted": granted or None,
-        "ground_amsl": ground_amsl,
-        "ground_wgs84": ground_wgs84,
-        "start": start,
-        "end": end,
-    }
-    shared = (survey, options.settings_from(settings), output)
+    overrides = options.settings_from(settings)
+    request = ImportRequest(buildings, survey, overrides, output, straight, overwrite)
     if routes:
         pairs = read_pairs(routes, hints)
         with progress("Routing") as update:
-            scenario, report = import_network(
-                buildings, pairs, *shared, straight=straight, overwrite=overwrite, progress=update
-            )
+            report = import_network(request, pairs, update)
     else:
-        scenario, report = import_route(
-            buildings, points, *shared, straight=straight, overwrite=overwrite
-        )
-    write_text(output, scenario.to_toml())
+        report = import_route(request, points)
+    write_text(output, report.scenario.to_toml())
     if as_json:
-        print_json(report | {"geozone_notes": list(map(with_flags, report["geozone_notes"]))})
+        notes = list(map(with_flags, report.maps["geozone_notes"]))
+        print_json(report.to_dict() | {"geozone_notes": notes})
     else:
-        (_show_network if routes else _show_route)(report, scenario.name)
+        (_show_network if routes else _show_route)(report)
         print(f"Wrote {output}")
 
 
@@ -156,70 +137,69 @@ def _point(text: str, flag: str) -> tuple[float, float]:
     return longitude, latitude
 
 
-def _show_route(report: dict[str, Any], name: str) -> None:
-    segments, links = report["segments"], _link_metres(report)
+def _show_route(report: ImportReport) -> None:
+    (route,) = report.routes.values()
+    segments, links = route["segments"], _link_metres(route)
     blocked = (", ".join(map(str, each["nominal_blocked_levels"])) or "none" for each in segments)
     rows = [
-        ("length", f"{report['metres']:,.0f} m"),
+        ("length", f"{route['metres']:,.0f} m"),
         ("levels", " + ".join(str(each["levels"]) for each in segments)),
         ("streams", ", ".join(str(2 * each["side_streams"] + 1) for each in segments)),
         *[("on links, which have no limit M", f"{links:,.0f} m")] * bool(links),
         *_map_rows(report),
-        ("no-fly zones", report["no_fly_zones"]),
+        ("no-fly zones", route["no_fly_zones"]),
         ("nominal stream blocked at levels", "; ".join(blocked)),
-        ("narrowest place", _narrowest(report)),
-        ("demand that it carries within M", f"{report['narrowest']['carried']:.3g} a slot"),
+        ("narrowest place", _narrowest(route)),
+        ("demand that it carries within M", f"{route['narrowest']['carried']:.3g} a slot"),
     ]
-    print_table(name, ("route", "value"), rows)
-    print_notes(_notes_on_the_way(report))
-    print_notes(_notes_on_unknown_zones(segments), "unknown")
+    print_table(report.scenario.name, ("route", "value"), rows)
+    _show_notes(route)
 
 
-def _show_network(report: dict[str, Any], name: str) -> None:
+def _show_network(report: ImportReport) -> None:
     columns = ("route", "metres", "on links", "segments", "λ", "λ within M", "narrowest place")
     rows = [
         (
-            each["name"],
-            round(each["metres"]),
-            round(_link_metres(each)),
-            len(each["segments"]),
-            each["peak_rate"],
-            each["narrowest"]["carried"],
-            _narrowest(each),
+            *(name, round(each["metres"]), round(_link_metres(each)), len(each["segments"])),
+            *(report.peak_rates[name], each["narrowest"]["carried"], _narrowest(each)),
         )
-        for each in report["routes"]
+        for name, each in report.routes.items()
     ]
-    print_table(name, columns, rows)
+    print_table(report.scenario.name, columns, rows)
     print_table("Maps", ("what", "value"), _map_rows(report))
-    for each in report["routes"]:
-        which = f"route {each['name']!r}: "
-        print_notes(which + note for note in _notes_on_the_way(each))
-        print_notes((which + note for note in _notes_on_unknown_zones(each["segments"])), "unknown")
+    for name, each in report.routes.items():
+        _show_notes(each, f"route {name!r}: ")
 
 
-def _map_rows(report: dict[str, Any]) -> list[tuple[str, object]]:
+def _show_notes(route: RouteReport, which: str = "") -> None:
+    print_notes(which + note for note in _notes_on_the_way(route))
+    print_notes((which + note for note in _notes_on_unknown_zones(route["segments"])), "unknown")
+
+
+def _map_rows(report: ImportReport) -> list[tuple[str, object]]:
+    counts, maps = report.counts, report.maps
     rows: list[tuple[str, object]] = [
-        ("buildings", report["buildings"]),
-        ("that reach the altitude", report["tall_buildings"]),
-        (f"that reach the floor, {report['floor_metres']:g} m", report["closing_buildings"]),
-        ("with no height", report["without_height"]),
-        ("with a height that cannot be read", report["unreadable_heights"]),
-        ("that reach the floor only by another height", report["disputed_heights"]),
-        ("features skipped, as not buildings (land use and the like)", report["not_buildings"]),
-        ("features skipped, as not polygons", report["not_polygons"]),
+        ("buildings", counts["buildings"]),
+        ("that reach the altitude", maps["tall_buildings"]),
+        (f"that reach the floor, {maps['floor_metres']:g} m", maps["closing_buildings"]),
+        ("with no height", counts["without_height"]),
+        ("with a height that cannot be read", counts["unreadable_heights"]),
+        ("that reach the floor only by another height", counts["disputed_heights"]),
+        ("features skipped, as not buildings (land use and the like)", counts["not_buildings"]),
+        ("features skipped, as not polygons", counts["not_polygons"]),
     ]
-    closing = report["closing_geozones"]
+    closing = maps["closing_geozones"]
     named = ", ".join(closing[:_GEOZONES_NAMED]) or "none"
     more = f" and {len(closing) - _GEOZONES_NAMED:,} more" if closing[_GEOZONES_NAMED:] else ""
-    zones = [("geozones", report["geozones"]), ("that close the layer nearby", named + more)]
-    return rows + zones if report["geozones"] else rows
+    zones = [("geozones", maps["geozones"]), ("that close the layer nearby", named + more)]
+    return rows + zones if maps["geozones"] else rows
 
 
-def _link_metres(route: dict[str, Any]) -> float:
+def _link_metres(route: RouteReport) -> float:
     return float(sum(each["link_metres"] for each in route["segments"]))
 
 
-def _narrowest(route: dict[str, Any]) -> str:
+def _narrowest(route: RouteReport) -> str:
     place = route["narrowest"]
     streams = f"{place['streams']} stream{'s' * (place['streams'] > 1)}"
     segment = f" of segment {place['segment']}" if route["segments"][1:] else ""
@@ -230,7 +210,7 @@ def _degrees(point: tuple[float, float]) -> str:
     return f"{point[0]:.6f},{point[1]:.6f}"
 
 
-def _notes_on_the_way(route: dict[str, Any]) -> Iterator[str]:
+def _notes_on_the_way(route: RouteReport) -> Iterator[str]:
     if not route["routed"]:
         return
     through = " and ".join(map(_degrees, route["waypoints"]))
@@ -250,13 +230,13 @@ def _notes_on_the_way(route: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _notes_on_unknown_zones(segments: list[dict[str, Any]]) -> Iterator[str]:
+def _notes_on_unknown_zones(segments: list[SegmentReport]) -> Iterator[str]:
     for number, segment in enumerate(segments, 1):
-        for key, what in (
-            ("zones_beyond_data", "reach beyond the data"),
-            ("zones_with_unknown_height", "hold a building of unknown height"),
+        for zones, what in (
+            (segment["zones_beyond_data"], "reach beyond the data"),
+            (segment["zones_with_unknown_height"], "hold a building of unknown height"),
         ):
-            if zones := segment[key]:
+            if zones:
                 which = f" of segment {number}" if len(segments) > 1 else ""
                 yield (
                     f"{len(zones)} zones{which} {what}. They are left open, but may not be clear: "

@@ -1,10 +1,20 @@
+from __future__ import annotations
+
 from datetime import datetime
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from uas_cli import options
+from uas_cli.commands.table_options import option
 from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
+
+if TYPE_CHECKING:
+    from training.evaluation.intervals import Interval
+    from uas_planning.reserving.between_routes import Meeting
+    from uas_planning.reserving.document import PlanDocument, PlannedRoute
+    from uas_planning.reserving.reservation import CrowdedZone, LevelRow
+    from uas_planning.reserving.trials import PolicySummary
 
 _MOST_SHOWN = 10
 
@@ -32,10 +42,7 @@ def plan(
         typer.Option(help="Of the volumes, in metres; by default the survey's, or 10."),
     ] = None,
     start: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME", help="As 2027-03-01T08:00:00Z; by default the survey's, or now."
-        ),
+        str | None, option("TIME", "As 2027-03-01T08:00:00Z; by default the survey's, or now.")
     ] = None,
     minutes: Annotated[
         float | None, typer.Option(help="How long the volumes last; by default, the episode.")
@@ -86,7 +93,7 @@ def plan(
             print_notes(["for volumes.json, pass --ground: its metres above the WGS84 ellipsoid"])
 
 
-def _show(plan: dict[str, Any]) -> None:
+def _show(plan: PlanDocument) -> None:
     title = f"{plan['scenario']['name']} under {plan['policy']}"
     title += f": {100 * plan['share']:g}% of flight time"
     if plan["routes"]:
@@ -114,21 +121,21 @@ def _show(plan: dict[str, Any]) -> None:
     print_notes([safety["summary"]], "warning" if safety["verdict"] == "uncertain" else "safety")
 
 
-def _text(figure: Any, digits: int = 1, signed: bool = False) -> str:
+def _text(figure: Interval, digits: int = 1, signed: bool = False) -> str:
     from training.evaluation.intervals import as_text
 
     return as_text(figure, digits, signed)
 
 
-def _has_segments(plan: dict[str, Any]) -> bool:
+def _has_segments(plan: PlanDocument) -> bool:
     return any(row["segment"] > 1 for row in plan["levels"])
 
 
-def _level(row: dict[str, Any], segmented: bool) -> str:
+def _level(row: LevelRow | CrowdedZone, segmented: bool) -> str:
     return f"{row['segment']}: {row['level']}" if segmented else str(row["level"])
 
 
-def _show_levels(title: str, plan: dict[str, Any]) -> None:
+def _show_levels(title: str, plan: PlanDocument) -> None:
     segmented = _has_segments(plan)
     print_table(
         title,
@@ -146,7 +153,7 @@ def _show_levels(title: str, plan: dict[str, Any]) -> None:
     )
 
 
-def _show_routes(title: str, routes: list[dict[str, Any]]) -> None:
+def _show_routes(title: str, routes: list[PlannedRoute]) -> None:
     print_table(
         title,
         (
@@ -168,14 +175,14 @@ def _show_routes(title: str, routes: list[dict[str, Any]]) -> None:
     )
 
 
-def _show_crowding(plan: dict[str, Any]) -> None:
+def _show_crowding(plan: PlanDocument) -> None:
     crowded, named = plan["crowded_zones"], ["route"] * bool(plan["routes"])
     print_table(
         f"Zones with more than M in service towards them: {len(crowded)}; the fullest",
         (*named, "stream", "level", "most in service", "M", "forced / 1,000 flights", "cause"),
         (
             (
-                *(zone[key] for key in named),
+                *(zone["route"] for _ in named),
                 *(zone["stream"], _level(zone, _has_segments(plan))),
                 *(zone["most_in_service"], zone["capacity"]),
                 *(shown(zone["forced_entries_per_thousand"], 1), zone["cause"]),
@@ -185,7 +192,7 @@ def _show_crowding(plan: dict[str, Any]) -> None:
     )
 
 
-def _show_meetings(meetings: list[dict[str, Any]]) -> None:
+def _show_meetings(meetings: list[Meeting]) -> None:
     on_earth = meetings[0]["place"] is not None
     print_table(
         f"Places where routes meet: {len(meetings)}; the most conflicts per 1,000 of their flights",
@@ -198,7 +205,7 @@ def _show_meetings(meetings: list[dict[str, Any]]) -> None:
                 number,
                 " and ".join(meeting["routes"]),
                 "{:.5f},{:.5f}".format(*meeting["place"])
-                if on_earth
+                if meeting["place"]
                 else "{:.0f},{:.0f}".format(*meeting["metres"]),
                 *(_text(each["conflicts"]) for each in meeting["policies"]),
             )
@@ -207,8 +214,8 @@ def _show_meetings(meetings: list[dict[str, Any]]) -> None:
     )
 
 
-def _show_policies(policies: list[dict[str, Any]]) -> None:
-    def compared(row: dict[str, Any], name: str) -> tuple[str, str]:
+def _show_policies(policies: list[PolicySummary]) -> None:
+    def compared(row: PolicySummary, name: str) -> tuple[str, str]:
         change = row["differences"].get(name)
         verdict = f"{_text(change, signed=True)}, {change['verdict']}" if change else ""
         return _text(row["measures"][name]), verdict

@@ -10,9 +10,9 @@ from matplotlib.path import Path as Outline
 from uas_env.airspace import Points
 from uas_env.rendering.drawing import outlines_of
 from uas_planning.readers.maps.earth import Frame
-from uas_planning.reserving.airspace import Airspace
-from uas_planning.reserving.site import Site
+from uas_planning.reserving.surroundings import Surroundings
 from uas_planning.routing.picture import outlines_of_shapes
+from uas_planning.surveying.closures import NearbyGeozones
 from uas_planning.surveying.obstacles import area_round, part_in
 
 _GEOZONE = "#C01020"
@@ -25,22 +25,26 @@ class GroundLayer(NamedTuple):
     names: Sequence[tuple[str, Points]] = ()
 
 
-def layers_of(site: Site, frame: Frame, low: Points, high: Points) -> Iterator[GroundLayer]:
+def layers_of(
+    around: Surroundings, frame: Frame, low: Points, high: Points
+) -> Iterator[GroundLayer]:
     """Of what reaches into the box from `low` to `high`."""
-    yield from _buildings(site, frame, low, high)
-    if site.airspace:
-        yield from _geozones(site.airspace, frame, shapely.box(*low, *high))
+    yield from _buildings(around, frame, low, high)
+    if around.geozones:
+        yield from _geozones(around.geozones, frame, shapely.box(*low, *high))
 
 
-def _geozones(airspace: Airspace, frame: Frame, view: shapely.Geometry) -> Iterator[GroundLayer]:
-    closed = airspace.as_surveyed()
-    at_times = airspace.restricted(any_height=False, granted=False)
+def _geozones(
+    geozones: NearbyGeozones, frame: Frame, view: shapely.Geometry
+) -> Iterator[GroundLayer]:
+    closed = geozones.closures()
+    at_times, granted = geozones.at_any_time()
     zones = {each.zone for each in closed}
     area = area_round(view, frame)
     for label, closures, style in (
         ("geozone", closed, {"fc": "#C0102018", "hatch": "//"}),
         ("geozone, not in force", [c for c in at_times if c.zone not in zones], {"ls": ":"}),
-        ("geozone, granted", airspace.restricted(any_height=False, granted=True), {"ls": "--"}),
+        ("geozone, granted", granted, {"ls": "--"}),
     ):
         parts = {each: part_in(area, each, frame) & view for each in closures}
         shapes = {each: part for each, part in parts.items() if part.area > 0}
@@ -52,8 +56,10 @@ def _geozones(airspace: Airspace, frame: Frame, view: shapely.Geometry) -> Itera
         yield GroundLayer(label, outlines_of_shapes([*shapes.values()]), look, names)
 
 
-def _buildings(site: Site, frame: Frame, low: Points, high: Points) -> Iterator[GroundLayer]:
-    buildings, survey = site.buildings, site.scenario.survey
+def _buildings(
+    around: Surroundings, frame: Frame, low: Points, high: Points
+) -> Iterator[GroundLayer]:
+    buildings, survey = around.buildings, around.scenario.survey
     if not (buildings and survey):
         return
     least, greatest = buildings.boxes(frame)

@@ -14,11 +14,13 @@ from uas_env import PlacedGrid
 from uas_env.airspace import Airspace, Points, airspace_of
 from uas_env.airspace.earth import unit_vector
 from uas_env.rendering import drawing, shapes
-from uas_planning.boxes import link_boxes
-from uas_planning.reserving.reservation import Row, by_leg, results_of
-from uas_planning.reserving.sheet import sheet_for
-from uas_planning.reserving.site import Site, origin_of
+from uas_planning.reserving.between_routes import Meeting
+from uas_planning.reserving.document import PlanDocument
+from uas_planning.reserving.page_layout import layout_for
+from uas_planning.reserving.reservation import CrowdedZone, flight_times
+from uas_planning.reserving.surroundings import Surroundings, origin_of
 from uas_planning.reserving.trials import Trial
+from uas_planning.surveying.boxes import link_boxes
 
 OPACITIES = (0.06, 0.7)
 """Of the emptiest zone that is flown, and of the fullest."""
@@ -26,34 +28,34 @@ _BADGE_PIXELS, _MOST_BADGES, _MEETINGS_NUMBERED = 20, 60, 10
 
 
 class Drawing:
-    """Its `grids` and `stops` are in the sheet's own metres."""
+    """Its `grids` and `stops` are in the page's own metres."""
 
-    def __init__(self, site: Site, trials: Sequence[Trial]) -> None:
-        self.airspace, self.trials = airspace_of(site.scenario), trials
-        self.reserved = [_reserved(trial) for trial in trials]
+    def __init__(self, around: Surroundings, trials: Sequence[Trial]) -> None:
+        self.airspace, self.trials = airspace_of(around.scenario), trials
+        self.reserved = [[each.zones for each in trial.reservations] for trial in trials]
         self.shares = [_shares(trial) for trial in trials]
         self.fullest = max(part.max() for parts in self.shares for part in parts) or 1.0
         self.zone = shapes.zone_metres(self.airspace)
         grids = _north_up(self.airspace)
         stops = _stops(self.airspace, grids)
         subject = np.vstack([*stops, *self._used(grids)])
-        self.sheet = sheet = sheet_for(subject, self.zone, len(trials))
-        self.grids = [_turned(grid, sheet.turned) for grid in grids]
-        self.stops = [sheet.turned(places) for places in stops]
+        self.page = page = layout_for(subject, self.zone, len(trials))
+        self.grids = [_turned(grid, page.turned) for grid in grids]
+        self.stops = [page.turned(places) for places in stops]
         self.backdrop = []
-        if origin := origin_of(site.scenario):
+        if origin := origin_of(around.scenario):
             from uas_planning.readers.maps.earth import Frame
             from uas_planning.reserving.backdrop import layers_of
 
-            frame = Frame(origin, sheet.bearing, tangent=True)
-            self.backdrop = list(layers_of(site, frame, sheet.windows[0, 0], sheet.windows[-1, 1]))
+            frame = Frame(origin, page.bearing, tangent=True)
+            self.backdrop = list(layers_of(around, frame, page.windows[0, 0], page.windows[-1, 1]))
 
     def _used(self, grids: Sequence[PlacedGrid]) -> Iterator[Points]:
         for reserved, shares in zip(self.reserved, self.shares, strict=True):
             for grid, zones, flown in zip(grids, reserved, shares, strict=True):
                 yield shapes.squares(grid, zones | (flown > 0)).reshape(-1, 2)
 
-    def draw(self, axes: Axes, window: Points, trial: int, document: Row) -> None:
+    def draw(self, axes: Axes, window: Points, trial: int, document: PlanDocument) -> None:
         axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
         axes.tick_params(labelsize=8)
         self._draw_backdrop(axes)
@@ -63,7 +65,7 @@ class Drawing:
         drawing.mark_stops(axes, *self.stops)
         self._draw_conflicts(axes, self.trials[trial])
         self._number_meetings(axes, document["meetings"])
-        if trial == 0 and self.zone * self.sheet.pixels_a_metre >= _BADGE_PIXELS:
+        if trial == 0 and self.zone * self.page.pixels_a_metre >= _BADGE_PIXELS:
             self._mark_crowding(axes, document["crowded_zones"])
 
     def _draw_backdrop(self, axes: Axes) -> None:
@@ -105,7 +107,7 @@ class Drawing:
         outlines = LineCollection(
             list(ends[shown]),
             colors=np.repeat(inks, list(map(len, edges)), axis=0)[shown],
-            lw=float(np.clip(self.zone * self.sheet.pixels_a_metre / 25, 0.6, 1.5)),
+            lw=float(np.clip(self.zone * self.page.pixels_a_metre / 25, 0.6, 1.5)),
             capstyle="round",
             zorder=4,
         )
@@ -124,21 +126,21 @@ class Drawing:
         places = np.transpose([np.bincount(mark.ravel(), each) / counts for each in metres.T])
         most = max(sum(map(len, each.encounters)) for each in self.trials)
         sizes = np.sqrt(6 + 400 * counts / most)
-        drawing.mark(axes, self.sheet.turned(places), shapes.CONFLICT, sizes, zorder=6)
+        drawing.mark(axes, self.page.turned(places), shapes.CONFLICT, sizes, zorder=6)
         drawing.explain(axes, "conflicts between routes", marker="o", c=shapes.CONFLICT)
 
-    def _number_meetings(self, axes: Axes, meetings: list[Row]) -> None:
+    def _number_meetings(self, axes: Axes, meetings: list[Meeting]) -> None:
         box = {"boxstyle": "square,pad=0.2", "fc": "white", "ec": "black", "lw": 0.6}
         line = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
-        places = [self.sheet.turned(np.array(m["metres"])) for m in meetings[:_MEETINGS_NUMBERED]]
-        reach = 2 * _BADGE_PIXELS / self.sheet.pixels_a_metre
+        places = [self.page.turned(np.array(m["metres"])) for m in meetings[:_MEETINGS_NUMBERED]]
+        reach = 2 * _BADGE_PIXELS / self.page.pixels_a_metre
         for at, place in enumerate(places):
             beside = sum(bool(np.hypot(*(place - each)) < reach) for each in places[:at])
             offset = (14 + 12 * beside, 14)
             drawing.write(axes, str(at + 1), place, offset, arrowprops=line, bbox=box, zorder=8)
             drawing.explain(axes, "meeting, by number", marker="s", mfc="white", c="black")
 
-    def _mark_crowding(self, axes: Axes, zones: list[Row]) -> None:
+    def _mark_crowding(self, axes: Axes, zones: list[CrowdedZone]) -> None:
         routes = {route.name: at for at, route in enumerate(self.airspace.routes)}
         grids = {(grid.route, grid.segment + 1): grid for grid in self.grids}
         badge = {"boxstyle": "circle,pad=0.2", "fc": shapes.CONGESTED, "ec": "white"}
@@ -150,19 +152,11 @@ class Drawing:
             drawing.explain(axes, "most in service, where over M", marker="o", c=shapes.CONGESTED)
 
 
-def _reserved(trial: Trial) -> list[NDArray[np.bool_]]:
-    """For each grid."""
-    return [part for each in trial.reservations for part in by_leg(each.route, each.zones)]
-
-
 def _shares(trial: Trial) -> list[NDArray[np.float64]]:
     """For each grid, the share of each level's flight time in each zone."""
-    shares = []
-    for route in (each.route for each in trial.reservations):
-        results = results_of(route, [*trial.planned, *trial.fresh])
-        flown = np.sum([result.flight_time for result in results], axis=0)
-        shares += by_leg(route, flown / np.maximum(flown.sum(axis=1, keepdims=True), 1))
-    return shares
+    results = [*trial.planned, *trial.fresh]
+    flown = (flight_times(grid, results).sum(axis=0) for grid in trial.airspace.grids)
+    return [each / np.maximum(each.sum(axis=1, keepdims=True), 1) for each in flown]
 
 
 def _unknown(grid: PlacedGrid) -> shapes.Zones:
@@ -190,9 +184,9 @@ def _stops(airspace: Airspace, grids: Sequence[PlacedGrid]) -> list[Points]:
     sources: Any = [grid.source for grid in grids if grid.link is None]
     if origin := origin_of(airspace.scenario):
         from uas_planning.readers.maps.earth import Frame
-        from uas_planning.surveying.frames import destination_of, source_of
+        from uas_planning.surveying.grids import laid_grids
 
-        places = [(source_of(r.scenario), destination_of(r.scenario)) for r in airspace.routes]
+        places = [(laid[0].start, laid[-1].end) for laid in map(laid_grids, airspace.routes)]
         sources, ends = Frame(origin, tangent=True).to_metres(places).swapaxes(0, 1)
     waypoints = [grid.link[1] for grid in grids if grid.link is not None]
     return [np.reshape(each, (-1, 2)) for each in (sources, waypoints, ends)]

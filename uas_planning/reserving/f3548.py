@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 ALTITUDES = (-8_000, 100_000)
 """In metres above the WGS84 ellipsoid."""
@@ -12,39 +12,54 @@ HORIZON = timedelta(days=30)
 """OiMaxPlanHorizonDays."""
 
 
+class TimeSpan(NamedTuple):
+    start: datetime
+    end: datetime
+
+
+class Intent(TypedDict):
+    """The volumes that are to be filed together."""
+
+    route: str
+    first_volume: int
+    last_volume: int
+    vertices: int
+
+
+class Filing(TypedDict):
+    within_limits: bool
+    notes: list[str]
+    start: str
+    end: str
+    intents: list[Intent]
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(microsecond=0)
+
+
 def account_of(
     routes: Sequence[tuple[str, Sequence[int]]], start: datetime, end: datetime, now: datetime
-) -> dict[str, Any]:
+) -> Filing:
     """The `f3548` of a plan, from each route's name and the vertices of each of its volumes."""
-    intents: list[dict[str, Any]] = []
-    notes, first = [], 0
+    intents, notes, first = [], [], 0
     for name, vertices in routes:
-        parts = _parts(vertices, first)
-        intents += [{"route": name, **part} for part in parts]
+        own: list[Intent] = []
+        for index, count in enumerate(vertices, first):
+            if not own or own[-1]["vertices"] + count > MAX_VERTICES:
+                own.append(Intent(route=name, first_volume=index, last_volume=index, vertices=0))
+            own[-1] |= {"last_volume": index, "vertices": own[-1]["vertices"] + count}
+        intents += own
         first += len(vertices)
-        if len(parts) > 1:
+        if len(own) > 1:
             notes.append(
                 f"the volumes of {name!r} have {sum(vertices):,} vertices, over F3548's limit of "
                 f"{MAX_VERTICES:,} for one operational intent; f3548.intents in plan.json "
-                f"divides them among {len(parts)}"
+                f"divides them among {len(own)}"
             )
     notes += _notes_on_times(start, end, now)
-    return {
-        "within_limits": not notes,
-        "notes": notes,
-        "start": as_rfc3339(start),
-        "end": as_rfc3339(end),
-        "intents": intents,
-    }
-
-
-def _parts(vertices: Sequence[int], first: int) -> list[dict[str, int]]:
-    parts: list[dict[str, int]] = []
-    for index, count in enumerate(vertices, first):
-        if not parts or parts[-1]["vertices"] + count > MAX_VERTICES:
-            parts.append({"first_volume": index, "last_volume": index, "vertices": 0})
-        parts[-1] |= {"last_volume": index, "vertices": parts[-1]["vertices"] + count}
-    return parts
+    begins, ends = as_rfc3339(start), as_rfc3339(end)
+    return Filing(within_limits=not notes, notes=notes, start=begins, end=ends, intents=intents)
 
 
 def _notes_on_times(start: datetime, end: datetime, now: datetime) -> Iterator[str]:

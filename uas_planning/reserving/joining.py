@@ -1,16 +1,12 @@
 """Joining one grid's bands into a reservation that can be flown from end to end."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from uas_env import Scenario
-from uas_env.graph import Graph, graph_of
-
-Flags = NDArray[np.bool_]
+from uas_env import Action, Scenario
+from uas_env.graph import Flags, Graph, graph_of
 
 _AT_NODE, _ON_ROW = 0, 1
 """A zone is two states, as only a nodal arrival may descend."""
@@ -31,8 +27,8 @@ def joined(leg: Scenario, bands: Flags, flight_time: NDArray[np.int64]) -> Flags
     source[0, centre] = True
 
     def ways(stops: Flags, to_destination: bool) -> Flags:
-        grid = graph_of(centre, leg.levels, leg.no_fly, to_destination)
-        return _ways(grid, to_destination, stops, np.where(wanted, _FREE, prices))
+        graph = graph_of(centre, leg.levels, leg.no_fly, to_destination)
+        return _ways(graph, stops, np.where(wanted, _FREE, prices))
 
     def main_piece() -> Flags:
         pieces, _ = ndimage.label(wanted)
@@ -45,23 +41,19 @@ def joined(leg: Scenario, bands: Flags, flight_time: NDArray[np.int64]) -> Flags
     return main_piece()
 
 
-def _ways(grid: Graph, to_destination: bool, stops: Flags, prices: NDArray[np.float64]) -> Flags:
+def _ways(graph: Graph, stops: Flags, prices: NDArray[np.float64]) -> Flags:
     """The zones on the cheapest way from the source to each stop, and from there to the end."""
-    width = stops.shape[1]
-    moves = np.array(list(_moves(grid.open, to_destination)))
-    starts, ends, passed = moves.T
-    price = prices.ravel()
+    width, price = stops.shape[1], prices.ravel()
+    passing = _steps(graph)
+    (starts, ends), passed = np.transpose(list(passing)), np.array(list(passing.values()))
     costs = np.where(starts // 2 == ends // 2, _FREE, price[ends // 2])
     costs += np.where(passed == ends // 2, 0, price[passed])
-    graph = sparse.csr_matrix((costs, (starts, ends)), shape=(2 * stops.size,) * 2)
-    passing = {(start, end): zone for start, end, zone in moves.tolist()}
+    steps = sparse.csr_matrix((costs, (starts, ends)), shape=(2 * stops.size,) * 2)
 
-    exits = stops.size - width + np.array([width // 2] if to_destination else range(width))
-    source = 2 * (width // 2) + _AT_NODE
-    before = dijkstra(graph, indices=source, return_predecessors=True)[1]
-    after = dijkstra(graph.T, indices=2 * exits + _ON_ROW, return_predecessors=True, min_only=True)[
-        1
-    ]
+    columns = np.array([width // 2] if graph.to_destination else range(width))
+    source, exits = 2 * (width // 2) + _AT_NODE, 2 * (stops.size - width + columns) + _ON_ROW
+    before = dijkstra(steps, indices=source, return_predecessors=True)[1]
+    after = dijkstra(steps.T, indices=exits, return_predecessors=True, min_only=True)[1]
     taken = np.zeros(stops.size, bool)
     for tree, backwards in ((before.tolist(), True), (after.tolist(), False)):
         seen = set()
@@ -74,22 +66,13 @@ def _ways(grid: Graph, to_destination: bool, stops: Flags, prices: NDArray[np.fl
     return taken.reshape(stops.shape)
 
 
-def _moves(is_open: Flags, to_destination: bool) -> Iterator[tuple[int, int, int]]:
-    """From a state, to a state, and through a zone. A descent needs the zone inward as well."""
-    width, free = is_open.shape[1], is_open.ravel().tolist()
-    centre = width // 2
-    for zone in np.flatnonzero(is_open).tolist():
-        stream = zone % width - centre
-        inward = zone - (stream > 0) + (stream < 0)
-        yield 2 * zone + _AT_NODE, 2 * zone + _ON_ROW, zone
-        if zone + width >= len(free):
-            if to_destination and stream:
-                yield 2 * zone + _ON_ROW, 2 * inward + _ON_ROW, inward
-            continue
-        if free[zone + width]:
-            yield 2 * zone + _ON_ROW, 2 * (zone + width) + _AT_NODE, zone + width
-        if stream and free[inward] and free[inward + width]:
-            yield 2 * zone + _AT_NODE, 2 * (inward + width) + _AT_NODE, inward
-        for step in (-1, 1):
-            if abs(stream) < abs(stream + step) <= centre and free[zone + step]:
-                yield 2 * zone + _ON_ROW, 2 * (zone + step) + _ON_ROW, zone + step
+def _steps(graph: Graph) -> dict[tuple[int, int], int]:
+    """From one state to another, with the zone that is passed: for a descent, the one inward."""
+    width, zones = graph.open.shape[1], np.flatnonzero(graph.open).tolist()
+    steps = {(2 * zone + _AT_NODE, 2 * zone + _ON_ROW): zone for zone in zones}
+    for row, column, action, to_row, to_column in graph.moves:
+        descends = action == Action.DESCEND
+        start = 2 * (row * width + column) + (_AT_NODE if descends else _ON_ROW)
+        end = 2 * (to_row * width + to_column) + (_AT_NODE if to_row > row else _ON_ROW)
+        steps[start, end] = (row if descends else to_row) * width + to_column
+    return steps

@@ -1,92 +1,144 @@
 """Flying a policy on the seeds that make a plan and on those that check it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
-from training.evaluation.intervals import Interval, interval, paired
+from training.evaluation.intervals import Difference, Interval, interval, paired
 from training.running.episodes import fly
 from training.running.prepared import PreparedPolicy
+from training.running.workers import OnProgress, Workers
 from uas_env import Result, Scenario
+from uas_env.airspace import Airspace, airspace_of
 from uas_env.encounters import Encounters
 from uas_env.measures import MEASURES
-from uas_planning.reserving.progress import Progress
-from uas_planning.reserving.reservation import Reservation, Row, reserve, results_of, share_held
+from uas_planning.reserving.request import PlanRequest
+from uas_planning.reserving.reservation import Reservation, reserve
+
+_Outcome = TypeVar("_Outcome")
+_REPORTED = ("conflicts", "delay", "forced_entries", "between_route_conflicts")
+
+
+class ReservedFigures(TypedDict):
+    """Of some routes' reservations, on the fresh seeds."""
+
+    width_metres: float
+    zones: int
+    held: Interval
+    measures: dict[str, Interval]
+
+
+class RouteSummary(ReservedFigures):
+    name: str
+    pilot: str
+
+
+class PolicySummary(ReservedFigures):
+    policy: str
+    differences: dict[str, Difference]
+    routes: list[RouteSummary]
+
+
+@dataclass
+class StepCounter:
+    """One count of the steps of a plan, from its first episode to its last file."""
+
+    total: int
+    pool: Workers
+    on_progress: OnProgress | None
+    done: int = 0
+
+    def step(self) -> None:
+        self.done += 1
+        if self.on_progress:
+            self.on_progress(self.done, self.total)
+
+    def map(self, function: Callable[..., _Outcome], jobs: list[Any]) -> list[_Outcome]:
+        """`function(*job)` for each job, on the workers. Each is a step."""
+        return self.pool.map(function, jobs, lambda done, total: self.step())
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One policy's episodes and reservations. `encounters` are those of each fresh seed."""
+    """One policy's episodes.
+
+    Attributes:
+        encounters: the conflicts between routes, on each fresh seed.
+        by_route: the reservation of each grid of each route.
+    """
 
     policy: str
+    airspace: Airspace
     planned: Sequence[Result]
     fresh: Sequence[Result]
     encounters: Sequence[NDArray[Any]]
-    reservations: list[Reservation]
+    by_route: list[list[Reservation]]
+
+    @property
+    def reservations(self) -> list[Reservation]:
+        """In the order of the airspace's grids."""
+        return [each for route in self.by_route for each in route]
+
+    def summary(self, first: "Trial") -> PolicySummary:
+        """With how its figures differ from those of the first policy."""
+        listed = self.airspace.lists_routes
+        names = [name for name in _REPORTED if listed or not MEASURES[name].needs_routes]
+
+        def figures(own: list[Reservation], results: Sequence[Result]) -> ReservedFigures:
+            held, flown = np.sum([each.held(self.fresh).sum(axis=2) for each in own], axis=0)
+            return ReservedFigures(
+                width_metres=max(each.width_metres for each in own),
+                zones=sum(int(each.zones.sum()) for each in own),
+                held=interval(held / np.maximum(flown, 1)),
+                measures={name: interval(values_of(name, results)) for name in names},
+            )
+
+        return {
+            "policy": self.policy,
+            **figures(self.reservations, self.fresh),
+            "differences": {
+                name: paired(values_of(name, self.fresh), values_of(name, first.fresh))
+                for name in (() if self is first else names)
+            },
+            "routes": [
+                {
+                    "name": route.name,
+                    "pilot": route.scenario.pilot,
+                    **figures(own, [result.routes[route.name] for result in self.fresh]),
+                }
+                for route, own in zip(self.airspace.routes, self.by_route, strict=True)
+                if listed
+            ],
+        }
+
+
+def values_of(measure: str, results: Sequence[Result]) -> list[float]:
+    return [MEASURES[measure].of(result) for result in results]
 
 
 def trials_of(
-    scenario: Scenario,
-    entrants: Sequence[PreparedPolicy],
-    seeds: range,
-    fresh_seeds: range,
-    share: float,
-    progress: Progress,
+    scenario: Scenario, policies: list[PreparedPolicy], request: PlanRequest, steps: StepCounter
 ) -> list[Trial]:
+    airspace = airspace_of(scenario)
     jobs = [
-        (scenario, entrant, seed, seed in fresh_seeds and len(scenario.routes) > 1)
-        for entrant in entrants
-        for seed in (*seeds, *fresh_seeds)
+        (scenario, policy, seed, seed in request.fresh_seeds and len(airspace.routes) > 1)
+        for policy in policies
+        for seed in (*request.seeds, *request.fresh_seeds)
     ]
-    flown, trials = iter(progress.spread(_fly, jobs)), []
-    for entrant in entrants:
-        planned = [next(flown)[0] for _ in seeds]
-        fresh, encounters = zip(*(next(flown) for _ in fresh_seeds), strict=True)
-        reservations = reserve(scenario, planned, share)
-        trials.append(Trial(entrant.label, planned, fresh, encounters, reservations))
+    flown, trials = iter(steps.map(_fly, jobs)), []
+    for policy in policies:
+        planned = [next(flown)[0] for _ in request.seeds]
+        fresh, encounters = zip(*(next(flown) for _ in request.fresh_seeds), strict=True)
+        reserved = reserve(scenario, planned, request.share)
+        trials.append(Trial(policy.label, airspace, planned, fresh, encounters, reserved))
     return trials
 
 
 def _fly(
-    scenario: Scenario, entrant: PreparedPolicy, seed: int, locate: bool
+    scenario: Scenario, policy: PreparedPolicy, seed: int, locate: bool
 ) -> tuple[Result, NDArray[Any]]:
     encounters = Encounters()
-    return fly(scenario, entrant.source, seed, [encounters] if locate else []), encounters.found
-
-
-def figures_of(results: Sequence[Result], names: Sequence[str]) -> dict[str, Interval]:
-    return {name: interval(_values(results, name)) for name in names}
-
-
-def _values(results: Sequence[Result], name: str) -> list[float]:
-    return [MEASURES[name].of(result) for result in results]
-
-
-def summary_of(trial: Trial, first: Trial) -> Row:
-    """A policy's figures on the fresh seeds, and how they differ from the first one's."""
-    is_sky = bool(trial.fresh[0].routes)
-    names = ("conflicts", "delay", "forced_entries", *["between_route_conflicts"] * is_sky)
-
-    def figures(reservations: list[Reservation], results: Sequence[Result]) -> Row:
-        return {
-            "width_metres": max(each.width_metres for each in reservations),
-            "zones": sum(int(each.zones.sum()) for each in reservations),
-            "held": share_held(reservations, trial.fresh),
-            "measures": figures_of(results, names),
-        }
-
-    return {
-        "policy": trial.policy,
-        **figures(trial.reservations, trial.fresh),
-        "differences": {
-            name: paired(_values(trial.fresh, name), _values(first.fresh, name))
-            for name in (() if trial is first else names)
-        },
-        "routes": [
-            {"name": each.route.name, "pilot": each.route.pilot}
-            | figures([each], results_of(each.route, trial.fresh))
-            for each in (trial.reservations if is_sky else ())
-        ],
-    }
+    return fly(scenario, policy.source, seed, [encounters] if locate else []), encounters.found

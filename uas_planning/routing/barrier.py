@@ -8,10 +8,10 @@ import shapely
 
 from uas_env.airspace import Points
 from uas_env.scenarios import MAX_SEGMENTS
-from uas_planning.routing.search import Search
+from uas_planning.routing.search import WaySearch
 from uas_planning.routing.space import Chart, pieces_with
-from uas_planning.surveying.closing import OBSTACLES_NAMED, move_it_or, set_apart
 from uas_planning.surveying.obstacles import Indices
+from uas_planning.surveying.skyline import OBSTACLES_NAMED, move_it_or, set_apart
 
 _MOST_THINNED = 60
 _TOUCHING = 0.01
@@ -33,7 +33,7 @@ class Barrier:
         return f"no way through at {altitude:g} m: {self.cause}; {higher}"
 
 
-def barrier_of(search: Search) -> Barrier:
+def barrier_of(search: WaySearch) -> Barrier:
     chart = search.chart
     ports = [each[shapely.contains_xy(search.free, *each.T)] for each in chart.ports]
     for stop, own in enumerate(ports):
@@ -48,7 +48,7 @@ def barrier_of(search: Search) -> Barrier:
 def _at_stop(chart: Chart, stop: int) -> Barrier:
     what = {0: "the source", len(chart.stops) - 1: "the destination"}.get(stop, f"waypoint {stop}")
     point = shapely.Point(chart.stops[stop])
-    near = chart.within(point, chart.clearance + chart.zone / 2)
+    near = chart.obstacles.within(point, chart.clearance + chart.zone / 2)
     gaps = shapely.distance(chart.obstacles.outlines(near), point)
     if (inside := near[gaps == 0]).size:
         name = chart.obstacles.name(inside[chart.obstacles.tops[inside].argmax()])
@@ -63,7 +63,7 @@ def _at_stop(chart: Chart, stop: int) -> Barrier:
     return Barrier(chart, near, cause, True)
 
 
-def _between(search: Search, ports: list[Points]) -> Barrier:
+def _between(search: WaySearch, ports: list[Points]) -> Barrier:
     """Of the obstacles that fence in one stop, those that face the other; whichever are fewer."""
     chart, window = search.chart, search.window
     fence = min((_fence(search, *each) for each in (ports, ports[::-1])), key=len)
@@ -92,13 +92,13 @@ def _between(search: Search, ports: list[Points]) -> Barrier:
     return Barrier(chart, fence, cause)
 
 
-def _fence(search: Search, own: Points, other: Points) -> Indices:
+def _fence(search: WaySearch, own: Points, other: Points) -> Indices:
     chart = search.chart
     inside = shapely.union_all(list(pieces_with(search.free, [own])))
     rest = search.window.buffer(-_TOUCHING) - inside
     edge = shapely.union_all(list(pieces_with(rest, [other]))).boundary
     shapely.prepare([edge, inside])
-    near = chart.within(edge, chart.clearance + _TOUCHING)
+    near = chart.obstacles.within(edge, chart.clearance + _TOUCHING)
     barred = chart.barred(near)
     return near[
         shapely.dwithin(edge, barred, _TOUCHING) & shapely.dwithin(inside, barred, _TOUCHING)
@@ -109,7 +109,7 @@ def _at_turns(chart: Chart, lanes: list[Points]) -> Barrier:
     """The obstacles beside the shortest run of the lane, or its ends if it has no turns."""
     line = np.vstack(lanes)
     runs = np.hypot(*np.diff(line, axis=0).T)
-    beside = chart.within(shapely.multipoints(line), chart.clearance + chart.zone / 2)
+    beside = chart.obstacles.within(shapely.multipoints(line), chart.clearance + chart.zone / 2)
     place = shapely.Point(line[np.where(runs > 0, runs, np.inf).argmin()])
     beside = beside[np.argsort(shapely.distance(chart.obstacles.outlines(beside), place))]
     past = f" past {_named(chart, beside, place)}" if len(beside) else ""
@@ -126,9 +126,7 @@ def _named(chart: Chart, obstacles: Indices, seen_from: shapely.Geometry) -> str
     for index, outline in zip(named.tolist(), chart.obstacles.outlines(named), strict=True):
         nearest = outline & seen_from.buffer(outline.distance(seen_from) + chart.zone)
         point = shapely.get_coordinates(nearest.representative_point())[0]
-        longitude, latitude = chart.frame.to_degrees(point)
         along = chart.line.project(shapely.Point(point))
-        where = f"{along:,.0f} m along, at {longitude:.5f},{latitude:.5f}"
-        parts.append(f"{chart.obstacles.name(index)} ({where})")
+        parts.append(chart.obstacles.located(index, along, point))
     more = len(obstacles) - len(named)
     return " and ".join(parts + [f"{more:,} more"] * bool(more))

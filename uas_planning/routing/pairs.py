@@ -19,7 +19,7 @@ from uas_planning.readers.tables.trip_columns import (
     named_columns,
     point_columns,
 )
-from uas_planning.surveying.legs import LonLat
+from uas_planning.surveying.grids import LonLat
 
 _SECONDS_IN = {"slot": None, "minute": 60, "hour": 3_600, "day": 86_400}
 _THINGS = "(demand|(arrival)?rate|flights|requests|trips|orders|deliveries|uas)"

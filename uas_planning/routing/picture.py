@@ -23,7 +23,7 @@ def save_picture(path: Path, barrier: Barrier, title: str) -> None:
     left, bottom, right, top = (subject.envelope.buffer(1) & searched).bounds
     border = max(_BORDER_ZONES * chart.zone, (right - left) / 10, (top - bottom) / 10)
     view = shapely.box(left - border, bottom - border, right + border, top + border)
-    shown = chart.within(view, 0)
+    shown = obstacles.within(view, 0)
     others = np.setdiff1d(shown, barrier.obstacles)
 
     figure = Figure(figsize=(8, 8), layout="constrained")

@@ -9,13 +9,13 @@ import shapely
 
 from uas_env.airspace import Points
 from uas_env.scenarios import MAX_SEGMENTS
-from uas_planning.routing.lanes import Lanes
-from uas_planning.routing.roadmap import length_of
+from uas_planning.routing.lanes import LaneMesh, length_of
 from uas_planning.routing.space import Chart, Space, pieces_with
 from uas_planning.routing.waypoints import EFFORTS, Effort, Stretch
 from uas_planning.routing.widths import Way, widened
-from uas_planning.surveying.legs import Course, LonLat, NoRoomError, route_length
-from uas_planning.surveying.surveying import Surveyor
+from uas_planning.surveying.grids import CentreLine, LonLat, NoRoomError, route_length
+from uas_planning.surveying.obstacles import Maps
+from uas_planning.surveying.survey import first_blocked
 
 DETOUR = 1.15
 """How much longer than the shortest a better way may be."""
@@ -27,7 +27,7 @@ _MOST_AVOIDED = 3_000
 _BETTER_WAYS_REACH = 1_000
 
 
-class Search:
+class WaySearch:
     """For one route in one layer.
 
     Attributes:
@@ -35,23 +35,23 @@ class Search:
         winding: a lane that was found, but in which no grids could be laid.
     """
 
-    def __init__(self, points: list[LonLat], surveyor: Surveyor) -> None:
-        self._points, self._surveyor = points, surveyor
-        self.chart = Chart(points, surveyor)
+    def __init__(self, points: list[LonLat], maps: Maps) -> None:
+        self._points, self._maps = points, maps
+        self.chart = Chart(points, maps)
         self.window = self.free = shapely.Polygon()
         self.winding: list[Points] | None = None
         self._reach = max(6 * self.chart.zone, self.chart.line.length / 16)
 
     def best(self, needed: int) -> Way | None:
         """`needed` is the number of streams that the demand would fill."""
-        if (course := self.shortest()) is None:
+        if (line := self.shortest()) is None:
             return None
-        best = widened(course, self._surveyor, needed)
+        best = widened(line, self._maps, needed)
         longest, best_streams = DETOUR * best.metres, 1
-        if best.streams < needed or best.crosses_unknown_heights:
+        if best.streams < needed or best.unknown_heights:
             self._open(min(self._reach_for(longest), _BETTER_WAYS_REACH))
         for streams, avoids_unknown in ((needed, False), (-(-needed // 2), False), (0, True)):
-            if best.streams < streams or (avoids_unknown and best.crosses_unknown_heights):
+            if best.streams < streams or (avoids_unknown and best.unknown_heights):
                 streams = streams or best_streams
                 way = self._way_for(streams, avoids_unknown, longest, needed)
                 if way and self._merit(way, needed) > self._merit(best, needed):
@@ -59,8 +59,8 @@ class Search:
         return best
 
     def _merit(self, way: Way, needed: int) -> tuple[int, ...]:
-        keeps_source = not self._moves_source(way.course)
-        return keeps_source, min(way.streams, needed), not way.crosses_unknown_heights
+        keeps_source = not self._moves_source(way.line)
+        return keeps_source, min(way.streams, needed), not way.unknown_heights
 
     def _way_for(
         self, streams: int, avoids_unknown: bool, longest: float, needed: int
@@ -68,18 +68,18 @@ class Search:
         """One that passes no gap narrower than `streams`, and has segments long enough for them."""
         free = self._without_gaps_under(streams) if streams > 1 else self.free
         if avoids_unknown:
-            unknown = self.chart.within(self.window, self.chart.clearance, unknown=True)
+            unknown = self.chart.obstacles.within(self.window, self.chart.clearance, unknown=True)
             if len(unknown) > _MOST_AVOIDED:
                 return None
             free -= shapely.union_all(self.chart.barred(unknown))
         for space, lanes in self._lanes_in(free):
             if sum(map(length_of, lanes)) <= longest:
-                course = self._course_along(space, lanes, [EFFORTS[0]._replace(streams=streams)])
-                if course and route_length(course.points) <= longest:
-                    return widened(course, self._surveyor, needed)
+                line = self._line_along(space, lanes, [EFFORTS[0]._replace(streams=streams)])
+                if line and route_length(line.points) <= longest:
+                    return widened(line, self._maps, needed)
         return None
 
-    def shortest(self, any_will_do: bool = False) -> Course | None:
+    def shortest(self, any_will_do: bool = False) -> CentreLine | None:
         """In ever wider windows about the straight line."""
         chart, reach = self.chart, self._reach
         while True:
@@ -93,8 +93,8 @@ class Search:
                     is_widest or any_will_do or short or self._reach_for(metres) <= self._reach
                 ):
                     reach = 1.1 * self._reach_for(metres)
-                elif course := self._course_along(space, lanes, EFFORTS):
-                    return course
+                elif line := self._line_along(space, lanes, EFFORTS):
+                    return line
                 else:
                     self.winding, is_widest = lanes, is_widest or self.winding is not None
             if is_widest or self._is_enclosed():
@@ -130,15 +130,15 @@ class Search:
         for space in map(Space, pieces_with(free, self.chart.ports)):
             inside = [ports[space.holds(ports)] for ports in self.chart.ports]
             if all(map(len, inside)):
-                mesh = Lanes(space, self.chart.zone)
+                mesh = LaneMesh(space, self.chart.zone)
                 lanes = [mesh.between(start[0], end[0]) for start, end in pairwise(inside)]
                 if not any(lane is None for lane in lanes):
                     yield space, lanes  # type: ignore[misc]
 
-    def _course_along(
+    def _line_along(
         self, space: Space, lanes: list[Points], efforts: Sequence[Effort]
-    ) -> Course | None:
-        """A course that moves the source, where that may be needless, is worth one more effort."""
+    ) -> CentreLine | None:
+        """A line that moves the source, where that may be needless, is worth one more effort."""
         found, source_is_free = None, space.holds(self.chart.stops[:1])[0]
         for effort in efforts:
             stretches = [Stretch(self.chart, space, *each, effort) for each in enumerate(lanes)]
@@ -147,34 +147,33 @@ class Search:
                 break
         return found
 
-    def _moves_source(self, course: Course) -> bool:
-        return course.points[0] != self._points[0]
+    def _moves_source(self, line: CentreLine) -> bool:
+        return line.points[0] != self._points[0]
 
-    def _first_that_fits(self, stretches: list[Stretch]) -> Course | None:
+    def _first_that_fits(self, stretches: list[Stretch]) -> CentreLine | None:
         """The room that a grid needs depends on the turns at both its ends, so each is tried."""
         for _ in range(_TRIES):
-            lines = [line for each in stretches if (line := each.best()) is not None]
-            segments = [(at, pair) for at, line in enumerate(lines) for pair in pairwise(line)]
-            if len(lines) < len(stretches) or len(segments) > MAX_SEGMENTS + 1:
+            paths = [path for each in stretches if (path := each.best()) is not None]
+            segments = [(at, pair) for at, path in enumerate(paths) for pair in pairwise(path)]
+            if len(paths) < len(stretches) or len(segments) > MAX_SEGMENTS + 1:
                 return None
-            course = self._course_through(np.vstack([lines[0][0], *(b for _, (_, b) in segments)]))
-            if (unfit := self._first_unfit(course)) is None:
-                return course
+            line = self._line_through(np.vstack([paths[0][0], *(b for _, (_, b) in segments)]))
+            if (unfit := self._first_unfit(line)) is None:
+                return line
             stretches[segments[unfit][0]].rule_out(*segments[unfit][1])
         return None
 
-    def _course_through(self, nodes: Points) -> Course:
+    def _line_through(self, nodes: Points) -> CentreLine:
         given = dict(zip(map(tuple, self.chart.stops.tolist()), self._points, strict=True))
         degrees = self.chart.frame.to_degrees(nodes).round(8).tolist()
         points = [
             given.get(tuple(node), (longitude, latitude))
             for node, (longitude, latitude) in zip(nodes.tolist(), degrees, strict=True)
         ]
-        return Course(points, self.chart.zone, (self._points[0], self._points[-1]))
+        return CentreLine(points, self._maps.base, (self._points[0], self._points[-1]))
 
-    def _first_unfit(self, course: Course) -> int | None:
-        widths = [0] * (len(course.points) - 1)
+    def _first_unfit(self, line: CentreLine) -> int | None:
         try:
-            return self._surveyor.first_blocked(course.legs(widths), widths)
+            return first_blocked(self._maps, line.grids([0] * line.segments))
         except NoRoomError as error:
             return error.segments[-1]

@@ -9,14 +9,11 @@ import shapely
 from numpy.typing import NDArray
 
 from uas_env.airspace import Points
+from uas_env.graph import Flags
 from uas_planning.readers.maps.earth import EARTH, Frame
-from uas_planning.surveying.closing import SLACK
-from uas_planning.surveying.frames import LINK_HALF_WIDTH
-from uas_planning.surveying.legs import LonLat, route_length
-from uas_planning.surveying.obstacles import Indices, Obstacles, Shapes, surveyed_ground
-from uas_planning.surveying.surveying import Surveyor
-
-Mask = NDArray[np.bool_]
+from uas_planning.surveying.boxes import LINK_HALF_WIDTH
+from uas_planning.surveying.grids import LonLat, route_length
+from uas_planning.surveying.obstacles import SLACK, Indices, Maps, NearbyObstacles, Shapes
 
 _LEAST_REACH, _MOST_REACH = 2_000, 10_000
 _SPARE = 0.1
@@ -48,25 +45,18 @@ class Chart:
         ground: that, stretched to take in any stop that lies outside it.
     """
 
-    def __init__(self, points: list[LonLat], surveyor: Surveyor) -> None:
-        self.frame, self.zone, self.reach = frame_of(points), surveyor.zone, reach_of(points)
+    def __init__(self, points: list[LonLat], maps: Maps) -> None:
+        self.frame, self.zone, self.reach = frame_of(points), maps.zone, reach_of(points)
         self.stops = self.frame.to_metres(points)
         self.line = shapely.LineString(self.stops)
-        self.margin = surveyor.survey.margin + SLACK + _SPARE
+        self.margin = maps.survey.margin + SLACK + _SPARE
         self.clearance = (self.zone / 2 + self.margin) * _ROUNDING
-        self.shift = self.zone / 2 - LINK_HALF_WIDTH * surveyor.base.cell_metres - _SPARE
-        maps = (surveyor.buildings, surveyor.closures, surveyor.survey)
-        self.obstacles = Obstacles(*maps, self.frame, self.line.buffer(self.reach + self.zone))
-        self._boxes = shapely.STRtree(shapely.box(*self.obstacles.low.T, *self.obstacles.high.T))
-        self.surveyed = surveyed_ground(surveyor.buildings, self.frame).buffer(-self.zone / 2)
+        self.shift = self.zone / 2 - LINK_HALF_WIDTH * maps.base.cell_metres - _SPARE
+        self.obstacles = NearbyObstacles(maps, self.frame, self.line.buffer(self.reach + self.zone))
+        self.surveyed = maps.ground(self.frame).buffer(-self.zone / 2)
         outside = self.stops[~shapely.contains_xy(self.surveyed, *self.stops.T)]
         rooms = shapely.buffer(shapely.points(outside), 1.5 * self.zone)
         self.ground = shapely.GeometryCollection([self.surveyed, *rooms]).convex_hull
-
-    def within(self, shape: shapely.Geometry, metres: float, unknown: bool = False) -> Indices:
-        """The obstacles whose boxes lie so near a shape: of known height, or else the others."""
-        near = np.sort(self._boxes.query(shape, "dwithin", metres))
-        return near[np.isnan(self.obstacles.tops[near]) == unknown]
 
     def window(self, reach: float) -> shapely.Geometry:
         return self.line.buffer(min(reach, self.reach)) & self.ground
@@ -77,7 +67,9 @@ class Chart:
         return shapely.buffer(outlines, self.clearance, quad_segs=_SIDES_A_QUARTER)
 
     def free(self, window: shapely.Geometry) -> shapely.Geometry:
-        return window - shapely.union_all(self.barred(self.within(window, self.clearance)))
+        return window - shapely.union_all(
+            self.barred(self.obstacles.within(window, self.clearance))
+        )
 
     @cached_property
     def ports(self) -> list[Points]:
@@ -111,7 +103,7 @@ class Chart:
         nearest = shapely.get_point(shapely.shortest_line(parts, stop), 0)
         return shapely.get_coordinates([*nearest, *shapely.point_on_surface(parts)])
 
-    def zone_is_clear(self, end: int, nodes: Points, towards: Points) -> Mask:
+    def zone_is_clear(self, end: int, nodes: Points, towards: Points) -> Flags:
         """Whether the zone about each node near an end is, on a grid that points `towards`."""
         along = (towards - nodes) / np.hypot(*(towards - nodes).T)[:, None] * self.zone / 2
         across = along[:, ::-1] * (1, -1)
@@ -123,7 +115,9 @@ class Chart:
     def _walls(self) -> dict[int, shapely.Geometry]:
         walls = {}
         for end in (0, -1):
-            near = self.within(shapely.Point(self.stops[end]), 2 * self.clearance + self.zone)
+            near = self.obstacles.within(
+                shapely.Point(self.stops[end]), 2 * self.clearance + self.zone
+            )
             walls[end] = shapely.union_all(self.obstacles.outlines(near))
             shapely.prepare(walls[end])
         return walls
@@ -143,10 +137,10 @@ class Space:
         self.shape = shapely.geometry.polygon.orient(shape)
         shapely.prepare(self.shape)
 
-    def holds(self, points: Points) -> Mask:
+    def holds(self, points: Points) -> Flags:
         return shapely.contains_xy(self.shape, *points.T)
 
-    def sees(self, starts: Points, ends: Points) -> Mask:
+    def sees(self, starts: Points, ends: Points) -> Flags:
         """Whether each straight line stays inside."""
         seen = np.ones(len(starts), bool)
         for share in (0.5, 0.2, 0.8):  # A point is far quicker to test than a line.
@@ -156,7 +150,7 @@ class Space:
         return seen
 
     @cached_property
-    def rim(self) -> tuple[Points, Indices, Mask]:
+    def rim(self) -> tuple[Points, Indices, Flags]:
         """Points just inside each corner of its edge, the next of each, and whether it juts in."""
         corners, rings = shapely.get_coordinates(shapely.get_rings(self.shape), return_index=True)
         kept = np.append(rings[1:] == rings[:-1], False)

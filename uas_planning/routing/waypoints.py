@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from uas_env.airspace import Points
-from uas_planning.routing.roadmap import cheapest, lengths_of, once_each, pairs_within
-from uas_planning.routing.space import Chart, Mask, Space
+from uas_env.graph import Flags
+from uas_planning.routing.lanes import cheapest, lengths_of, once_each, pairs_within
+from uas_planning.routing.space import Chart, Space
 from uas_planning.surveying.obstacles import Indices
 
 
@@ -119,7 +120,7 @@ class Stretch:
         pairs = once_each(near, far, direct)
         return pairs[lengths_of(nodes, pairs) >= self._shortest(pairs)]
 
-    def _free_ends(self, pairs: Indices) -> tuple[Mask, Mask]:
+    def _free_ends(self, pairs: Indices) -> tuple[Flags, Flags]:
         """Whether each touches the source, and whether the destination. No link meets it there."""
         first, last = (np.isin(pairs, each).sum(axis=1) > 0 for each in (self._starts, self._ends))
         return first & self._from_source, last & self._to_destination
@@ -130,7 +131,7 @@ class Stretch:
         turns = 2 - first.astype(int) - last
         return self._zone * np.where(turns, 1 + turns * (0.5 + (self._streams - 1) / 8), 0.5)
 
-    def _ends_fit(self, pairs: Indices) -> Mask:
+    def _ends_fit(self, pairs: Indices) -> Flags:
         """Free space allows for a round zone, but the first and the last have corners."""
         chart, fit = self._chart, np.ones(len(pairs), bool)
         (starts, ends), (first, last) = self._nodes[pairs.T], self._free_ends(pairs)

@@ -1,5 +1,4 @@
-"""Laying grids on the Earth, and finding which zones close. Importing it needs the `geo` extra."""
+"""Laying grids on the Earth, and finding which zones close.
 
-from uas_env.errors import require_extra
-
-require_extra("geo", "shapely", "pyproj")
+Only `boxes` and `each_route` can be imported without the `geo` extra.
+"""

@@ -43,6 +43,30 @@ class ClosedAirspace(NamedTuple):
     notes: list[str]
 
 
+@dataclass(frozen=True, eq=False)
+class NearbyGeozones:
+    """The geozones that were read for a survey, and the area in which they matter."""
+
+    zones: Sequence[Geozone]
+    survey: Survey
+    area: Area
+
+    def closures(self, **changes: object) -> list[Closure]:
+        """Under the survey, or under one with these keys changed."""
+        survey = self.survey.model_copy(update=changes)
+        return closed_airspace(self.zones, survey, area=self.area).closures
+
+    def notes(self, window: Window | None = None) -> list[str]:
+        return closed_airspace(self.zones, self.survey, window, self.area).notes
+
+    def at_any_time(self, **changes: object) -> tuple[list[Closure], list[Closure]]:
+        """What is closed at some time, and what would be if it were not granted."""
+        closed = self.closures(**changes, start=None, end=None)
+        ungranted = self.closures(**changes, start=None, end=None, granted=None)
+        zones = {each.zone for each in closed}
+        return closed, [each for each in ungranted if each.zone not in zones]
+
+
 def closed_airspace(
     zones: Sequence[Geozone], survey: Survey, window: Window | None = None, area: Area | None = None
 ) -> ClosedAirspace:

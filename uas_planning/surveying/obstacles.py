@@ -1,12 +1,14 @@
 """What stands in the way near a grid or a search, found without projecting a whole city."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from uas_env import InputError, Scenario
 from uas_env.airspace import Points
 from uas_env.scenarios import Survey
 from uas_planning.readers.maps.buildings import Buildings
@@ -16,12 +18,52 @@ from uas_planning.surveying.closures import Closure
 Indices = NDArray[np.intp]
 Shapes = NDArray[np.object_]
 
+SLACK = 0.05
+"""Metres kept free round an obstacle, so that no rounding of an export makes a volume touch it."""
 # An edge this long strays by far less than the spare metres between a plane and degrees.
 _STEP_METRES, _STEP_DEGREES, _SPARE_METRES = 500, 0.005, 10
 _EXTREMES = (np.minimum, np.maximum)
 
 
-class Obstacles:
+@dataclass(frozen=True, eq=False)
+class Maps:
+    """The buildings, and the geozones that close the layer of a `survey`.
+
+    `base` gives the size of a zone, and the width that a grid may have.
+    """
+
+    buildings: Buildings
+    closures: Sequence[Closure]
+    survey: Survey
+    base: Scenario
+
+    def __post_init__(self) -> None:
+        if (survey := self.survey).floor < 0:
+            raise InputError(
+                f"a layer {survey.ceiling - survey.floor:g} m thick at {survey.altitude:g} m "
+                "reaches below the ground; fly higher, or pass a smaller `thickness`"
+            )
+
+    @property
+    def zone(self) -> float:
+        return self.base.zone_size * self.base.cell_metres
+
+    def ground(self, frame: Frame) -> shapely.Geometry:
+        """`Buildings.surveyed`, worked out once for all frames."""
+        return shapely.transform(_surveyed_in_degrees(self.buildings), frame.to_metres)
+
+    def highest_touching(self, frame: Frame, degrees: shapely.Geometry) -> str | None:
+        """The name of the highest obstacle within the margin of a shape, if any is."""
+        shape = shapely.transform(degrees, frame.to_metres)
+        near = NearbyObstacles(self, frame, shape)
+        known = np.flatnonzero(~np.isnan(near.tops))
+        touching = known[
+            shapely.distance(near.outlines(known), shape) <= self.survey.margin + SLACK
+        ]
+        return near.name(touching[near.tops[touching].argmax()]) if len(touching) else None
+
+
+class NearbyObstacles:
     """The buildings that may reach the layer and then the closed geozones, near a shape in metres.
 
     Attributes:
@@ -29,19 +71,13 @@ class Obstacles:
         low, high: the least and the greatest (x, y) of each.
     """
 
-    def __init__(
-        self,
-        buildings: Buildings,
-        closures: Sequence[Closure],
-        survey: Survey,
-        frame: Frame,
-        near: shapely.Geometry,
-    ) -> None:
+    def __init__(self, maps: Maps, frame: Frame, near: shapely.Geometry) -> None:
+        buildings, survey = maps.buildings, maps.survey
         self._buildings, self._frame = buildings, frame
         area = area_round(near.convex_hull.buffer(2 * survey.margin + 1), frame)
         high_enough, low, high = _boxes_in_degrees(buildings, survey.floor, survey.margin)
         self._chosen = high_enough[meets(area, low, high)]
-        parts = {each: part_in(area, each, frame) for each in closures}
+        parts = {each: part_in(area, each, frame) for each in maps.closures}
         self._closures = [each for each, part in parts.items() if not part.is_empty]
         self._airspace = np.array([parts[each] for each in self._closures], object)
         self.tops = np.concatenate(
@@ -53,6 +89,11 @@ class Obstacles:
     @property
     def is_geozone(self) -> NDArray[np.bool_]:
         return np.arange(len(self.tops)) >= len(self._chosen)
+
+    def within(self, shape: shapely.Geometry, metres: float, unknown: bool = False) -> Indices:
+        """Those whose boxes lie so near a shape: of known height, or else the others."""
+        near = np.sort(self._boxes.query(shape, "dwithin", metres))
+        return near[np.isnan(self.tops[near]) == unknown]
 
     def outlines(self, indices: Indices) -> Shapes:
         """In metres. Buildings of one plain ring, as most are, are made all at once."""
@@ -69,14 +110,19 @@ class Obstacles:
 
     def name(self, index: int) -> str:
         if index < len(self._chosen):
-            return f"a building {self.height(index):g} m high"
+            return f"a building {self._buildings.heights[self._chosen[index]]:g} m high"
         zone = self._closures[index - len(self._chosen)].zone
         remedy = f" (open with `granted={zone.identifier[:60]!r}`)" if zone.grantable else ""
         return f"geozone {zone.label}{remedy}"
 
-    def height(self, index: int) -> float:
-        """Of a building, without the margin."""
-        return float(self._buildings.heights[self._chosen[index]])
+    def located(self, index: int, along: float, point: Points) -> str:
+        """Its name, with how far along the route it stands and where a point of it is."""
+        longitude, latitude = self._frame.to_degrees(point)
+        return f"{self.name(index)} ({along:,.0f} m along, at {longitude:.5f},{latitude:.5f})"
+
+    @cached_property
+    def _boxes(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.box(*self.low.T, *self.high.T))
 
     def _building_bounds(self) -> NDArray[np.float64]:
         if not len(self._chosen):
@@ -104,11 +150,6 @@ def area_round(shape: shapely.Geometry, frame: Frame) -> Area:
         return (-180, south, 180, 90) if north > 0 else (-180, -90, 180, north)
     west, east = (float(longitudes[at]) for at in (unwrapped.argmin(), unwrapped.argmax()))
     return west, south, east, north
-
-
-def surveyed_ground(buildings: Buildings, frame: Frame) -> shapely.Geometry:
-    """`Buildings.surveyed`, worked out once for all frames."""
-    return shapely.transform(_surveyed_in_degrees(buildings), frame.to_metres)
 
 
 def _is_plain(polygons: Sequence[Sequence[Points]]) -> bool:

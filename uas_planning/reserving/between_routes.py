@@ -5,7 +5,7 @@ touch at pairs of stations, and pairs that lie next to each other make one meeti
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +13,36 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from training.evaluation.intervals import interval
-from uas_env import Scenario, placed_grids
-from uas_planning.boxes import link_boxes, zone_boxes
-from uas_planning.reserving.reservation import Reservation, Row, by_leg
+from training.evaluation.intervals import Interval, interval
+from uas_env.airspace import Airspace, Points
+from uas_planning.reserving.reservation import Reservation
 from uas_planning.reserving.trials import Trial
+from uas_planning.surveying.boxes import link_boxes, zone_boxes
 
-Points = NDArray[np.float64]
+if TYPE_CHECKING:
+    from uas_planning.readers.maps.earth import Frame
+
 Integers = NDArray[np.int64]
 
 _TOUCHING = 1e-6
+
+
+class MeetingUnderPolicy(TypedDict):
+    policy: str
+    reservations_overlap: bool
+    conflicts_seen: int
+    conflicts: Interval
+
+
+class Meeting(TypedDict):
+    """Each of the two routes has a [segment, level]. `place` is `metres` in degrees, if known."""
+
+    routes: list[str]
+    first_levels: list[list[int]]
+    last_levels: list[list[int]]
+    metres: list[float]
+    policies: list[MeetingUnderPolicy]
+    place: list[float] | None
 
 
 class _Touches(NamedTuple):
@@ -37,14 +57,15 @@ class _Touches(NamedTuple):
 class _Stations:
     """Numbered through the whole sky, with a gap after each route so that no meeting spans two."""
 
-    def __init__(self, sky: Scenario) -> None:
-        self.sky, self.grids = sky, placed_grids(sky)
+    def __init__(self, airspace: Airspace) -> None:
+        self._airspace, self.grids = airspace, airspace.grids
         counts = [grid.scenario.levels + 2 for grid in self.grids]
         self.routes = np.array([grid.route for grid in self.grids])
         self.firsts = np.cumsum([0, *counts[:-1]]) + self.routes
 
     def at(self, grids: Integers, y: Integers) -> Integers:
-        levels = (y + self.sky.look_ahead) // self.sky.zone_size + 1
+        shared = self._airspace.scenario
+        levels = (y + shared.look_ahead) // shared.zone_size + 1
         return self.firsts[grids] + np.where(y < 0, 0, levels)
 
     def named(self, station: int) -> tuple[str, list[int]]:
@@ -52,21 +73,21 @@ class _Stations:
         index = int(np.searchsorted(self.firsts, station, "right")) - 1
         grid = self.grids[index]
         level = int(station - self.firsts[index])
-        return self.sky.routes[grid.route].name, [grid.segment + 1, level]
+        return self._airspace.routes[grid.route].name, [grid.segment + 1, level]
 
 
-def meetings_of(sky: Scenario, trials: Sequence[Trial]) -> list[Row]:
+def meetings_of(trials: Sequence[Trial], frame: "Frame | None") -> list[Meeting]:
     """Those under any of the policies, with the most conflicts under the first one first."""
-    if len(sky.routes) < 2:
+    if len(trials[0].airspace.routes) < 2:
         return []
-    stations = _Stations(sky)
+    stations = _Stations(trials[0].airspace)
     touches = _Touches(*map(np.concatenate, zip(*_touches(stations, trials), strict=True)))
     if not len(touches.seed):
         return []
     labels = _pieces(touches.stations)
     members = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
     parts = (_Touches._make(column[chosen] for column in touches) for chosen in members)
-    meetings = [_meeting(stations, part, trials) for part in parts]
+    meetings = [_meeting(stations, part, trials, frame) for part in parts]
     return sorted(meetings, key=lambda each: -each["policies"][0]["conflicts_seen"])
 
 
@@ -81,11 +102,10 @@ def _touches(stations: _Stations, trials: Sequence[Trial]) -> Iterator[_Touches]
 
 
 def _overlaps(stations: _Stations, reservations: Sequence[Reservation]) -> tuple[Integers, Points]:
-    zones = [part for each in reservations for part in by_leg(each.route, each.zones)]
     parts = [
         (index, boxes)
-        for index, (grid, reserved) in enumerate(zip(stations.grids, zones, strict=True))
-        for boxes in (zone_boxes(grid, reserved), *link_boxes(grid))
+        for index, each in enumerate(reservations)
+        for boxes in (zone_boxes(each.grid, each.zones), *link_boxes(each.grid))
     ]
     grids = np.concatenate([np.full(len(boxes.levels), index) for index, boxes in parts])
     centres, halves, levels = map(np.concatenate, zip(*(each for _, each in parts), strict=True))
@@ -109,25 +129,28 @@ def _pieces(pairs: Integers) -> Integers:
     return connected_components(graph, directed=False)[1][which.ravel()]
 
 
-def _meeting(stations: _Stations, touches: _Touches, trials: Sequence[Trial]) -> Row:
+def _meeting(
+    stations: _Stations, touches: _Touches, trials: Sequence[Trial], frame: "Frame | None"
+) -> Meeting:
     names, firsts = zip(*map(stations.named, touches.stations.min(axis=0)), strict=True)
     lasts = [stations.named(station)[1] for station in touches.stations.max(axis=0)]
     in_conflict = touches.seed >= 0
     places = touches.metres[in_conflict] if in_conflict.any() else touches.metres
-    middle = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
+    middle = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()].round(1) + 0.0
     return {
         "routes": list(names),
         "first_levels": list(firsts),
         "last_levels": lasts,
-        "metres": (middle.round(1) + 0.0).tolist(),
+        "metres": middle.tolist(),
         "policies": [
             _under(trial, names, touches.seed[touches.trial == number])
             for number, trial in enumerate(trials)
         ],
+        "place": frame.to_degrees(middle).round(6).tolist() if frame else None,
     }
 
 
-def _under(trial: Trial, names: Sequence[str], seeds: Integers) -> dict[str, Any]:
+def _under(trial: Trial, names: Sequence[str], seeds: Integers) -> MeetingUnderPolicy:
     counts = np.bincount(seeds[seeds >= 0], minlength=len(trial.fresh))
     flights = [sum(result.routes[name].flights for name in names) for result in trial.fresh]
     return {

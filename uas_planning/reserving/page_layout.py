@@ -18,7 +18,7 @@ _MOST_OBLONG = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class PageLayout:
     """
     Attributes:
         bearing: the direction that is up, in degrees clockwise from north.
@@ -40,23 +40,23 @@ class Sheet:
         return _turned(metres, self.bearing)
 
 
-def sheet_for(subject: Points, zone: float, policies: int) -> Sheet:
+def layout_for(subject: Points, zone: float, policies: int) -> PageLayout:
     """North is up, unless zones would be specks and the subject can be cut into strips."""
     low, high = _bounds(subject, zone)
     middle, span = (low + high) / 2, np.maximum(high - low, (high - low).max() / _MOST_OBLONG)
     window = np.array([[middle - span / 2, middle + span / 2]])
 
-    def whole(columns: int) -> Sheet:
+    def whole(columns: int) -> PageLayout:
         room = np.array([_WIDEST / columns, _TALLEST / math.ceil(policies / columns)])
-        return Sheet(0.0, window, columns, span * (np.minimum(room, _TALLEST) / span).min())
+        return PageLayout(0.0, window, columns, span * (np.minimum(room, _TALLEST) / span).min())
 
-    sheet = max(map(whole, range(1, policies + 1)), key=lambda each: each.inches[0])
-    if sheet.pixels_a_metre * zone >= _LEAST_ZONE_PIXELS:
-        return sheet
-    return _in_strips(subject, zone, policies) or sheet
+    page = max(map(whole, range(1, policies + 1)), key=lambda each: each.inches[0])
+    if page.pixels_a_metre * zone >= _LEAST_ZONE_PIXELS:
+        return page
+    return _in_strips(subject, zone, policies) or page
 
 
-def _in_strips(subject: Points, zone: float, policies: int) -> Sheet | None:
+def _in_strips(subject: Points, zone: float, policies: int) -> PageLayout | None:
     """They run from left to right, beginning at the end where the subject's first point lies."""
     along = np.linalg.eigh(np.cov(subject.T))[1][:, -1]
     along *= np.copysign(1, (subject.mean(axis=0) - subject[0]) @ along)
@@ -68,7 +68,7 @@ def _in_strips(subject: Points, zone: float, policies: int) -> Sheet | None:
     strips = math.floor(math.sqrt(length / breadth * _TALLEST / _WIDEST / policies))
     cuts = np.linspace(low[0], high[0], np.clip(strips, 1, max(_MOST_STRIPS // policies, 1)) + 1)
     windows = np.array([[(left, low[1]), (right, high[1])] for left, right in pairwise(cuts)])
-    return Sheet(bearing, windows, 1, np.array([1, breadth / (cuts[1] - cuts[0])]) * _WIDEST)
+    return PageLayout(bearing, windows, 1, np.array([1, breadth / (cuts[1] - cuts[0])]) * _WIDEST)
 
 
 def _bounds(points: Points, zone: float) -> tuple[Points, Points]:

@@ -1,0 +1,91 @@
+"""What `plan` returns, and saves as plan.json."""
+
+from typing import Any, TypedDict
+
+from baselines.theory.estimate import best_estimate
+from training.evaluation.intervals import Interval
+from uas_env import __version__
+from uas_planning.reserving import f3548
+from uas_planning.reserving.between_routes import Meeting, meetings_of
+from uas_planning.reserving.request import PlanRequest
+from uas_planning.reserving.reservation import CrowdedZone, LevelRow, crowded_zones
+from uas_planning.reserving.safety import Safety
+from uas_planning.reserving.settings import Setting
+from uas_planning.reserving.surroundings import Surroundings
+from uas_planning.reserving.trials import PolicySummary, RouteSummary, Trial
+
+FORMAT_VERSION = 1
+
+
+class PlannedRoute(RouteSummary):
+    safety: Safety
+
+
+class PlanDocument(TypedDict):
+    """docs/reservations.md explains the keys."""
+
+    format_version: int
+    version: str
+    scenario: dict[str, Any]
+    policy: str
+    share: float
+    seeds: list[int]
+    fresh_seeds: list[int]
+    width_metres: float
+    held: Interval
+    measures: dict[str, Interval]
+    safety: Safety
+    f3548: f3548.Filing | None
+    routes: list[PlannedRoute]
+    meetings: list[Meeting]
+    policies: list[PolicySummary]
+    levels: list[LevelRow]
+    crowded_zones: list[CrowdedZone]
+    approximations: list[str]
+    settings_tried: list[Setting]
+    files: list[str]
+
+
+def document_of(
+    request: PlanRequest,
+    around: Surroundings,
+    trials: list[Trial],
+    safety: tuple[Safety, list[Safety]],
+    filing: f3548.Filing | None,
+    settings: list[Setting],
+) -> PlanDocument:
+    first, airspace = trials[0], trials[0].airspace
+    estimate = best_estimate(airspace.scenario)
+    levels, crowded, approximations = [], [], list(estimate.approximations)
+    for route, reservations in zip(airspace.routes, first.by_route, strict=True):
+        named: Any = {"route": route.name} if airspace.lists_routes else {}
+        own = estimate.routes.get(route.name, estimate)
+        approximations += own.approximations
+        bands = own.level_bands(request.share)
+        for each in reservations:
+            levels += [named | row for row in each.level_rows(first.fresh, bands)]
+            zones = crowded_zones(each.grid, [*first.planned, *first.fresh])
+            crowded += [named | zone for zone in zones]
+    policies = [trial.summary(first) for trial in trials]
+    return PlanDocument(
+        format_version=FORMAT_VERSION,
+        version=__version__,
+        scenario=airspace.scenario.to_dict(),
+        policy=first.policy,
+        share=request.share,
+        seeds=list(request.seeds),
+        fresh_seeds=list(request.fresh_seeds),
+        width_metres=policies[0]["width_metres"],
+        held=policies[0]["held"],
+        measures=policies[0]["measures"],
+        safety=safety[0],
+        f3548=filing,
+        routes=[{**row, "safety": safety[1][at]} for at, row in enumerate(policies[0]["routes"])],
+        meetings=meetings_of(trials, around.frame),
+        policies=policies,
+        levels=levels,
+        crowded_zones=sorted(crowded, key=lambda zone: zone["capacity"] - zone["most_in_service"]),
+        approximations=list(dict.fromkeys(approximations)),
+        settings_tried=settings,
+        files=[],
+    )
