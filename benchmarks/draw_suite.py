@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from baselines import cost_bound
 from training.benchmarking.stored import SeedMeasures
 from training.learning.random_scenarios import Purpose, scenario_stream
+from training.running.resumable import EpisodeRecord
 from uas_env import Scenario, fly_rules
 from uas_env.airspace.overload import narrowest_place, overcrossed, overloads
 from uas_env.files import refuse_overwrite, write_text
@@ -124,7 +125,10 @@ def tasks_of(kind: Kind, stream: int, seeds: Iterator[int]) -> Iterator[dict[str
     for shaped in filter(None, map(kind.shaped, drawn)):
         scenario = vary(sized(shaped), name=f"{kind.name}-{kept + 1:02}", **{"costs.crowding": 1})
         results = [fly_rules(scenario, seed) for seed in itertools.islice(seeds, SEEDS)]
-        rules, bound = SeedMeasures.of(results).cost, cost_bound(scenario).cost
+        rules, bound = (
+            SeedMeasures.of(list(map(EpisodeRecord.of, results))).cost,
+            cost_bound(scenario).cost,
+        )
         if are_close(rules, bound):
             close += 1
             continue

@@ -9,10 +9,11 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from training.benchmarking.scoring import CONDITIONS, conditions_of, scored
-from training.benchmarking.stored import BASELINES, raw_text, read_raw, shipped_baselines
+from training.benchmarking.scores import CONDITIONS, conditions_of
+from training.benchmarking.scoring import scored
+from training.benchmarking.stored import BASELINES, read_stored, shipped_baselines, stored_text
 from training.benchmarking.suite import load_suite
-from training.benchmarking.tables import COLUMNS, cells, chance
+from training.evaluation.intervals import number_text
 from uas_env.files import write_text
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmark.md"
@@ -20,7 +21,7 @@ _GENERATED = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)",
 
 
 def keep(folder: Path) -> None:
-    for name, runs in read_raw(folder, load_suite()).items():
+    for name, runs in read_stored(folder, load_suite()).items():
         if not re.fullmatch(r"[\w-]+", name):
             sys.exit(f"{folder}: '{name}' cannot name a baseline; fly it as --policy NAME=POLICY")
         # Where a run's weights lay means nothing to other people.
@@ -28,7 +29,7 @@ def keep(folder: Path) -> None:
             run.model_copy(update={"policy": name if len(runs) == 1 else f"{name}, run {number}"})
             for number, run in enumerate(runs, 1)
         ]
-        write_text(BASELINES / f"{name}.json", raw_text({name: named}, load_suite()))
+        write_text(BASELINES / f"{name}.json", stored_text({name: named}, load_suite()))
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -42,9 +43,9 @@ def tables() -> str:
     methods = dict(sorted(found.items(), key=lambda each: each[1].overall.score))
     overall = table(
         "Over the whole suite:",
-        ("method", *CONDITIONS, "score (95% interval)", *COLUMNS),
+        ("method", *CONDITIONS, "score (95% interval)", *found["rules"].overall.cells()),
         (
-            (f"`{name}`", *conditions_of(m), str(m.overall), *cells(m.overall))
+            (f"`{name}`", *conditions_of(m), str(m.overall), *m.overall.cells().values())
             for name, m in methods.items()
         ),
     )
@@ -59,7 +60,10 @@ def tables() -> str:
     chances = table(
         "The chance that the method of a row improves on that of a column:",
         ("method", *(f"`{name}`" for name in methods)),
-        ((f"`{name}`", *(chance(m, rival) for rival in methods)) for name, m in methods.items()),
+        (
+            (f"`{name}`", *(number_text(m.overall.improves_on.get(rival)) for rival in methods))
+            for name, m in methods.items()
+        ),
     )
     return "\n".join(("", overall, by_track, chances, ""))
 

@@ -8,7 +8,7 @@ from uas_env.name_clashes import refuse_hidden
 refuse_hidden(["baselines"])
 
 from training.benchmarking.run import benchmark
-from training.benchmarking.scoring import Benchmark
+from training.benchmarking.scores import Benchmark
 from training.evaluation.evaluate import evaluate
 from training.learning.random_scenarios import random_scenarios, random_skies
 from training.learning.train import train

@@ -14,10 +14,8 @@ _flags: dict[str, str] = {}
 def speak_for(flags_by_parameter: Mapping[str, str]) -> None:
     """Note the flags of the command that is about to run."""
     _flags.clear()
-    _flags.update(flags_by_parameter)
-    _flags.update(
-        {_PYTHON_NAMES.get(name, name): flag for name, flag in flags_by_parameter.items()}
-    )
+    for name, flag in flags_by_parameter.items():
+        _flags[name] = _flags[_PYTHON_NAMES.get(name, name)] = flag
 
 
 def with_flags(message: object) -> str:

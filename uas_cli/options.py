@@ -18,7 +18,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Replace a scenario key with a TOML value."),
 ]
-Seed = Annotated[int, typer.Option("--seed", help="Fixes the traffic and every lot.")]
+Seed = Annotated[int, typer.Option("--seed", help="Fixes the traffic and every random draw.")]
 Seeds = Annotated[int, typer.Option("--seeds", help="How many seeds, from --seed on.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write files here.")]
 NeededOut = Annotated[Path, typer.Option("--out", metavar="DIR", help="Write files here.")]

@@ -6,10 +6,14 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from uas_cli.flags import with_flags
 
+if TYPE_CHECKING:
+    from baselines.theory.bounds.cost import BoundDocument
+
+MOST_ROUTES, MOST_LEVELS = 20, 40
 _UNBOUNDED = 10_000
 _SPELLING = "uas_env.spelling"
 _SPELT = {
@@ -61,7 +65,9 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, allow_nan=False))
 
 
-def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_table(
+    title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]], most: int | None = None
+) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -69,15 +75,30 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]
     # A figure that is cut short to fit the window would be a wrong one, so lines may run over.
     console = Console(markup=False, highlight=False, emoji=False, width=_UNBOUNDED)
     table = Table(*map(spelt, columns), box=box.SIMPLE_HEAD, show_edge=False)
-    for row in rows:
+    every = list(rows)
+    if most is not None and len(every) > most:
+        title += f" (the first {most} of {len(every):,}; --json has all)"
+    for row in every[:most]:
         table.add_row(*(spelt(shown(value)) for value in row))
     console.print(title, style="bold")
     console.print(table)
     console.print()
 
 
+def print_routes(
+    title: str, pilots: Sequence[str], columns: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    """Those with a pilot get a table of their own, as the sky's measures leave them out."""
+    every = list(zip(pilots, rows, strict=True))
+    if agents := [row for pilot, row in every if pilot == "agents"]:
+        print_table(title, ("route", *columns), agents, MOST_ROUTES)
+    if piloted := [(row[0], pilot, *row[1:]) for pilot, row in every if pilot != "agents"]:
+        title += ": those with a pilot" + ", measured apart" * bool(agents)
+        print_table(title, ("route", "pilot", *columns), piloted, MOST_ROUTES)
+
+
 def shown(value: Any, digits: int = 3) -> str:
-    if value is None:
+    if value is None or value != value:
         return "-"
     if isinstance(value, float):
         return f"{value:,.{digits}f}"
@@ -87,6 +108,13 @@ def shown(value: Any, digits: int = 3) -> str:
 def print_notes(notes: Iterable[str], label: str = "note") -> None:
     for note in notes:
         print(f"{label}: {with_flags(note)}")
+
+
+def print_cost_bound(bound: "BoundDocument") -> None:
+    cost, long_run = bound["cost_bound"], bound["cost_bound_long_run"]
+    figure = "none" if cost is None else f"{cost:,.2f} a flight"
+    limit = "" if long_run is None else f" ({long_run:,.2f} in the long run)"
+    print_notes(["; ".join([figure + limit, *bound["cost_bound_notes"]])], "cost bound")
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from training.benchmarking.scoring import MethodScore, conditions_in_words
-from training.evaluation.report.styles import label_bar, styles
+from training.benchmarking.scores import MethodScore, conditions_in_words
+from training.evaluation.report.styles import label_bar, legend_beside, styles
 
 
 def inches_for(methods: int) -> tuple[float, float]:
@@ -28,5 +28,5 @@ def draw_scores(axes: Axes, methods: Mapping[str, MethodScore]) -> Axes:
     axes.set_yticks(np.arange(len(tracks)) * pitch + pitch / 2 - 1, tracks)
     axes.set(xlabel="score: 0 is the rules, and 1 the bound", ylim=(len(tracks) * pitch - 1, -1))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(axes)
     return axes

@@ -2,26 +2,38 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
-from baselines.loading.load import PolicySource
-from training.benchmarking.flying import Interrupted, fly_suite
-from training.benchmarking.marl_eval import for_marl_eval
-from training.benchmarking.scoring import SCALE, Benchmark, compared, score_table, scored, tidy_rows
-from training.benchmarking.stored import RAW_FILE, Mask, raw_text, read_raw, shipped_baselines
-from training.benchmarking.suite import Suite, load_suite
-from training.evaluation.latex import FigureFormat, checked_format, latex_table
-from training.running.prepared import PreparedPolicy, distinct, prepare_even_if_failing
+from training.benchmarking.methods import fly_methods, prepare_methods
+from training.benchmarking.scores import (
+    SCALE,
+    Benchmark,
+    compared,
+    for_marl_eval,
+    score_table,
+    tidy_rows,
+)
+from training.benchmarking.scoring import scored
+from training.benchmarking.stored import (
+    STORED_FILE,
+    Mask,
+    read_stored,
+    shipped_baselines,
+    stored_text,
+)
+from training.benchmarking.suite import load_suite
+from training.evaluation.output import FigureFormat, checked_format, latex_table, replacing
+from training.running.prepared import Policies
+from training.running.resumable import ResumeFolder, code_digest
 from training.running.workers import OnProgress, Workers
 from uas_env import InputError
-from uas_env.files import refuse_overwrite, whole_set, write_csv, write_json, write_text
+from uas_env.files import refuse_overwrite, write_csv, write_json, write_text
 
-FILES = (RAW_FILE, "benchmark.csv", "marl_eval.json", "benchmark.tex")
+FILES = (STORED_FILE, "benchmark.csv", "marl_eval.json", "benchmark.tex")
 _FIGURES = ("benchmark.pdf", "benchmark.svg")
 
-Policies = PolicySource | Sequence[PolicySource]
 File = str | os.PathLike[str]
 
 
@@ -63,33 +75,37 @@ def benchmark(
     if mask not in (None, *get_args(Mask)):
         raise InputError(f"`mask` must be 'rules' or 'graph', not {mask!r}")
     kind = checked_format(figures, folder)
-    if folder:
-        refuse_overwrite([folder / name for name in (*FILES, *_FIGURES)], overwrite)
+    written = [folder / name for name in (*FILES, *_FIGURES)] if folder else []
+    refuse_overwrite(written, overwrite)
     baselines = shipped_baselines(suite)
     files = [results] if isinstance(results, str | os.PathLike) else results
-    earlier = [each for file in files for each in read_raw(Path(file), suite).items()]
+    earlier = [each for file in files for each in read_stored(Path(file), suite).items()]
     suite = suite.under(mask or "rules")
-    entered = _entered(policies, suite, mask_asked=mask is not None)
-    _require_names([*entered, *(name for name, _ in earlier)])
+    prepared = prepare_methods(policies, suite, mask_asked=mask is not None)
+    _require_names([*prepared, *(name for name, _ in earlier)])
 
-    entrants, kept = [each for runs in entered.values() for each in runs], Interrupted(folder)
-    kept.claim(entrants, suite, mask, overwrite)
-    for entrant in entrants:
-        entrant.warn()
-    flown = iter(fly_suite(entrants, suite, pool, kept, on_progress))
-    methods = {name: [next(flown) for _ in runs] for name, runs in entered.items()} | dict(earlier)
+    runs = [policy for own in prepared.values() for policy in own]
+    inputs = {
+        "the suite": suite.digest,
+        "uas-env": code_digest(),
+        "`mask`": mask,
+        "a policy": [[each.digest, each.trial] for each in runs],
+    }
+    kept = ResumeFolder(folder and folder / ".unfinished-benchmark")
+    kept.claim("benchmark", inputs, overwrite)
+    for policy in runs:
+        policy.warn()
+    methods = fly_methods(prepared, suite, pool, kept, on_progress) | dict(earlier)
     report = scored(methods, baselines, suite)
     if folder:
-        with whole_set(folder) as draft:
-            write_text(draft / FILES[0], raw_text(methods, suite))
+        with replacing(folder, written) as draft:
+            write_text(draft / FILES[0], stored_text(methods, suite))
             write_csv(draft / FILES[1], tidy_rows(report))
             write_json(draft / FILES[2], for_marl_eval(report))
             note = f"Interquartile means on suite {suite.version}. {SCALE}"
             write_text(draft / FILES[3], latex_table(note, *score_table(report), names=4))
             if kind:
                 (draft / f"benchmark.{kind}").write_bytes(_chart(report, kind))
-        for stale in set(_FIGURES) - {f"benchmark.{kind}"}:
-            (folder / stale).unlink(missing_ok=True)
         kept.clear()
     return report
 
@@ -103,44 +119,6 @@ def _chart(report: Benchmark, kind: FigureFormat) -> bytes:
     figure = Figure(inches_for(len(compared(report))), layout="constrained")
     report.plot(figure.add_subplot())
     return as_bytes(figure, kind)
-
-
-def _entered(
-    policies: Policies | Mapping[str, Policies], suite: Suite, mask_asked: bool
-) -> dict[str, list[PreparedPolicy]]:
-    trials = [suite.tasks[tasks[0]].scenario for tasks in suite.tracks.values()]
-
-    def entrants(sources: Policies) -> list[tuple[PolicySource, PreparedPolicy]]:
-        several = isinstance(sources, Iterable) and not (
-            isinstance(sources, str) or callable(sources) or hasattr(sources, "predict")
-        )
-        listed: list[Any] = list(sources) if several else [sources]  # type: ignore[arg-type]
-        tried = [prepare_even_if_failing(each, trials, mask_asked) for each in listed]
-        return list(zip(listed, tried, strict=True))
-
-    if not isinstance(policies, Mapping):
-        each = [entrant for _, entrant in entrants(policies)]
-        names = distinct(entrant.label for entrant in each)
-        return {name: [entrant] for name, entrant in zip(names, each, strict=True)}
-    methods = {str(name): entrants(sources) for name, sources in policies.items()}
-    for name, runs in methods.items():
-        _require_runs(name, runs)
-    return {name: [entrant for _, entrant in runs] for name, runs in methods.items()}
-
-
-def _require_runs(method: str, runs: Sequence[tuple[PolicySource, PreparedPolicy]]) -> None:
-    if not runs:
-        raise InputError(f"method '{method}' has no policy")
-    seen: dict[str | int, str] = {}
-    for source, run in runs:
-        if (
-            identity := run.digest or id(source)
-        ) in seen:  # Copies would pass for training seeds that agree.
-            raise InputError(
-                f"method '{method}': {seen[identity]} and {run.label} are the same policy; "
-                "give each training seed once"
-            )
-        seen[identity] = run.label
 
 
 def _require_names(names: Sequence[str]) -> None:

@@ -1,24 +1,21 @@
-"""Raw results: what each policy measured in each episode, and the file that stores them."""
+"""Stored results: what each policy measured in each episode, and the file that stores them."""
 
 import json
-from collections.abc import Sequence
+import math
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from training.benchmarking.suite import Suite
-from uas_env import InputError, Result
+from training.running.resumable import Episodes, by_seed
+from uas_env import InputError
 from uas_env.files import read_text
-from uas_env.measures import MEASURES
+from uas_env.measures import MEASURES, Measure
 
 FORMAT_VERSION = 2
-RAW_FILE = "benchmark.json"
+STORED_FILE = "benchmark.json"
 BASELINES = Path(__file__).with_name("results")
-BESIDE_THE_SCORE = ("conflicts", "delay", "band_width", "crowded_entries")
-KEPT = ("cost", *BESIDE_THE_SCORE)
-"""The keys of `MEASURES` that are kept of each episode."""
-
 _MAX_FILE_BYTES = 64 * 2**20
 _MORE_DIGITS = 3
 
@@ -26,39 +23,47 @@ Mask = Literal["rules", "graph"]
 _BySeed = list[Annotated[float, Field(ge=0, le=1e12)]]
 
 
-class _Record(BaseModel):
+class _StrictModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
 
 
-class SeedMeasures(_Record):
+def benchmark_measures() -> list[Measure]:
+    """Those that are kept of each episode."""
+    return [measure for measure in MEASURES.values() if measure.in_benchmark]
+
+
+class SeedMeasures(_StrictModel):
     """One policy on one scenario: its measures on each seed, and the mask that it flew under.
 
-    The mask is a list by seed if they differed.
+    The mask is a list by seed if they differed. Any measure but the cost may be lacking.
     """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, _BySeed]
 
     mask: Mask | list[Mask]
     cost: _BySeed
-    conflicts: _BySeed
-    delay: _BySeed
-    band_width: _BySeed
-    crowded_entries: _BySeed
 
     @classmethod
-    def of(cls, results: Sequence[Result]) -> "SeedMeasures":
-        kept = {name: (MEASURES[name].of, MEASURES[name].digits + _MORE_DIGITS) for name in KEPT}
+    def of(cls, episodes: Episodes) -> "SeedMeasures":
         measures = {
-            name: [round(float(measure(each)), digits) for each in results]
-            for name, (measure, digits) in kept.items()
+            each.name: [round(value, each.digits + _MORE_DIGITS) for value in values]
+            for each in benchmark_measures()
+            if all(map(math.isfinite, values := by_seed(episodes, each.name)))
         }
-        masks = [each.scenario.mask for each in results]
-        return cls(mask=masks if len(set(masks)) > 1 else masks[0], **measures)
+        masks = [each.mask for each in episodes]
+        return cls.model_validate({"mask": masks if len(set(masks)) > 1 else masks[0], **measures})
+
+    @property
+    def measures(self) -> dict[str, list[float]]:
+        return {"cost": self.cost, **self.__pydantic_extra__}
 
     @property
     def masks(self) -> list[Mask]:
         return self.mask if isinstance(self.mask, list) else [self.mask]
 
 
-class Run(_Record):
+class Run(_StrictModel):
     """One policy, such as one training seed of a method, on the whole suite.
 
     Attributes:
@@ -81,15 +86,15 @@ class Run(_Record):
 Methods = dict[str, list[Run]]
 
 
-class _Stored(_Record):
+class _BenchmarkFile(_StrictModel):
     format_version: int
     suite_version: int
     suite_digest: str
     methods: dict[str, Annotated[list[Run], Field(min_length=1)]] = Field(min_length=1)
 
 
-def raw_text(methods: Methods, suite: Suite) -> str:
-    stored = _Stored(
+def stored_text(methods: Methods, suite: Suite) -> str:
+    stored = _BenchmarkFile(
         format_version=FORMAT_VERSION,
         suite_version=suite.version,
         suite_digest=suite.digest,
@@ -98,9 +103,9 @@ def raw_text(methods: Methods, suite: Suite) -> str:
     return json.dumps(stored.model_dump(), separators=(",", ":"), allow_nan=False) + "\n"
 
 
-def read_raw(path: Path, suite: Suite) -> Methods:
+def read_stored(path: Path, suite: Suite) -> Methods:
     """The methods in a file of raw results, or in the one that a folder holds."""
-    path = path / RAW_FILE if path.is_dir() else path
+    path = path / STORED_FILE if path.is_dir() else path
     stored = _parsed(path)
     if stored.suite_version != suite.version:
         raise InputError(
@@ -120,11 +125,14 @@ def read_raw(path: Path, suite: Suite) -> Methods:
 
 def shipped_baselines(suite: Suite) -> Methods:
     files = sorted(BASELINES.glob("*.json"), key=lambda file: file.stem)
-    return {name: runs for file in files for name, runs in read_raw(file, suite).items()}
+    return {name: runs for file in files for name, runs in read_stored(file, suite).items()}
 
 
-def _parsed(path: Path) -> _Stored:
-    text, damaged = read_text(path, _MAX_FILE_BYTES), f"{path}: not a whole {RAW_FILE} of uas-env"
+def _parsed(path: Path) -> _BenchmarkFile:
+    text, damaged = (
+        read_text(path, _MAX_FILE_BYTES),
+        f"{path}: not a whole {STORED_FILE} of uas-env",
+    )
     try:
         document = json.loads(text)
         version, _ = document["format_version"], document["suite_version"]
@@ -137,7 +145,7 @@ def _parsed(path: Path) -> _Stored:
             f"{path}: has format version {version!r}, and this uas-env reads up to {FORMAT_VERSION}"
         )
     try:
-        return _Stored.model_validate(document)
+        return _BenchmarkFile.model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{damaged}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
@@ -151,5 +159,8 @@ def _require_whole(run: Run, suite: Suite, where: str) -> None:
         flown = run.flown.get(task.name)
         if (flown is None) != (task.name in run.failed):
             raise InputError(f"{where}: {task.name} must be listed once, as flown or as failed")
-        if flown and any(len(getattr(flown, name)) != len(task.seeds) for name in KEPT):
-            raise InputError(f"{where}: {task.name} needs a value for each of its seeds")
+        for name, values in flown.measures.items() if flown else ():
+            if name not in MEASURES:
+                raise InputError(f"{where}: {task.name} has {name}, which is not a measure")
+            if len(values) != len(task.seeds):
+                raise InputError(f"{where}: {task.name} needs a value for each of its seeds")

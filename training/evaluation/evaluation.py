@@ -1,10 +1,13 @@
 """What `evaluate` returns."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
-from training.evaluation.summary import tidy_rows
-from training.evaluation.tables import COLUMNS, headline_rows, standing_of
-from uas_env import InputError
+from training.evaluation.document import ScenarioSummary
+from training.evaluation.summary import EvaluationNote
+from training.evaluation.tables import headline_table, ranking_of, tidy_rows
+from training.running.prepared import REFERENCE
+from uas_env import InputError, __version__
 from uas_env.display import as_html, frame_of
 from uas_env.errors import suggestion
 from uas_env.measures import MEASURES
@@ -13,29 +16,55 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
+FORMAT_VERSION = 1
 _SCENARIOS_PRINTED = 8
 
 
 class Evaluation(dict[str, Any]):
     """The content of `evaluation.json`, which docs/evaluation.md describes."""
 
+    _notes: Mapping[str, Sequence[EvaluationNote]] = {}
+
+    @classmethod
+    def of(
+        cls, seeds: range, summaries: Sequence[tuple[ScenarioSummary, list[EvaluationNote]]]
+    ) -> Self:
+        evaluation = cls(
+            format_version=FORMAT_VERSION,
+            version=__version__,
+            seeds=list(seeds),
+            reference=REFERENCE,
+            scenarios=[part for part, _ in summaries],
+        )
+        evaluation._notes = {part["name"]: notes for part, notes in summaries}
+        return evaluation
+
+    @property
+    def scenarios(self) -> list[ScenarioSummary]:
+        return self["scenarios"]
+
+    def cautions_of(self, part: ScenarioSummary) -> list[str]:
+        """The notes that bear on the headline figures. A stored note has no kind, and may."""
+        notes = self._notes.get(part["name"], map(EvaluationNote, part["notes"]))
+        return [note.text for note in notes if note.kind == "caution"]
+
     def __repr__(self) -> str:
-        parts = self["scenarios"]
-        lines = [f"{part['name']}: {standing_of(part)}" for part in parts[:_SCENARIOS_PRINTED]]
+        parts = self.scenarios
+        lines = [f"{part['name']}: {ranking_of(part)}" for part in parts[:_SCENARIOS_PRINTED]]
         if more := len(parts[_SCENARIOS_PRINTED:]):
             lines.append(f"and {more:,} more scenarios")
         return "\n  ".join([f"<{self._title()}", *lines]) + ">"
 
     def _repr_html_(self) -> str:
-        return as_html(f"{self._title()}, with 95% intervals", COLUMNS, headline_rows(self))
+        return as_html(f"{self._title()}, with 95% intervals", *headline_table(self.scenarios))
 
     def _title(self) -> str:
-        policies = ", ".join(each["policy"] for each in self["scenarios"][0]["policies"])
+        policies = ", ".join(each["policy"] for each in self.scenarios[0]["policies"])
         return f"Evaluation of {policies} on {len(self['seeds'])} seeds"
 
     def to_frame(self) -> "pandas.DataFrame":
         """The rows of `evaluation.csv`."""
-        return frame_of(tidy_rows(self))
+        return frame_of(tidy_rows(self.scenarios))
 
     def plot(self, ax: "Axes | None" = None, measure: str = "cost") -> "Axes":
         """Draw one measure with its intervals: as bars, or as curves against the swept key.
@@ -50,4 +79,4 @@ class Evaluation(dict[str, Any]):
 
         if measure not in MEASURES:
             raise InputError(f"`measure`: there is no {measure!r}; {suggestion(measure, MEASURES)}")
-        return plot_measure(ax, self, measure)
+        return plot_measure(ax, self.scenarios, measure)

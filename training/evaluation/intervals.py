@@ -1,10 +1,12 @@
 """95% confidence intervals over seeds."""
 
+from collections.abc import Sequence
 from typing import Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+_BySeed = ArrayLike | Sequence[float | None]
 Verdict = Literal["higher", "lower", "tie", "unknown"]
 
 
@@ -37,7 +39,7 @@ def interval(values: ArrayLike) -> Interval:
     return {"mean": mean, "low": mean - reach, "high": mean + reach}
 
 
-def paired(values: ArrayLike, reference: ArrayLike) -> Difference:
+def paired(values: _BySeed, reference: _BySeed) -> Difference:
     values, reference = np.asarray(values, float), np.asarray(reference, float)
     difference = interval(np.subtract(values, reference))
     low, high = difference["low"], difference["high"]

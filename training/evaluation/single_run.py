@@ -3,19 +3,21 @@
 import csv
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 
 from baselines.loading.load import maker_of
-from baselines.theory.estimate import Estimate, best_estimate
+from baselines.theory.estimate import Estimate, EstimateDocument, best_estimate
+from training.evaluation.output import replacing
 from training.running.episodes import Watcher, cautions_caught, film, fly, require_agents
 from training.running.prepared import REFERENCE
 from training.running.workers import OnProgress
-from uas_env import Batch, BatchStep, Result, Scenario, placed_grids
-from uas_env.airspace import Points
-from uas_env.files import inert, refuse_overwrite, whole_set, write_csv, write_json, write_text
+from uas_env import Batch, BatchStep, Result, Scenario
+from uas_env.airspace import Points, airspace_of
+from uas_env.files import inert, refuse_overwrite, write_csv, write_json, write_text
 from uas_env.measures import ZONE_MEASURES, Integers
 from uas_env.seeds import checked_seed
 
@@ -34,6 +36,49 @@ class Output:
     animate_from: int
 
 
+@dataclass(frozen=True)
+class SingleRun:
+    """An episode under the policy of that name, and the estimate for the rules."""
+
+    policy: str
+    result: Result
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return best_estimate(self.result.scenario)
+
+    def to_dict(self) -> dict[str, object]:
+        """The document of `uas-env run`."""
+        document = self.result.to_dict()
+        routes = zip(document["routes"], self.result.routes.values(), strict=True)
+        return {
+            **document,
+            "routes": [{**route, **_percentile(own)} for route, own in routes],
+            "policy": self.policy,
+            **_percentile(self.result),
+            "estimate": _without_repeats(self.estimate.to_dict()),
+        }
+
+    def zone_rows(self) -> list[dict[str, object]]:
+        return [
+            {**measured}
+            | {f"estimated_{key}": value for key, value in theory.items() if key in ZONE_MEASURES}
+            for measured, theory in zip(
+                self.result.zone_rows(), self.estimate.zone_rows(), strict=True
+            )
+        ]
+
+
+def _percentile(result: Result) -> dict[str, float | None]:
+    return {"delay_p95": result.delay_percentile(95) if result.flights else None}
+
+
+def _without_repeats(predicted: EstimateDocument) -> dict[str, object]:
+    repeated = ("format_version", "version", "scenario")
+    own = {key: value for key, value in predicted.items() if key not in repeated}
+    return own | {"routes": [_without_repeats(route) for route in predicted["routes"]]}
+
+
 def run_and_save(
     scenario: Scenario,
     policy: str,
@@ -41,23 +86,23 @@ def run_and_save(
     output: Output | None,
     on_progress: OnProgress,
     mask_asked: bool = False,
-) -> dict[str, Any]:
-    """The document of `uas-env run`. `on_progress` is told the flights done, and those in all."""
+) -> SingleRun:
+    """What `uas-env run` does. `on_progress` is told the flights done, and those in all."""
     seed = checked_seed(seed)
     with maker_of(policy) as make:
         name = make(seed).name
     if policy != REFERENCE:
         require_agents(scenario)
-    watchers: list[Watcher] = [_Progress(on_progress)]
+    watchers: list[Watcher] = [_FlightCounter(on_progress)]
     if output is None:
-        result = fly(scenario, policy, seed, watchers, mask_asked)
-        return _document(result, best_estimate(result.scenario), name)
+        return SingleRun(name, fly(scenario, policy, seed, watchers, mask_asked))
 
     from uas_env.rendering.frames import save_animation  # Matplotlib is slow to import.
     from uas_env.rendering.heat_map import save_heat_map
 
-    refuse_overwrite([output.folder / each for each in (*FILES, TRAJECTORIES)], output.overwrite)
-    with whole_set(output.folder) as draft:
+    files = [output.folder / each for each in (*FILES, TRAJECTORIES)]
+    refuse_overwrite(files, output.overwrite)
+    with replacing(output.folder, files) as draft:
         with ExitStack() as stack:
             if output.trajectories:
                 path = draft / TRAJECTORIES
@@ -65,42 +110,18 @@ def run_and_save(
                 watchers.append(_Trajectories(file, scenario))
             conflicts = _Conflicts()
             result = fly(scenario, policy, seed, [*watchers, conflicts], mask_asked)
-        predicted = best_estimate(result.scenario)
-        document, title = _document(result, predicted, name), f"{scenario.name}, {name}"
-        write_json(draft / "result.json", document)
+        run, title = SingleRun(name, result), f"{scenario.name}, {name}"
+        write_json(draft / "result.json", run.to_dict())
         write_text(draft / "scenario.toml", scenario.to_toml())
-        write_csv(draft / "zones.csv", _zones_with_estimate(result, predicted))
+        write_csv(draft / "zones.csv", run.zone_rows())
         save_heat_map(draft / "spread.png", result, title, conflicts.places, conflicts.label)
         with cautions_caught():  # They have been shown.
             snapshots = film(scenario, policy, seed, output.frames, output.animate_from, mask_asked)
         save_animation(draft / "flight.gif", scenario, snapshots, title)
-    if not output.trajectories:  # An earlier run's would pass for this one's.
-        (output.folder / TRAJECTORIES).unlink(missing_ok=True)
-    return document
+    return run
 
 
-def _document(result: Result, estimate: Estimate, policy: str) -> dict[str, Any]:
-    document: Any = result.to_dict()
-    predicted: Any = estimate.to_dict()
-    for part in (predicted, *predicted["routes"]):
-        for repeated in ("format_version", "version", "scenario"):
-            del part[repeated]
-    document |= {"policy": policy}
-    parts = zip((document, *document["routes"]), (result, *result.routes.values()), strict=True)
-    for part, own in parts:
-        part["delay_p95"] = own.delay_percentile(95) if own.flights else None
-    return document | {"estimate": predicted}
-
-
-def _zones_with_estimate(result: Result, estimate: Estimate) -> list[dict[str, Any]]:
-    both: Any = result.zone_rows(), estimate.zone_rows()
-    return [
-        measured | {f"estimated_{name}": predicted[name] for name in ZONE_MEASURES}
-        for measured, predicted in zip(*both, strict=True)
-    ]
-
-
-class _Progress:
+class _FlightCounter:
     """Counts the flights of all routes that have finished, or the way to `max_slots` if further."""
 
     def __init__(self, report: OnProgress) -> None:
@@ -111,7 +132,7 @@ class _Progress:
         if self._steps % _STEPS_BETWEEN_REPORTS and not step.results:
             return
         result = batch.result()
-        routes, limit = result.routes.values() or [result], result.scenario.max_slots
+        routes, limit = result.each_route, result.scenario.max_slots
         total = sum(route.scenario.expected_flights for route in routes)
         by_time = total * result.slots // limit if limit else 0
         self._report(min(max(sum(route.flights for route in routes), by_time), total), total)
@@ -145,8 +166,9 @@ class _Trajectories:
     """Writes each UAS's cell in each slot as it goes, so that memory does not grow."""
 
     def __init__(self, file: TextIO, scenario: Scenario) -> None:
-        self._writer, self._grids = csv.writer(file), placed_grids(scenario)
-        self._names = [inert(route.name) for route in scenario.routes]
+        airspace = airspace_of(scenario)
+        self._writer, self._grids = csv.writer(file), airspace.grids
+        self._names = [inert(route.name) for route in airspace.routes if airspace.lists_routes]
         in_a_sky = ("route", "east_metres", "north_metres") if self._names else ()
         self._writer.writerow(("segment", "slot", "flight", "x", "y", *in_a_sky))
         self._last_slot = 0

@@ -1,22 +1,35 @@
-"""Who won each scenario of an evaluation, by how much, and how far from the bound."""
+"""An evaluation as tables: who won, the headline for people, and the rows of the CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from training.evaluation.intervals import as_text, paired
-from training.evaluation.summary import Document, estimated_spread
-from uas_env.measures import MEASURES
+from training.evaluation.document import (
+    EstimateSummary,
+    MeasureSummary,
+    PolicySummary,
+    ScenarioSummary,
+    estimated_spread,
+    measure_of,
+    routes_of,
+)
+from training.evaluation.intervals import as_text, number_text, paired
+from uas_env.measures import MEASURES, Measure, width
 
-BESIDE_THE_COST = {"conflicts": "conflicts / 1,000", "delay": "delay", "band_width": "spread"}
-COLUMNS = ("scenario", "policy", "cost", "against the rules", *BESIDE_THE_COST.values())
+BY_ROUTE = ("conflicts", "delay")
 UNITS = (
     "Delay is in slots, and spread is the streams with 99% of flight time. "
     "The estimate is for the rules."
 )
+_SHORT_LABELS = {"delay": "delay", "band_width": "spread"}
 _NOT_COVERED = "not covered"
 
 
-class Standing(NamedTuple):
+def measures_shown(is_sky: bool) -> dict[str, Measure]:
+    """For tables that are read by people."""
+    return {name: each for name, each in MEASURES.items() if is_sky or not each.needs_routes}
+
+
+class Ranking(NamedTuple):
     """One scenario's outcome, as text.
 
     Attributes:
@@ -42,65 +55,140 @@ class Standing(NamedTuple):
         return f"cheapest is {first}{margin}{ties}; {bound}{caveat}"
 
 
-def standing_of(part: Document) -> Standing:
-    bound = part.get("cost_bound")
-    shown = "-" if bound is None else f"{bound:,.2f}"
-    costed = [each for each in part["policies"] if _cost(each)["mean"] is not None]
-    if not costed:
-        return Standing([], "-", "", shown, "-")
-    best, *others = sorted(costed, key=lambda each: _cost(each)["mean"])
-    level = [
-        each
-        for each in others
-        if paired(_cost(each)["by_seed"], _cost(best)["by_seed"])["verdict"] != "higher"
+def ranking_of(part: ScenarioSummary) -> Ranking:
+    bound, policies = part.get("cost_bound"), part["policies"]
+    costs = [each["measures"]["cost"] for each in policies]
+    ranked = sorted((cost["mean"], at) for at, cost in enumerate(costs) if cost["mean"] is not None)
+    if not ranked:
+        return Ranking([], "-", "", number_text(bound), "-")
+    least, best = ranked[0]
+    winners = [
+        _name_of(policies[at], part)
+        for _, at in ranked
+        if paired(costs[at]["by_seed"], costs[best]["by_seed"])["verdict"] != "higher"
     ]
-    margin = "" if best is part["policies"][0] else against_the_rules(best)
-    names = [name_of(each, part) for each in (best, *level)]
-    return Standing(names, as_text(best["measures"]["cost"]), margin, shown, _gap(best, part))
+    if bound is None:
+        gap = "-"
+    elif not _is_priced(part) and measure_of(policies[best], "crowded_entries")["mean"]:
+        gap = _NOT_COVERED
+    else:
+        gap = f"{least - bound:+z,.2f}"
+    margin = _against_the_rules(policies[best]) if best else ""
+    return Ranking(winners, as_text(costs[best]), margin, number_text(bound), gap)
 
 
-def _cost(policy: Document) -> Document:
-    return policy["measures"]["cost"]
-
-
-def _is_priced(part: Document) -> bool:
+def _is_priced(part: ScenarioSummary) -> bool:
     return part["scenario"]["costs"].get("crowding", 0) > 0
 
 
-def _gap(best: Document, part: Document) -> str:
-    if part.get("cost_bound") is None:
-        return "-"
-    if not _is_priced(part) and best["measures"]["crowded_entries"]["mean"]:
-        return _NOT_COVERED
-    return f"{_cost(best)['mean'] - part['cost_bound']:+z,.2f}"
-
-
-def name_of(policy: Document, part: Document) -> str:
+def _name_of(policy: PolicySummary, part: ScenarioSummary) -> str:
     """With a caveat, where its cost leaves out what it gains by crowding."""
     is_free = policy["mask"] == "graph" and not _is_priced(part)
     return policy["policy"] + " (not held to M)" * is_free
 
 
-def against_the_rules(policy: Document) -> str:
-    difference = _cost(policy)["difference"]
+def _against_the_rules(policy: PolicySummary) -> str:
+    difference = policy["measures"]["cost"]["difference"]
     if difference["verdict"] == "tie":
         return "a tie"
     if difference["ratio"] is None:
-        return as_text(difference | {"high": None}, signed=True)
+        return number_text(difference["mean"], signed=True)
     return f"{difference['ratio'] - 1:+z.1%}"
 
 
-def headline_rows(document: Document) -> Iterator[list[str]]:
-    """A row of `COLUMNS` for each policy and for the estimate. A scenario's first names it."""
-    for part in document["scenarios"]:
-        for place, policy in enumerate(part["policies"]):
-            measures = policy["measures"]
-            yield [
+def headline_table(parts: Sequence[ScenarioSummary]) -> tuple[list[str], list[list[str]]]:
+    """Its columns, and a row for each policy and for the estimate. A scenario's first names it.
+
+    Beside the cost stand the benchmark's measures, but crowding is a caveat on the policy's name.
+    """
+    apart = ("cost", "crowded_entries")
+    beside = [each for each in MEASURES.values() if each.in_benchmark and each.name not in apart]
+    rows = []
+    for part in parts:
+        rows += [
+            [
                 "" if place else part["name"],
-                name_of(policy, part),
-                as_text(measures["cost"]),
-                against_the_rules(policy) if place else "",
-                *(as_text(measures[name], MEASURES[name].digits) for name in BESIDE_THE_COST),
+                _name_of(policy, part),
+                as_text(policy["measures"]["cost"]),
+                _against_the_rules(policy) if place else "",
+                *(as_text(measure_of(policy, each.name), each.digits) for each in beside),
             ]
+            for place, policy in enumerate(part["policies"])
+        ]
         name = "queuing estimate" + " (rough)" * bool(part["estimate"]["approximations"])
-        yield ["", name, "", "", "", "", f"{estimated_spread(part):.1f}"]
+        rows.append(["", name, "", "", *(estimate_text(part, each.name) for each in beside)])
+    labels = (_SHORT_LABELS.get(each.name, each.label) for each in beside)
+    return ["scenario", "policy", "cost", "against the rules", *labels], rows
+
+
+def estimate_text(part: ScenarioSummary, measure: str) -> str:
+    """The estimate's cell in a table of measures."""
+    return f"{estimated_spread(part):.1f}" if measure == "band_width" else ""
+
+
+def tidy_rows(parts: Sequence[ScenarioSummary]) -> list[dict[str, object]]:
+    """A row for each scenario, route, policy, measure and level. Theory is a policy in brackets."""
+    has_routes = any("routes" in part for part in parts)
+    rows: list[dict[str, object]] = []
+    for part in parts:
+        keys = {"scenario": part["name"]} | {
+            key: value if isinstance(value, int | float) else str(value)
+            for key, value in part["swept"].items()
+        }
+        for each in (part, *routes_of(part)):
+            route = {"route": None if each is part else each["name"]} if has_routes else {}
+            rows += [{**keys, **route, **row._asdict()} for row in _rows(each)]
+    return rows
+
+
+class _CsvRow(NamedTuple):
+    policy: str
+    measure: str
+    level: int | None
+    mean: float | None
+    low: float | None = None
+    high: float | None = None
+    difference_mean: float | None = None
+    difference_low: float | None = None
+    difference_high: float | None = None
+    ratio: float | None = None
+    verdict: str | None = None
+    seeds: int | None = None
+
+
+def _rows(part: ScenarioSummary) -> Iterator[_CsvRow]:
+    """A sky has no levels, and so no rows for them."""
+    for policy in part["policies"]:
+        name = policy["policy"]
+        for measure in {**MEASURES, **policy["measures"]}:
+            yield _over_seeds(name, measure, None, measure_of(policy, measure))
+        for level, widths in enumerate(policy.get("spread_widths", ()), 1):
+            yield _over_seeds(name, "spread_width", level, widths)
+        yield from _edges(name, policy)
+    yield _CsvRow("(estimate)", "band_width", None, estimated_spread(part))
+    for level, band in enumerate(part["estimate"].get("spread", ()), 1):
+        yield _CsvRow("(estimate)", "spread_width", level, width(band))
+    yield from _edges("(estimate)", part["estimate"])
+    for level, streams in enumerate(part.get("least_streams", ()), 1):
+        yield _CsvRow("(bound)", "least_streams", level, streams)
+    if part.get("cost_bound") is not None:  # An evaluation that the first release stored has none.
+        yield _CsvRow("(bound)", "cost", None, part["cost_bound"])
+
+
+def _over_seeds(policy: str, measure: str, level: int | None, own: MeasureSummary) -> _CsvRow:
+    difference = own["difference"]
+    return _CsvRow(
+        *(policy, measure, level),
+        *(own["mean"], own["low"], own["high"]),
+        *(difference["mean"], difference["low"], difference["high"]),
+        *(difference["ratio"], difference["verdict"], len(own["by_seed"]) or None),
+    )
+
+
+def _edges(name: str, source: PolicySummary | EstimateSummary) -> Iterator[_CsvRow]:
+    if "band" not in source:
+        return
+    spreads = [("spread", level, band) for level, band in enumerate(source["spread"], 1)]
+    for measure, level, band in [("band", None, source["band"]), *spreads]:
+        for edge, stream in zip(("min", "max"), band or (None, None), strict=True):
+            yield _CsvRow(name, f"{measure}_{edge}", level, stream)

@@ -14,6 +14,7 @@ from baselines.loading.load import PolicySource, maker_of
 from baselines.policies.policy import warn_if_untrained
 from training.running.global_generators import global_generators_seeded
 from uas_env import Batch, BatchStep, InputError, Result, Scenario, Snapshot, fly_rules
+from uas_env.airspace import airspace_of
 from uas_env.batch import checked_actions
 from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
@@ -39,7 +40,7 @@ def run(
     Args:
         scenario: a built-in name, the path of a TOML file, or a `Scenario`.
         policy: whatever `baselines.load_policy` takes.
-        seed: fixes the traffic and every lot.
+        seed: fixes the traffic and every random draw.
         features: the function whose features the policy needs, if it does not bring its own.
         overrides: scenario keys to replace, as `parallel_env` takes them.
     """
@@ -149,7 +150,7 @@ def seed_range(first: int, count: int) -> range:
 
 def require_agents(scenario: Scenario) -> None:
     """A policy that flew nobody would be credited with the pilots' figures."""
-    if scenario.measured_routes[0].pilot != "agents":
+    if not airspace_of(scenario).has_agents:
         raise InputError(
             f"{scenario.name}: pilot: every route has one, so a policy would fly nobody; "
             "leave a route to 'agents', or fly only the rules"

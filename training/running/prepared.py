@@ -22,6 +22,8 @@ from uas_env.errors import PolicyWarning
 REFERENCE = "rules"
 _TRIAL_SLOTS = 30
 
+Policies = PolicySource | Sequence[PolicySource]
+
 
 @dataclass(frozen=True)
 class PreparedPolicy:
@@ -50,7 +52,7 @@ class PreparedPolicy:
             return fly(scenario, self.source, seed, mask_asked=self.mask_asked)
 
     def mask_in(self, scenario: Scenario) -> str:
-        with self._made() as policy, cautions_caught():
+        with _made(self.source) as policy, cautions_caught():
             return adapted(policy, scenario, self.mask_asked).mask
 
     def cautions_in(self, scenario: Scenario) -> list[str]:
@@ -60,61 +62,66 @@ class PreparedPolicy:
         return cautions
 
     def is_central(self) -> bool:
-        with self._made() as policy:
+        with _made(self.source) as policy:
             return bool(policy.central)
 
     def warn(self) -> None:
         for caution in self.cautions:
             warnings.warn(f"{self.label}: {caution}", PolicyWarning, stacklevel=4)
 
-    @contextmanager
-    def _made(self) -> Iterator[Policy]:
-        with global_generators_seeded(0), maker_of(self.source) as make:
-            yield make(0)
+
+def listed_policies(given: Policies) -> list[PolicySource]:
+    """One policy or several, as a list. A policy may itself be iterable, as torch's modules are."""
+    is_one = isinstance(given, str) or callable(given) or hasattr(given, "predict")
+    return [given] if is_one or not isinstance(given, Iterable) else list(given)  # type: ignore[list-item]
 
 
 def prepare_policies(
-    policies: Sequence[PolicySource] | Mapping[str, PolicySource],
-    scenarios: Iterable[Scenario],
+    policies: Policies | Mapping[str, PolicySource],
+    scenarios: Sequence[Scenario],
     mask_asked: bool = False,
 ) -> list[PreparedPolicy]:
     """The rules first, whether or not they were asked for: the others are measured against them."""
     if isinstance(policies, Mapping):
-        given = [(str(name), source) for name, source in policies.items()]
-        entrants = [replace(_entrant(source), label=name) for name, source in given]
+        found = [replace(_found(source), label=str(name)) for name, source in policies.items()]
     else:
-        entrants = [_entrant(source) for source in policies]
-    reference = _entrant(REFERENCE)
-    if reference in entrants:
-        entrants.remove(reference)
-    flown = list(scenarios)
-    entrants = [reference, *(_tried(entrant, flown, mask_asked) for entrant in entrants)]
-    labels = distinct(entrant.label for entrant in entrants)
-    return [replace(each, label=label) for each, label in zip(entrants, labels, strict=True)]
+        found = [_found(source) for source in listed_policies(policies)]
+    reference = _found(REFERENCE)
+    if reference in found:
+        found.remove(reference)
+    tried = [reference, *(_tried(policy, scenarios, mask_asked) for policy in found)]
+    labels = distinct(policy.label for policy in tried)
+    return [replace(each, label=label) for each, label in zip(tried, labels, strict=True)]
 
 
 def prepare_even_if_failing(
     source: PolicySource, scenarios: Iterable[Scenario], mask_asked: bool = False
 ) -> PreparedPolicy:
     """A policy that loads, tried on the first of the scenarios on which it gets under way."""
-    entrant = _entrant(source)
-    with global_generators_seeded(0), maker_of(entrant.source) as make:
-        make(0)
+    policy = replace(_found(source), mask_asked=mask_asked)
+    with _made(policy.source):
+        pass
     for scenario in scenarios:
         with suppress(InputError):
-            return _tried(entrant, [scenario], mask_asked)
-    return replace(entrant, mask_asked=mask_asked)
+            return _tried(policy, [scenario], mask_asked)
+    return policy
 
 
-def _entrant(source: PolicySource) -> PreparedPolicy:
+@contextmanager
+def _made(source: PolicySource) -> Iterator[Policy]:
+    with global_generators_seeded(0), maker_of(source) as make:
+        yield make(0)
+
+
+def _found(source: PolicySource) -> PreparedPolicy:
     if names_an_import(source):
         recipe = Recipe.named(source)
         if recipe.modules.has_file():
             return PreparedPolicy(source, recipe, None)
         with maker_of(recipe):  # It is in `__main__` or the like, and so only an object.
-            return replace(_entrant_of_object(recipe.follow(), source), label=source)
+            return replace(_found_object(recipe.follow(), source), label=source)
     if not isinstance(source, str | os.PathLike):
-        return _entrant_of_object(source, name_of(source))
+        return _found_object(source, name_of(source))
     label, policy = os.fspath(source), load_policy(source)
     if source in policy_names():
         weights = SHIPPED_WEIGHTS.with_stem(label)
@@ -124,26 +131,28 @@ def _entrant(source: PolicySource) -> PreparedPolicy:
     return PreparedPolicy(label, policy, hashlib.sha256(Path(source).read_bytes()).hexdigest())
 
 
-def _entrant_of_object(given: Any, name: str) -> PreparedPolicy:
+def _found_object(given: Any, name: str) -> PreparedPolicy:
     recipe = Recipe.of_object(given, name)
-    with global_generators_seeded(0), maker_of(recipe or given) as make:
-        return PreparedPolicy(make(0).name, recipe or given, None, stays_here=recipe is None)
+    with _made(recipe or given) as policy:
+        return PreparedPolicy(policy.name, recipe or given, None, stays_here=recipe is None)
 
 
-def _tried(entrant: PreparedPolicy, scenarios: list[Scenario], mask_asked: bool) -> PreparedPolicy:
+def _tried(
+    policy: PreparedPolicy, scenarios: Sequence[Scenario], mask_asked: bool
+) -> PreparedPolicy:
     """Fly a few slots of each scenario, and note what a user's policy reads meanwhile."""
-    source = entrant.source
+    source = policy.source
     with cautions_caught() as cautions:
         trials = [_trial(scenario, source, mask_asked) for scenario in scenarios]
-    entrant = replace(entrant, mask_asked=mask_asked, cautions=tuple(cautions))
+    policy = replace(policy, mask_asked=mask_asked, cautions=tuple(cautions))
     if not (trials and isinstance(source, Recipe)):
-        return entrant
+        return policy
     # By now, libraries have read what they read only once.
     with files_read() as files, cautions_caught():
         repeats = _trial(scenarios[0], source, mask_asked) == trials[0]
     source = source.pinned(files)
     return replace(
-        entrant, source=source, digest=source.digest(), trial=trials[0] if repeats else None
+        policy, source=source, digest=source.digest(), trial=trials[0] if repeats else None
     )
 
 

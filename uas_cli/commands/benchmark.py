@@ -1,15 +1,15 @@
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uas_cli import options
 from uas_cli.interrupts import resumable
-from uas_cli.terminal import print_json, print_notes, print_table, progress
+from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
 
 if TYPE_CHECKING:
-    from training.benchmarking.scoring import Benchmark
+    from training.benchmarking.scores import Benchmark
 
 _NAMED = re.compile(r"(?P<name>\w[\w.+ -]*)=(?P<policy>.+)")
 _FAILURES_SHOWN = 3
@@ -52,12 +52,11 @@ def benchmark(
     """
     import training
 
-    unchecked_mask: Any = mask
     with resumable(out), progress("Flying") as update:
         report = training.benchmark(
             _methods(policies or []),
             results=results or (),
-            mask=unchecked_mask,
+            mask=mask,  # type: ignore[arg-type]
             out=out,
             overwrite=overwrite,
             workers=workers,
@@ -86,17 +85,16 @@ def _methods(words: list[str]) -> dict[str, list[str]]:
 
 
 def _show(report: "Benchmark") -> None:
-    from training.benchmarking.scoring import CONDITIONS, SCALE, conditions_in_words, conditions_of
-    from training.benchmarking.tables import COLUMNS, cells, chance
+    from training.benchmarking.scores import CONDITIONS, SCALE, conditions_in_words, conditions_of
 
     for name, method in report.methods.items():
         runs = len(method.policies)
         print_table(
             f"{name} on suite {report.suite_version}: "
             f"{runs} run{'s' * (runs > 1)}, {conditions_in_words(method)}",
-            ("track", "score (95% interval)", *COLUMNS, "failed"),
+            ("track", "score (95% interval)", *method.overall.cells(), "failed"),
             (
-                [track, str(each), *cells(each), each.failed]
+                [track, str(each), *each.cells().values(), each.failed]
                 for track, each in method.tracks.items()
             ),
         )
@@ -106,7 +104,7 @@ def _show(report: "Benchmark") -> None:
         ("on", "its score", *CONDITIONS, *report.methods),
         (
             [name, str(rival.overall), *conditions_of(rival)]
-            + [chance(method, name) for method in report.methods.values()]
+            + [shown(method.overall.improves_on.get(name), 2) for method in report.methods.values()]
             for name, rival in sorted(rivals.items(), key=lambda each: each[1].overall.score)
         ),
     )

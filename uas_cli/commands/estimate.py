@@ -1,11 +1,17 @@
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uas_cli import options
-from uas_cli.cost_bound import print_cost_bound
-from uas_cli.parts import MOST_LEVELS, print_first, print_routes
-from uas_cli.terminal import print_json, print_notes, print_table, shown
+from uas_cli.terminal import (
+    MOST_LEVELS,
+    print_cost_bound,
+    print_json,
+    print_notes,
+    print_routes,
+    print_table,
+    shown,
+)
 
 if TYPE_CHECKING:
     from baselines import Estimate
@@ -54,27 +60,28 @@ def estimate(
 
 
 def _show_levels(title: str, predicted: "Estimate") -> None:
-    from uas_env.measures import ZONE_MEASURES
+    from baselines import least_streams
+    from uas_env.airspace import airspace_of
+    from uas_env.measures import ZONE_MEASURES, listed_band
 
-    route, document = predicted.scenario, predicted.to_dict()
-    zones: Any = {(zone["level"], zone["stream"]): zone for zone in predicted.zone_rows()}
-    print_table(f"{title}: source zone", ZONE_MEASURES, [[zones[1, 0][at] for at in ZONE_MEASURES]])
+    route, centre = predicted.scenario, predicted.in_service.shape[1] // 2
+    source = [getattr(predicted, name)[0, centre] for name in ZONE_MEASURES]
+    print_table(f"{title}: source zone", ZONE_MEASURES, [source])
     if not predicted.flow:
         return
-    used = sorted({stream for (_, stream), zone in zones.items() if zone["in_service"] >= _VISIBLE})
+    in_service = {(row["level"], row["stream"]): row["in_service"] for row in predicted.zone_rows()}
+    used = sorted({stream for (_, stream), mean in in_service.items() if mean >= _VISIBLE})
+    levels = zip(predicted.spread, least_streams(route), predicted.flow, strict=True)
     rows = (
         (
-            level,
-            document["spread"][level - 1],
-            document["least_streams"][level - 1],
-            _share(flow, route.peak_rate),
-            *(shown(zones.get((level, stream), {}).get("in_service"), 2) for stream in used),
+            *(level, listed_band(spread), least, _share(flow, route.peak_rate)),
+            *(shown(in_service.get((level, stream)), 2) for stream in used),
         )
-        for level, flow in enumerate(predicted.flow, 1)
+        for level, (spread, least, flow) in enumerate(levels, 1)
     )
     columns = ("level", "spread", "least streams", "flow kept", *(f"{each:+}" for each in used))
-    most = MOST_LEVELS if route.segments else None
-    print_first(most, "By level, and mean UAS in service by stream", columns, rows)
+    most = MOST_LEVELS if len(airspace_of(route).grids) > 1 else None
+    print_table("By level, and mean UAS in service by stream", columns, rows, most)
 
 
 def _show_routes(title: str, predicted: "Estimate") -> None:

@@ -1,13 +1,24 @@
-from itertools import product
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uas_cli import options
-from uas_cli.cost_bound import print_cost_bound
 from uas_cli.interrupts import resumable
-from uas_cli.parts import MOST_LEVELS, print_routes
-from uas_cli.terminal import print_json, print_notes, print_table, progress
+from uas_cli.terminal import (
+    MOST_LEVELS,
+    print_cost_bound,
+    print_json,
+    print_notes,
+    print_routes,
+    print_table,
+    progress,
+    shown,
+)
+
+if TYPE_CHECKING:
+    from training.evaluation.document import ScenarioSummary
+    from training.evaluation.evaluation import Evaluation
 
 _DEFAULT_POLICIES = ("rules", "learned", "cautious")
 
@@ -50,7 +61,7 @@ def evaluate(
     import training
 
     with resumable(out), progress("Flying") as update:
-        document = training.evaluate(
+        evaluation = training.evaluate(
             [
                 *(scenarios or ()),
                 *training.random_scenarios(random),
@@ -69,83 +80,70 @@ def evaluate(
             figures=figures,  # type: ignore[arg-type]
         )
     if as_json:
-        print_json(document)
+        print_json(evaluation)
         return
     if everything:
-        for part in document["scenarios"]:
-            _show(part, len(document["seeds"]))
+        for part in evaluation.scenarios:
+            _show_all(part, len(evaluation["seeds"]))
     else:
-        _show_headline(document)
+        _show_headline(evaluation)
     if out:
         print(f"Wrote {out / 'report.html'}, with its JSON, CSV and LaTeX table")
 
 
-def _show_headline(document: dict[str, Any]) -> None:
-    from training.evaluation.summary import cautions_of
-    from training.evaluation.tables import COLUMNS, UNITS, headline_rows, standing_of
+def _show_headline(evaluation: "Evaluation") -> None:
+    from training.evaluation.tables import UNITS, headline_table, ranking_of
 
-    title = f"Means over {len(document['seeds'])} seeds, with 95% intervals"
-    print_table(title, COLUMNS, headline_rows(document))
-    for part in document["scenarios"]:
-        print(f"{part['name']}: {standing_of(part)}")
-        print_notes(cautions_of(part), "  note")
+    title = f"Means over {len(evaluation['seeds'])} seeds, with 95% intervals"
+    print_table(title, *headline_table(evaluation.scenarios))
+    for part in evaluation.scenarios:
+        print(f"{part['name']}: {ranking_of(part)}")
+        print_notes(evaluation.cautions_of(part), "  note")
     print(f"{UNITS} --all prints more.")
 
 
-def _show(part: dict[str, Any], seeds: int) -> None:
+def _show_all(part: "ScenarioSummary", seeds: int) -> None:
+    from training.evaluation.document import routes_of
     from training.evaluation.intervals import as_text
-    from training.evaluation.measures import HEADLINE, measures_shown
-    from training.evaluation.summary import estimated_spread
-    from uas_env.measures import MEASURES
+    from training.evaluation.summary import IN_THE_VERDICT
+    from training.evaluation.tables import BY_ROUTE, estimate_text, measures_shown
 
-    policies, is_sky = part["policies"], "routes" in part
-    rows: list[list[Any]] = [
-        [measure.label, *(as_text(each["measures"][name], measure.digits) for each in policies)]
-        + [f"{estimated_spread(part):.1f}"] * (name == "band_width")
-        for name, measure in measures_shown(is_sky).items()
+    policies, routes = part["policies"], list(routes_of(part))
+    names, measures = [each["policy"] for each in policies], measures_shown(bool(routes))
+
+    def means(of: "ScenarioSummary", name: str) -> list[str]:
+        return [as_text(each["measures"][name], measures[name].digits) for each in of["policies"]]
+
+    def differences(name: str) -> Iterator[str]:
+        for each in (rival["measures"][name]["difference"] for rival in policies[1:]):
+            yield f"{as_text(each, measures[name].digits, signed=True)}, {each['verdict']}"
+
+    rows = [
+        (m.label, *means(part, name), estimate_text(part, name)) for name, m in measures.items()
     ]
-    columns = ("measure", *(each["policy"] for each in policies), "estimate")
-    if not is_sky:
-        rows += _by_level(part)
-    print_table(f"{part['name']}: means over {seeds} seeds, with 95% intervals", columns, rows)
-    if is_sky:
-        _show_routes(part)
-    if rivals := policies[1:]:
-        rows = [[MEASURES[name].label] for name in HEADLINE]
-        for (row, name), rival in product(zip(rows, HEADLINE, strict=True), rivals):
-            difference = rival["measures"][name]["difference"]
-            text = as_text(difference, MEASURES[name].digits, signed=True)
-            row.append(f"{text}, {difference['verdict']}")
-        names = (each["policy"] for each in rivals)
-        print_table("Paired differences from the rules", ("measure", *names), rows)
+    title = f"{part['name']}: means over {seeds} seeds, with 95% intervals"
+    print_table(title, ("measure", *names, "estimate"), rows if routes else rows + _by_level(part))
+    for name in BY_ROUTE if routes else ():
+        rows = [(route["name"], *means(route, name)) for route in routes]
+        print_routes(f"By route, {measures[name].label}", [r["pilot"] for r in routes], names, rows)
+    if names[1:]:
+        rows = [(measures[name].label, *differences(name)) for name in IN_THE_VERDICT]
+        print_table("Paired differences from the rules", ("measure", *names[1:]), rows)
     print_notes(part["verdict"], "verdict")
     print_cost_bound(part)
     print_notes(part["notes"])
     print()
 
 
-def _by_level(part: dict[str, Any]) -> list[list[Any]]:
-    sources = [*part["policies"], part["estimate"]]
+def _by_level(part: "ScenarioSummary") -> list[tuple[str, ...]]:
+    sources = (*part["policies"], part["estimate"])
     rows = [
-        [f"spread, level {level + 1} (bound {least})", *(each["spread"][level] for each in sources)]
-        for level, least in enumerate(part["least_streams"])
+        (
+            f"spread, level {at + 1} (bound {least})",
+            *(shown(each["spread"][at]) for each in sources),
+        )
+        for at, least in enumerate(part["least_streams"])
     ]
     if part["scenario"]["segments"] and len(rows) > MOST_LEVELS:
-        rows[MOST_LEVELS:] = [[f"and {len(rows) - MOST_LEVELS:,} more levels; --json has all"]]
-    return [["99% band", *(each["band"] for each in sources)], *rows]
-
-
-def _show_routes(part: dict[str, Any]) -> None:
-    from training.evaluation.intervals import as_text
-    from training.evaluation.measures import BY_ROUTE
-    from training.evaluation.summary import routes_of
-    from uas_env.measures import MEASURES
-
-    routes, columns = list(routes_of(part)), [each["policy"] for each in part["policies"]]
-    for name in BY_ROUTE:
-        label, digits = MEASURES[name].label, MEASURES[name].digits
-        rows = (
-            (route["name"], *(as_text(own["measures"][name], digits) for own in route["policies"]))
-            for route in routes
-        )
-        print_routes(f"By route, {label}", [each["pilot"] for each in routes], columns, rows)
+        rows[MOST_LEVELS:] = [(f"and {len(rows) - MOST_LEVELS:,} more levels; --json has all",)]
+    return [("99% band", *(shown(each["band"]) for each in sources)), *rows]

@@ -1,12 +1,27 @@
-from typing import Annotated, Any
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import starmap
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uas_cli import options
-from uas_cli.parts import MOST_LEVELS, MOST_ROUTES, print_first, print_routes
-from uas_cli.terminal import print_json, print_notes, print_table, progress, shown
+from uas_cli.terminal import (
+    MOST_LEVELS,
+    MOST_ROUTES,
+    print_json,
+    print_notes,
+    print_routes,
+    print_table,
+    progress,
+    shown,
+)
 
-_OF_A_PART = (
+if TYPE_CHECKING:
+    from training.evaluation.single_run import SingleRun
+    from uas_env import Result
+
+_OF_A_ROUTE = (
     *("flights", "delay", "offset", "cost", "99% band", "forced entries"),
     *("conflicts: internal", "exogenous", "between routes"),
 )
@@ -40,74 +55,75 @@ def run(
         raise InputError("--trajectories needs --out")
     output = Output(out, overwrite, trajectories, frames, animate_from) if out else None
     with progress("Flying") as update:
-        document = run_and_save(loaded, policy, seed, output, update, "mask" in overrides)
+        flown = run_and_save(loaded, policy, seed, output, update, "mask" in overrides)
     if as_json:
-        print_json(document)
-    else:
-        _show(document)
-        print_notes(notes_on_routes(loaded))
-        if out:
-            print(f"Wrote {out}")
+        print_json(flown.to_dict())
+        return
+    _show(flown)
+    print_notes(note.text for note in notes_on_routes(loaded))
+    if out:
+        print(f"Wrote {out}")
 
 
-def _show(run: dict[str, Any]) -> None:
-    _show_whole(run)
-    if run["routes"]:
-        pilots = [each["scenario"].get("pilot", "agents") for each in run["routes"]]
-        print_routes("By route", pilots, _OF_A_PART, [_row(r["name"], r) for r in run["routes"]])
+def _show(flown: "SingleRun") -> None:
+    result, scenario = flown.result, flown.result.scenario
+    title = f"{scenario.name} under {flown.policy}, seed {result.seed}"
+    title += f", mask {scenario.mask}" * (scenario.mask != "rules")
+    print_table(title, ("measure", "value"), _measures(result))
+    if result.routes:
+        pilots = [each.scenario.pilot for each in result.each_route]
+        print_routes("By route", pilots, _OF_A_ROUTE, starmap(_row, result.routes.items()))
     else:
-        if run["segments"]:
-            rows = [_row(*each)[:-1] for each in enumerate(run["segments"], 1)]
-            print_first(MOST_ROUTES, "By segment", ("segment", *_OF_A_PART[:-1]), rows)
-        _show_levels(run)
-        print_notes(run["estimate"]["approximations"], "the estimate approximates")
-    if not run["steady"]:
+        if result.segments:
+            rows = [_row(*each)[:-1] for each in enumerate(result.segments, 1)]
+            print_table("By segment", ("segment", *_OF_A_ROUTE[:-1]), rows, MOST_ROUTES)
+        _show_levels(flown)
+        print_notes(flown.estimate.approximations, "the estimate approximates")
+    if not result.steady:
         print_notes(["too short for a steady state, so the means by zone cover all its slots"])
-    if run["unfinished"]:
-        print_notes([f"max_slots cut {run['unfinished']} flights short; the means leave them out"])
+    if result.unfinished:
+        print_notes([f"max_slots cut {result.unfinished} flights short; the means leave them out"])
 
 
-def _show_whole(run: dict[str, Any]) -> None:
-    scenario, between = run["scenario"], run["conflicts"]["between_routes"]
-    seconds = None if run["delay"] is None else run["delay"] * scenario["slot_seconds"]
-    rows = [
-        ("flights", run["flights"]),
-        ("delay, slots", f"{shown(run['delay'], 2)} ({shown(seconds, 1)} s)"),
-        *([("of it, waiting between segments", shown(run["wait"], 2))] if run["segments"] else []),
-        ("diagonal transitions", shown(run["diagonal"], 2)),
-        ("offset, streams", shown(run["offset"], 2)),
-        ("cost", shown(run["cost"], 2)),
-        ("internal conflicts", run["conflicts"]["internal"]),
-        ("exogenous conflicts", run["conflicts"]["exogenous"]),
-        *([("conflicts between routes", between)] if run["routes"] else []),
-        ("forced entries", run["forced_entries"]),
-        ("masked actions", run["masked_actions"]),
-        *([] if run["routes"] else [("99% of flight time, streams", run["band"])]),
-    ]
-    title = f"{scenario['name']} under {run['policy']}, seed {run['seed']}"
-    title += f", mask {scenario['mask']}" * (scenario["mask"] != "rules")
-    print_table(title, ("measure", "value"), rows)
+def _measures(result: "Result") -> Iterator[tuple[str, object]]:
+    """Counts are the episode's totals, where an evaluation has them for each 1,000 flights."""
+    from training.evaluation.tables import measures_shown
+    from uas_env.measures import listed_band
+
+    yield "flights", result.flights
+    for measure in measures_shown(bool(result.routes)).values():
+        value = replace(measure, per_thousand=False).of(result)
+        digits = 0 if measure.per_thousand else measure.digits
+        yield measure.label.removesuffix(" / 1,000"), shown(value, digits)
+    if result.segments:
+        yield "wait between segments, slots", shown(result.wait, 2)
+    if not result.routes:
+        yield "99% of flight time, streams", listed_band(result.band())
 
 
-def _row(name: str | int, part: dict[str, Any]) -> tuple[Any, ...]:
-    means = (shown(part[key], 2) for key in ("delay", "offset", "cost"))
-    conflicts = (part["conflicts"][key] for key in ("internal", "exogenous", "between_routes"))
-    return name, part["flights"], *means, part["band"], part["forced_entries"], *conflicts
+def _row(name: str | int, own: "Result") -> tuple[object, ...]:
+    from uas_env.measures import listed_band
+
+    means = (shown(mean, 2) for mean in (own.delay, own.offset, own.cost))
+    conflicts = own.internal_conflicts, own.exogenous_conflicts, own.between_route_conflicts
+    return name, own.flights, *means, listed_band(own.band()), own.forced_entries, *conflicts
 
 
-def _show_levels(run: dict[str, Any]) -> None:
-    predicted = run["estimate"]
-    nominal = [[zone for zone in each["zones"] if zone["stream"] == 0] for each in (run, predicted)]
-    print_first(
-        MOST_LEVELS if run["segments"] else None,
+def _show_levels(flown: "SingleRun") -> None:
+    from baselines import least_streams
+    from uas_env.measures import listed_band
+
+    both = flown.result, flown.estimate
+    nominal = (each.in_service[:, each.in_service.shape[1] // 2] for each in both)
+    print_table(
         "By level, with the estimate for the rules",
         ("level", "spread", "estimated", "least streams", "stream 0 in service", "estimated"),
         zip(
-            range(1, len(run["spread"]) + 1),
-            run["spread"],
-            predicted["spread"],
-            predicted["least_streams"],
-            *([shown(zone["in_service"], 2) for zone in zones] for zones in nominal),
+            range(1, len(flown.result.spread) + 1),
+            *(map(listed_band, each.spread) for each in both),
+            least_streams(flown.result.scenario),
+            *([shown(mean, 2) for mean in means] for means in nominal),
             strict=True,
         ),
+        MOST_LEVELS if flown.result.segments else None,
     )

@@ -14,6 +14,7 @@ from tests.manual import ROOT, text_of
 from training.benchmarking.stored import SeedMeasures, shipped_baselines
 from training.benchmarking.suite import load_suite
 from training.running.prepared import prepare_even_if_failing
+from training.running.resumable import EpisodeRecord
 from uas_env import Scenario, fly_rules
 
 SUITE = load_suite()
@@ -44,7 +45,7 @@ def test_the_rules_still_cost_what_it_records():
     for task in SUITE.tasks:
         results = [fly_rules(task.scenario, seed) for seed in task.seeds]
         assert [each.cost for each in results] == pytest.approx(task.rules, abs=1e-5), task.name
-        assert SeedMeasures.of(results) == shipped.flown[task.name]
+        assert SeedMeasures.of(list(map(EpisodeRecord.of, results))) == shipped.flown[task.name]
         assert shipped.flown[task.name].cost == list(task.rules)
 
 

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 import training
 from training.evaluation.intervals import interval, paired
-from training.evaluation.latex import latex_table
+from training.evaluation.output import latex_table
 from training.evaluation.report.comparison import sweeps_of
 from training.evaluation.report.plots import plots_of
-from training.evaluation.tables import standing_of
+from training.evaluation.tables import ranking_of
 from uas_env import InputError
 from uas_env.loading import vary
 
@@ -34,19 +34,19 @@ def part_with(costs, bound=1.0, crowding=1, crowded=0, graph=()):
 def test_the_winner_its_margin_and_its_gap_worked_by_hand():
     # The seeds differ by far more than the policies do, so only paired differences tell them apart.
     costs = {"rules": [2, 4, 6], "a": [1.4, 3.7, 5.7], "b": [1.5, 3.5, 5.5], "c": [1.6, 3.6, 5.61]}
-    standing = standing_of(part_with(costs))
-    assert standing.winners == ["b", "a"]
-    assert (standing.margin, standing.bound, standing.gap) == ("-12.5%", "1.00", "+2.50")
-    assert str(standing).startswith("cheapest is b (-12.5% against the rules), but these seeds")
+    ranking = ranking_of(part_with(costs))
+    assert ranking.winners == ["b", "a"]
+    assert (ranking.margin, ranking.bound, ranking.gap) == ("-12.5%", "1.00", "+2.50")
+    assert str(ranking).startswith("cheapest is b (-12.5% against the rules), but these seeds")
 
 
 def test_a_win_by_free_crowding_says_so_and_the_bound_does_not_cover_it():
     costs = {"rules": [2, 2.1], "rash": [0.1, 0.2]}
-    standing = standing_of(part_with(costs, crowding=0, crowded=900, graph=["rash"]))
-    assert (standing.winners, standing.gap) == (["rash (not held to M)"], "not covered")
-    assert str(standing).endswith("1.00, but only for policies that keep within M")
-    assert standing_of(part_with(costs, graph=["rash"], bound=None)).winners == ["rash"]
-    assert "no cost" in str(standing_of(part_with({"rules": [float("nan")] * 2})))
+    ranking = ranking_of(part_with(costs, crowding=0, crowded=900, graph=["rash"]))
+    assert (ranking.winners, ranking.gap) == (["rash (not held to M)"], "not covered")
+    assert str(ranking).endswith("1.00, but only for policies that keep within M")
+    assert ranking_of(part_with(costs, graph=["rash"], bound=None)).winners == ["rash"]
+    assert "no cost" in str(ranking_of(part_with({"rules": [float("nan")] * 2})))
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +73,7 @@ def test_a_sweep_is_drawn_against_its_key_with_intervals(swept):
 
 def test_scenarios_of_one_name_are_not_joined_into_one_curve():
     parts = [{"scenario": {"name": "a"}, "swept": {"exit": each}} for each in ("x", "y") * 2]
-    sweeps = sweeps_of({"scenarios": parts})
+    sweeps = sweeps_of(parts)
     assert [(each.name, len(each.parts)) for each in sweeps] == [("a", 2), ("a (2)", 2)]
 
 
@@ -132,3 +132,14 @@ def test_the_benchmark_writes_its_scores_for_print(tmp_path):
     assert row.split(" & ")[8] == f"{skies:.3f}"
     assert f">{skies:.2f}<" in (tmp_path / "benchmark.svg").read_text(encoding="utf-8")
     assert f"<td>{skies:.3f}</td>" in report._repr_html_()
+
+
+def test_a_caution_is_known_by_its_kind_and_not_by_its_words():
+    name = "The estimate approximates"
+    evaluation = training.evaluate("rogue", {name: "unmitigated"}, seeds=1, flights=10, workers=1)
+    (part,) = evaluation["scenarios"]
+    cautions = evaluation.cautions_of(part)
+    assert any(each.startswith(f"{name} flies under the graph mask") for each in cautions)
+    others = [each for each in part["notes"] if each not in cautions]
+    assert len(others) == len(part["estimate"]["approximations"]) + 1
+    assert others[-1].startswith("A conflict between routes counts once")

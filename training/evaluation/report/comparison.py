@@ -8,9 +8,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from training.evaluation.intervals import as_text
-from training.evaluation.report.styles import Style, label_bar, mean_of, reach_of, short, styled
-from training.evaluation.summary import Document, estimated_spread
+from training.evaluation.document import (
+    ScenarioSummary,
+    estimated_spread,
+    measure_of,
+)
+from training.evaluation.intervals import number_text
+from training.evaluation.report.styles import (
+    Style,
+    label_bar,
+    legend_beside,
+    mean_of,
+    reach_of,
+    short,
+    styled,
+)
 from uas_env.display import axes_or_new
 from uas_env.measures import MEASURES
 from uas_env.rendering.drawing import literal
@@ -26,12 +38,11 @@ class Sweep(NamedTuple):
 
     name: str
     key: str
-    parts: list[Document]
+    parts: list[ScenarioSummary]
 
 
-def sweeps_of(document: Document) -> list[Sweep]:
+def sweeps_of(parts: Sequence[ScenarioSummary]) -> list[Sweep]:
     """Against the key with the most values, of which one that is a number comes first."""
-    parts = document["scenarios"]
     values = {key: {repr(part["swept"][key]) for part in parts} for key in parts[0]["swept"]}
     varied = [key for key in values if len(values[key]) > 1]
     if not varied:
@@ -53,38 +64,38 @@ def sweeps_of(document: Document) -> list[Sweep]:
     return list(sweeps.values())
 
 
-def _is_number(parts: Sequence[Document], key: str) -> bool:
+def _is_number(parts: Sequence[ScenarioSummary], key: str) -> bool:
     return all(type(part["swept"][key]) in (int, float) for part in parts)
 
 
-def plot_measure(ax: Axes | None, document: Document, measure: str) -> Axes:
-    if sweeps := sweeps_of(document):
+def plot_measure(ax: Axes | None, parts: Sequence[ScenarioSummary], measure: str) -> Axes:
+    if sweeps := sweeps_of(parts):
         axes = axes_or_new(ax, (6.4, 4))
         for sweep, dashes in zip(sweeps, cycle(("-", "--", "-.", ":"))):
             _draw_curves(axes, sweep, measure, dashes, f", {short(sweep.name)}" * (len(sweeps) > 1))
     else:
-        axes = axes_or_new(ax, (6.4, _height_of(document["scenarios"])))
-        _draw_bars(axes, document["scenarios"], measure)
-    axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+        axes = axes_or_new(ax, (6.4, _height_of(parts)))
+        _draw_bars(axes, parts, measure)
+    legend_beside(axes)
     return axes
 
 
-def parts_in_overview(document: Document) -> list[Document]:
-    parts = document["scenarios"]
+def in_overview(parts: Sequence[ScenarioSummary]) -> Sequence[ScenarioSummary]:
     return parts[: max(MOST_BARS // len(parts[0]["policies"]), 1)]
 
 
-def overview_figure(document: Document) -> Figure:
+def overview_figure(parts: Sequence[ScenarioSummary]) -> Figure:
     """Every policy's cost beside the bound: against the swept key, if there is one sweep."""
-    sweeps, parts = sweeps_of(document), parts_in_overview(document)
+    sweeps, charted = sweeps_of(parts), in_overview(parts)
     is_curve = len(sweeps) == 1
-    figure = Figure(figsize=(11, 3.6 if is_curve else _height_of(parts)), layout="constrained")
-    plot_measure(figure.add_subplot(), document if is_curve else _unswept(parts), "cost")
+    figure = Figure(figsize=(11, 3.6 if is_curve else _height_of(charted)), layout="constrained")
+    axes = figure.add_subplot()
+    if is_curve:
+        _draw_curves(axes, sweeps[0], "cost")
+    else:
+        _draw_bars(axes, charted, "cost")
+    legend_beside(axes)
     return figure
-
-
-def _unswept(parts: Sequence[Document]) -> Document:
-    return {"scenarios": [part | {"swept": {}} for part in parts]}
 
 
 def curves_figure(sweep: Sweep) -> Figure:
@@ -103,18 +114,18 @@ def curves_figure(sweep: Sweep) -> Figure:
     return figure
 
 
-def _height_of(parts: Sequence[Document]) -> float:
+def _height_of(parts: Sequence[ScenarioSummary]) -> float:
     return 0.9 + 0.17 * len(parts) * (len(parts[0]["policies"]) + 1) + 0.4 * (len(parts) == 1)
 
 
-def _draw_bars(axes: Axes, parts: Sequence[Document], measure: str) -> None:
+def _draw_bars(axes: Axes, parts: Sequence[ScenarioSummary], measure: str) -> None:
     pitch, digits = len(parts[0]["policies"]) + 1, MEASURES[measure].digits
     for group, part in enumerate(parts):
         for place, (policy, style) in enumerate(styled(part), group * pitch):
-            figure, label = policy["measures"][measure], None if group else style["label"]
+            figure, label = measure_of(policy, measure), None if group else style["label"]
             mean, reach = mean_of(figure), reach_of(figure)
             axes.barh(place, mean, 0.9, xerr=reach, color=style["color"], label=label)
-            label_bar(axes, as_text(figure | {"high": None}, digits), (mean + reach, place))
+            label_bar(axes, number_text(figure["mean"], digits), (mean + reach, place))
     middles = np.arange(len(parts)) * pitch + pitch / 2 - 1
     if theory := _theory(parts, measure):
         values, look = theory
@@ -126,7 +137,7 @@ def _draw_bars(axes: Axes, parts: Sequence[Document], measure: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _theory(parts: Sequence[Document], measure: str) -> tuple[np.ndarray, Style] | None:
+def _theory(parts: Sequence[ScenarioSummary], measure: str) -> tuple[np.ndarray, Style] | None:
     """The bound on cost, or the estimate of spread, for each scenario; and how it is drawn."""
     if measure == "band_width":
         return np.array(list(map(estimated_spread, parts))), _ESTIMATE
@@ -140,7 +151,7 @@ def _draw_curves(axes: Axes, sweep: Sweep, measure: str, dashes: str = "-", of: 
         axes.set_xticks(range(len(places)), [short(str(each), 16) for each in places])
         places = list(range(len(places)))
     for at, (_, style) in enumerate(styled(parts[0])):
-        figures = [part["policies"][at]["measures"][measure] for part in parts]
+        figures = [measure_of(part["policies"][at], measure) for part in parts]
         means, reaches = (np.array(list(map(each, figures))) for each in (mean_of, reach_of))
         axes.plot(places, means, ls=dashes, **style | {"label": style["label"] + of})
         axes.fill_between(places, means - reaches, means + reaches, fc=style["color"], alpha=0.2)

@@ -1,31 +1,44 @@
-"""Filling in the report's template."""
+"""Drawing the report's figures, and filling in its template."""
 
-from collections.abc import Mapping
+import base64
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
 import jinja2
+from matplotlib.figure import Figure
 
+from training.evaluation import tables
+from training.evaluation.document import ScenarioSummary, routes_of
 from training.evaluation.intervals import as_text
-from training.evaluation.measures import BY_ROUTE, measures_shown
-from training.evaluation.report import replays
-from training.evaluation.report.comparison import parts_in_overview, sweeps_of
-from training.evaluation.report.figures import MOST_PLOTTED
-from training.evaluation.summary import Document, estimated_spread, routes_of
-from training.evaluation.tables import standing_of
+from training.evaluation.output import FigureFormat
+from training.evaluation.report import comparison, replays
+from training.evaluation.report.plots import maps_of, plots_of
+from training.evaluation.report.styles import as_bytes
 from training.evaluation.variants import Variant
 from training.running.prepared import PreparedPolicy
+from uas_env import __version__
+from uas_env.files import write_text
 from uas_env.measures import MEASURES
 
+MOST_PLOTTED = 24
 MOST_ROUTES_LISTED = 100
 
 
-def render_report(
-    document: Document,
+def write_report(
+    path: Path,
+    parts: list[ScenarioSummary],
+    seeds: list[int],
     variants: list[Variant],
-    entrants: list[PreparedPolicy],
-    images: Mapping[str, str],
-) -> str:
-    """`images` has the address of each figure, by its name."""
+    policies: list[PreparedPolicy],
+    kind: FigureFormat | None,
+) -> None:
+    """With a `kind`, its figures are also written beside it."""
+    images = {}
+    for name, figure in _figures(parts, variants):
+        images[name] = _address_of(name, figure)
+        if kind:
+            path.with_name(f"evaluation-{name}.{kind}").write_bytes(as_bytes(figure, kind))
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -33,19 +46,39 @@ def render_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(figure=as_text, routes=routes_of, standing=standing_of)
-    seed = document["seeds"][0]
-    return templates.get_template("report.html.jinja").render(
-        evaluation=document,
-        estimated_spread=estimated_spread,
-        measures_shown=measures_shown,
-        by_route={name: MEASURES[name] for name in BY_ROUTE},
+    templates.filters.update(figure=as_text, routes=routes_of)
+    replayed = variants[: replays.MOST_SCENARIOS]
+    page = templates.get_template("report.html.jinja").render(
+        parts=parts,
+        seeds=seeds,
+        version=__version__,
+        tables=tables,
+        measures=MEASURES,
         most_routes=MOST_ROUTES_LISTED,
         images=images,
         most_plotted=MOST_PLOTTED,
-        sweeps=sweeps_of(document),
-        charted=len(parts_in_overview(document)),
-        replays=[
-            replays.replay_of(each, entrants, seed) for each in variants[: replays.MOST_SCENARIOS]
-        ],
+        sweeps=comparison.sweeps_of(parts),
+        charted=len(comparison.in_overview(parts)),
+        replays=[replays.replay_of(each, policies, seeds[0]) for each in replayed],
     )
+    write_text(path, page)
+
+
+def _figures(parts: list[ScenarioSummary], variants: list[Variant]) -> Iterator[tuple[str, Figure]]:
+    """By name. A sweep's and a scenario's are numbered from 1, in the report's order."""
+    yield "cost", comparison.overview_figure(parts)
+    for number, sweep in enumerate(comparison.sweeps_of(parts)[:MOST_PLOTTED], 1):
+        yield f"sweep-{number}", comparison.curves_figure(sweep)
+    for number, (part, variant) in enumerate(zip(parts[:MOST_PLOTTED], variants, strict=False), 1):
+        yield f"scenario-{number}", plots_of(part, variant.scenario)
+        if maps := maps_of(part, variant.scenario):
+            yield f"maps-{number}", maps
+
+
+def _address_of(name: str, figure: Figure) -> str:
+    """For an `img`. Maps are in pixels, whose number is bounded however many zones there are."""
+    if name.startswith("maps"):
+        image = io.BytesIO()
+        figure.savefig(image, format="webp", dpi=130, pil_kwargs={"quality": 85})
+        return f"data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return f"data:image/svg+xml;base64,{base64.b64encode(as_bytes(figure, 'svg')).decode()}"

@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from training.evaluation.intervals import Interval, as_text, interval
+from training.evaluation.document import (
+    ScenarioSummary,
+)
+from training.evaluation.intervals import Interval, interval, number_text
 from training.evaluation.report.styles import Style, label_bar, mean_of, reach_of, short, styled
-from training.evaluation.summary import Document
 from uas_env import Scenario
-from uas_env.airspace import airspace_of
+from uas_env.airspace import Airspace, Route, airspace_of
 from uas_env.measures import width
 from uas_env.rendering import shapes
 from uas_env.rendering.drawing import literal
@@ -27,17 +29,18 @@ _KINDS_OF_CONFLICT = {
 _MOST_MAPS = 6
 
 
-def plots_of(part: Document, scenario: Scenario) -> Figure:
+def plots_of(part: ScenarioSummary, scenario: Scenario) -> Figure:
     """Spread or routes, conflicts, and each against delay."""
     figure = Figure(figsize=(11, 6.6))
     (first, second, conflicts), (*trade_offs, key) = figure.subplots(2, 3)
-    if scenario.routes:
-        entries = _by_route(first, part, scenario, "conflicts", "per 1,000 flights")
-        _by_route(second, part, scenario, "delay", "slots")
+    airspace = airspace_of(scenario)
+    if airspace.lists_routes:
+        entries = _by_route(first, part, airspace, "conflicts", "per 1,000 flights")
+        _by_route(second, part, airspace, "delay", "slots")
     else:
         entries = _by_level(first, part)
         _by_stream(second, part)
-    entries += _conflict_bars(conflicts, part, bool(scenario.routes))
+    entries += _conflict_bars(conflicts, part, airspace.lists_routes)
     for axes, name in zip(trade_offs, ("conflicts", "offset"), strict=True):
         for policy, style in styled(part):
             _point(axes, policy["measures"]["delay"], policy["measures"][name], style | {"ms": 7})
@@ -52,7 +55,7 @@ def plots_of(part: Document, scenario: Scenario) -> Figure:
     return figure
 
 
-def maps_of(part: Document, scenario: Scenario) -> Figure | None:
+def maps_of(part: ScenarioSummary, scenario: Scenario) -> Figure | None:
     """Where each policy flew, if there are several grids."""
     if shapes.is_one_grid(airspace_of(scenario)):
         return None
@@ -70,11 +73,11 @@ def maps_of(part: Document, scenario: Scenario) -> Figure | None:
     return figure
 
 
-def _by_level(axes: Axes, part: Document) -> list[Artist]:
+def _by_level(axes: Axes, part: ScenarioSummary) -> list[Artist]:
     levels = np.arange(1, len(part["least_streams"]) + 1)
     entries: list[Artist] = []
     for policy, style in styled(part):
-        entries += axes.plot(levels, [each["mean"] for each in policy["spread_widths"]], **style)
+        entries += axes.plot(levels, list(map(mean_of, policy["spread_widths"])), **style)
     estimated = [width(band) for band in part["estimate"]["spread"]]
     entries += axes.plot(levels, estimated, "k--", lw=1, label="estimate for the rules")
     entries += axes.plot(levels, part["least_streams"], "k:", label="least streams within M")
@@ -84,7 +87,7 @@ def _by_level(axes: Axes, part: Document) -> list[Artist]:
     return entries
 
 
-def _by_stream(axes: Axes, part: Document) -> None:
+def _by_stream(axes: Axes, part: ScenarioSummary) -> None:
     for policy, style in styled(part):
         shares = np.array(policy["flight_time_shares"])
         axes.plot(np.arange(len(shares)) - len(shares) // 2, 100 * shares, **style)
@@ -92,7 +95,9 @@ def _by_stream(axes: Axes, part: Document) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _by_route(axes: Axes, part: Document, sky: Scenario, name: str, unit: str) -> list[Artist]:
+def _by_route(
+    axes: Axes, part: ScenarioSummary, sky: Airspace, name: str, unit: str
+) -> list[Artist]:
     places, named = np.arange(1, len(sky.routes) + 1), len(sky.routes) <= shapes.MOST_NAMED_ROUTES
     entries: list[Artist] = []
     for number, (policy, style) in enumerate(styled(part)):
@@ -106,20 +111,20 @@ def _by_route(axes: Axes, part: Document, sky: Scenario, name: str, unit: str) -
     axes.set(title=f"{name.capitalize()} by route", ylabel=unit, xlim=(0.5, len(places) + 0.5))
     axes.set_ylim(bottom=0)
     if named:
-        _name_routes(axes, sky.each_route)
+        _name_routes(axes, sky.routes)
     else:
         axes.set_xlabel("route, by its place in the scenario")
     return entries
 
 
-def _name_routes(axes: Axes, routes: Sequence[Scenario]) -> None:
-    names = [literal(shapes.name_of(route)) for route in routes]
+def _name_routes(axes: Axes, routes: Sequence[Route]) -> None:
+    names = [literal(shapes.name_of(route.scenario)) for route in routes]
     axes.set_xticks(range(1, len(names) + 1), names, size=7, rotation=40, ha="right")
     for index, label in enumerate(axes.get_xticklabels()):
         label.set(color=shapes.colour_of(index), rotation_mode="anchor")
 
 
-def _conflict_bars(axes: Axes, part: Document, is_sky: bool) -> list[Artist]:
+def _conflict_bars(axes: Axes, part: ScenarioSummary, is_sky: bool) -> list[Artist]:
     kinds = list(_KINDS_OF_CONFLICT.items())[: 3 if is_sky else 2]
     for place, (policy, style) in enumerate(styled(part)):
         measures, colour, bottom = policy["measures"], style["color"], 0.0
@@ -130,7 +135,7 @@ def _conflict_bars(axes: Axes, part: Document, is_sky: bool) -> list[Artist]:
         _point(axes, interval([place]), measures["conflicts"], {"color": "black"})
         total = measures["conflicts"]
         top = (place, mean_of(total) + reach_of(total))
-        label_bar(axes, as_text(total | {"high": None}, 1), top, upright=True)
+        label_bar(axes, number_text(total["mean"], 1), top, upright=True)
     axes.use_sticky_edges = False  # Else an empty bar on top would leave no margin.
     axes.set(title="Conflicts", ylabel="per 1,000 flights", ymargin=0.12)
     names = [short(each["policy"], 16) for each in part["policies"]]

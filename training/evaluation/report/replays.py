@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Iterable
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,8 +26,8 @@ Marks = NDArray[np.uint32]
 """Twelve bits each for x and y, and eight for a UAS's colour and pilot or for a zone's angle."""
 
 
-class _Sheet:
-    """The square of the map that a pane shows, in whole units from its south-west corner."""
+class _Pane:
+    """The square of the map that is shown, in whole units from its south-west corner."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._low, high = shapes.bounds(airspace_of(scenario))
@@ -51,10 +50,10 @@ class _Sheet:
         return np.concatenate(parts)
 
 
-def replay_of(variant: Variant, entrants: list[PreparedPolicy], seed: int) -> dict[str, Any]:
+def replay_of(variant: Variant, policies: list[PreparedPolicy], seed: int) -> dict[str, object]:
     """The same slots of one seed under each policy."""
-    scenario, sheet = variant.scenario, _Sheet(variant.scenario)
-    films = [_film(scenario, sheet, entrant, seed) for entrant in entrants[:MOST_POLICIES]]
+    scenario, pane = variant.scenario, _Pane(variant.scenario)
+    films = [_film(scenario, pane, policy, seed) for policy in policies[:MOST_POLICIES]]
     start = min(films[0][0])
     cut = [max(frames) for frames, is_cut in films if is_cut]
     end = min(*cut, start + SLOTS - 1, max(max(frames) for frames, _ in films))
@@ -62,48 +61,48 @@ def replay_of(variant: Variant, entrants: list[PreparedPolicy], seed: int) -> di
         "name": variant.label,
         "slotSeconds": scenario.slot_seconds,
         "start": start,
-        **_standing(scenario, sheet),
+        **_background(scenario, pane),
         "policies": [
             # An empty sky has no frame.
             {
-                "name": entrant.label,
+                "name": policy.label,
                 "frames": [frames.get(slot, [""] * 4) for slot in range(start, end + 1)],
             }
-            for entrant, (frames, _) in zip(entrants, films, strict=False)
+            for policy, (frames, _) in zip(policies, films, strict=False)
         ],
     }
 
 
-def _standing(scenario: Scenario, sheet: _Sheet) -> dict[str, Any]:
-    airspace, (across, along) = airspace_of(scenario), sheet.span
-    words = ("east to west", "north to south") if scenario.routes else ("across", "along")
+def _background(scenario: Scenario, pane: _Pane) -> dict[str, object]:
+    airspace, (across, along) = airspace_of(scenario), pane.span
+    words = ("east to west", "north to south") if airspace.lists_routes else ("across", "along")
     return {
-        "size": (sheet.span * sheet.scale).tolist(),
-        "zone": scenario.zone_size * scenario.cell_metres * sheet.scale,
+        "size": (pane.span * pane.scale).tolist(),
+        "zone": scenario.zone_size * scenario.cell_metres * pane.scale,
         "caption": f"{across:,.0f} m {words[0]}, {along:,.0f} m {words[1]}",
         "colours": shapes.ROUTE_COLOURS,
         "closed": [
-            (shapes.DEAD_END, _packed(sheet.zones(map(shapes.dead_ends, airspace.grids)))),
-            (shapes.NO_FLY, _packed(sheet.zones(map(shapes.no_fly, airspace.grids)))),
+            (shapes.DEAD_END, _packed(pane.zones(map(shapes.dead_ends, airspace.grids)))),
+            (shapes.NO_FLY, _packed(pane.zones(map(shapes.no_fly, airspace.grids)))),
         ],
-        "lines": [(_packed(sheet.marks(line[0])), *line[1:]) for line in shapes.lines(airspace)],
+        "lines": [(_packed(pane.marks(line[0])), *line[1:]) for line in shapes.lines(airspace)],
         "labels": [
-            (text, sheet.units(place).tolist(), forward.round(2).tolist(), colour)
+            (text, pane.units(place).tolist(), forward.round(2).tolist(), colour)
             for text, place, forward, colour in shapes.labels(airspace)
         ],
     }
 
 
 def _film(
-    scenario: Scenario, sheet: _Sheet, entrant: PreparedPolicy, seed: int
+    scenario: Scenario, pane: _Pane, policy: PreparedPolicy, seed: int
 ) -> tuple[dict[int, list[str]], bool]:
     """Frames by slot, and whether they stop before the episode does."""
     frames, marks = {}, 0
-    steps = steps_of(scenario, entrant.source, seed, entrant.mask_asked)
+    steps = steps_of(scenario, policy.source, seed, policy.mask_asked)
     with cautions_caught(), closing(steps):
         for batch, step in steps:
             now = batch.snapshot()
-            layers = _layers(sheet, now)
+            layers = _layers(pane, now)
             frames[now.slot] = list(map(_packed, layers))
             marks += sum(map(len, layers))
             if not step.results and (len(frames) == SLOTS or marks >= MOST_MARKS):
@@ -111,14 +110,14 @@ def _film(
     return frames, False
 
 
-def _layers(sheet: _Sheet, now: Snapshot) -> list[Marks]:
+def _layers(pane: _Pane, now: Snapshot) -> list[Marks]:
     grids = placed_grids(now.scenario)
     looks = now.routes % len(shapes.ROUTE_COLOURS) + _PILOTED * (now.flights < 0)
     return [
-        sheet.marks(now.metres, looks),
-        sheet.marks(shapes.exogenous(grids, now)),
-        sheet.marks(now.conflict_metres),
-        sheet.zones(shapes.congested(grids, now)),
+        pane.marks(now.metres, looks),
+        pane.marks(shapes.exogenous(grids, now)),
+        pane.marks(now.conflict_metres),
+        pane.zones(shapes.congested(grids, now)),
     ]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from training.evaluation.document import PolicySummary, ScenarioSummary
 from training.evaluation.intervals import Interval
-from training.evaluation.summary import Document
 from uas_env.rendering.drawing import literal
 from uas_env.rendering.shapes import PALETTE
 
@@ -34,7 +34,7 @@ def styles(names: Sequence[str]) -> Iterator[Style]:
         yield {"color": colour, "marker": marker, "ms": 5, "lw": 1.2, "label": label}
 
 
-def styled(part: Document) -> Iterator[tuple[Document, Style]]:
+def styled(part: ScenarioSummary) -> Iterator[tuple[PolicySummary, Style]]:
     policies = part["policies"]
     return zip(policies, styles([each["policy"] for each in policies]), strict=True)
 
@@ -51,6 +51,10 @@ def label_bar(axes: Axes, text: str, end: tuple[float, float], upright: bool = F
     side: dict[str, Any] = {"xytext": (3, 0), "ha": "left", "va": "center"}
     side = {"xytext": (0, 2), "ha": "center", "va": "bottom"} if upright else side
     axes.annotate(text, end, textcoords="offset points", size=8, **side)
+
+
+def legend_beside(axes: Axes) -> None:
+    axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def as_bytes(figure: Figure, kind: str) -> bytes:

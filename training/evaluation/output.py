@@ -1,10 +1,12 @@
-"""Results for a paper: LaTeX tables, and the formats of figures."""
+"""What the commands' folders share: replacing an earlier result, figures, and LaTeX tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, get_args
 
 from uas_env import InputError
+from uas_env.files import whole_set
 
 FigureFormat = Literal["pdf", "svg"]
 
@@ -21,6 +23,16 @@ _IN_LATEX = str.maketrans(
         "±": r"$\pm$",
     }
 )
+
+
+@contextmanager
+def replacing(folder: Path, earlier: Iterable[Path]) -> Iterator[Path]:
+    """As `whole_set`. It removes those of the `earlier` files that would pass for new ones."""
+    with whole_set(folder) as draft:
+        yield draft
+        stale = [file for file in earlier if not (draft / file.name).exists()]
+    for file in stale:
+        file.unlink(missing_ok=True)
 
 
 def checked_format(figures: object, out: Path | None) -> FigureFormat | None:
