@@ -91,25 +91,27 @@ def import_(
     """Make a scenario from a route, or a table of them, and the buildings and geozones near."""
     from uas_env.files import refuse_overwrite, write_text
     from uas_env.scenarios import Survey
+    from uas_planning.readers.route_table import RouteTableHints, read_route_table
     from uas_planning.routing.importing import ImportRequest, import_network, import_route
-    from uas_planning.routing.pairs import PairHints, read_pairs
 
     # These parameters are named as the fields of the hints and the keys of the survey are.
-    hints = PairHints(**{each.name: context.params[each.name] for each in fields(PairHints)})
+    hints = RouteTableHints(
+        **{each.name: context.params[each.name] for each in fields(RouteTableHints)}
+    )
     survey = {key: context.params[key] for key in Survey.model_fields if key != "buildings"}
     survey["granted"] = granted or None
     if routes and (start_point or end_point or via):
         raise typer.BadParameter("give either it, or --from and --to", param_hint="--routes")
-    if not routes and hints != PairHints():
+    if not routes and hints != RouteTableHints():
         raise typer.BadParameter("the flags for a table need one", param_hint="--routes")
     points = [] if routes else _points(start_point, via or [], end_point)
     refuse_overwrite([output], overwrite)
     overrides = options.settings_from(settings)
     request = ImportRequest(buildings, survey, overrides, output, straight, overwrite)
     if routes:
-        pairs = read_pairs(routes, hints)
+        rows = read_route_table(routes, hints)
         with progress("Routing") as update:
-            report = import_network(request, pairs, update)
+            report = import_network(request, rows, update)
     else:
         report = import_route(request, points)
     write_text(output, report.scenario.to_toml())

@@ -7,6 +7,7 @@ import numpy as np
 
 from uas_env import InputError
 from uas_env.airspace import airspace_of
+from uas_planning.readers.maps.earth import LonLat
 from uas_planning.readers.messages import naming
 from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
 from uas_planning.reserving.f3548 import TimeSpan, as_rfc3339
@@ -14,7 +15,7 @@ from uas_planning.reserving.surroundings import Surroundings, naming_survey_keys
 from uas_planning.reserving.volumes import Outlines, ReservedArea, as_geojson
 from uas_planning.surveying.closures import Closure
 from uas_planning.surveying.each_route import naming_route
-from uas_planning.surveying.grids import LonLat, laid_grids
+from uas_planning.surveying.grids import laid_grids
 
 
 @dataclass

@@ -8,7 +8,7 @@ from uas_env import __version__
 from uas_planning.reserving import f3548
 from uas_planning.reserving.between_routes import Meeting, meetings_of
 from uas_planning.reserving.request import PlanRequest
-from uas_planning.reserving.reservation import CrowdedZone, LevelRow, crowded_zones
+from uas_planning.reserving.reservation import CrowdedZone, LevelRow, OnRoute, crowded_zones
 from uas_planning.reserving.safety import Safety
 from uas_planning.reserving.settings import Setting
 from uas_planning.reserving.surroundings import Surroundings
@@ -22,7 +22,7 @@ class PlannedRoute(RouteSummary):
 
 
 class PlanDocument(TypedDict):
-    """docs/reservations.md explains the keys."""
+    """Its keys are explained in docs/reservations.md."""
 
     format_version: int
     version: str
@@ -50,22 +50,24 @@ def document_of(
     request: PlanRequest,
     around: Surroundings,
     trials: list[Trial],
-    safety: tuple[Safety, list[Safety]],
+    safety: Safety,
+    by_route: list[Safety],
     filing: f3548.Filing | None,
     settings: list[Setting],
 ) -> PlanDocument:
     first, airspace = trials[0], trials[0].airspace
     estimate = best_estimate(airspace.scenario)
-    levels, crowded, approximations = [], [], list(estimate.approximations)
+    levels, crowded = list[LevelRow](), list[CrowdedZone]()
+    approximations = list(estimate.approximations)
     for route, reservations in zip(airspace.routes, first.by_route, strict=True):
-        named: Any = {"route": route.name} if airspace.lists_routes else {}
+        named: OnRoute = {"route": route.name} if airspace.lists_routes else {}
         own = estimate.routes.get(route.name, estimate)
         approximations += own.approximations
         bands = own.level_bands(request.share)
         for each in reservations:
-            levels += [named | row for row in each.level_rows(first.fresh, bands)]
+            levels += [{**named, **row} for row in each.level_rows(first.fresh, bands)]
             zones = crowded_zones(each.grid, [*first.planned, *first.fresh])
-            crowded += [named | zone for zone in zones]
+            crowded += [{**named, **zone} for zone in zones]
     policies = [trial.summary(first) for trial in trials]
     return PlanDocument(
         format_version=FORMAT_VERSION,
@@ -78,9 +80,9 @@ def document_of(
         width_metres=policies[0]["width_metres"],
         held=policies[0]["held"],
         measures=policies[0]["measures"],
-        safety=safety[0],
+        safety=safety,
         f3548=filing,
-        routes=[{**row, "safety": safety[1][at]} for at, row in enumerate(policies[0]["routes"])],
+        routes=[{**row, "safety": by_route[at]} for at, row in enumerate(policies[0]["routes"])],
         meetings=meetings_of(trials, around.frame),
         policies=policies,
         levels=levels,

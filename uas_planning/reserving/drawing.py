@@ -37,7 +37,7 @@ class Drawing:
         self.fullest = max(part.max() for parts in self.shares for part in parts) or 1.0
         self.zone = shapes.zone_metres(self.airspace)
         grids = _north_up(self.airspace)
-        stops = _stops(self.airspace, grids)
+        stops = _stops(around, grids)
         subject = np.vstack([*stops, *self._used(grids)])
         self.page = page = layout_for(subject, self.zone, len(trials))
         self.grids = [_turned(grid, page.turned) for grid in grids]
@@ -178,16 +178,16 @@ def _turned(grid: PlacedGrid, turn: Callable[[Points], Points]) -> PlacedGrid:
     return replace(grid, source=turn(grid.source), forward=turn(grid.forward), link=link)
 
 
-def _stops(airspace: Airspace, grids: Sequence[PlacedGrid]) -> list[Points]:
+def _stops(around: Surroundings, grids: Sequence[PlacedGrid]) -> list[Points]:
     """The sources, waypoints and destinations. On the Earth, the ends are those asked for."""
     ends: Any = [grid.destination for grid in grids if not grid.leads_on]
     sources: Any = [grid.source for grid in grids if grid.link is None]
-    if origin := origin_of(airspace.scenario):
-        from uas_planning.readers.maps.earth import Frame
+    if around.frame:
         from uas_planning.surveying.grids import laid_grids
 
-        places = [(laid[0].start, laid[-1].end) for laid in map(laid_grids, airspace.routes)]
-        sources, ends = Frame(origin, tangent=True).to_metres(places).swapaxes(0, 1)
+        routes = map(laid_grids, airspace_of(around.scenario).routes)
+        places = [(laid[0].start, laid[-1].end) for laid in routes]
+        sources, ends = around.frame.to_metres(places).swapaxes(0, 1)
     waypoints = [grid.link[1] for grid in grids if grid.link is not None]
     return [np.reshape(each, (-1, 2)) for each in (sources, waypoints, ends)]
 

@@ -14,20 +14,20 @@ _FREE = 1e-9
 _NEVER_FLOWN = 10
 
 
-def joined(leg: Scenario, bands: Flags, flight_time: NDArray[np.int64]) -> Flags:
+def joined(grid: Scenario, bands: Flags, flight_time: NDArray[np.int64]) -> Flags:
     """`bands` without no-fly zones, and with the further zones that make them one piece.
 
     That piece has a way from the source to the end. Any other in which a UAS flew gets a way in
     and out; the rest are dropped. Ways take few further zones, and prefer the busiest.
     """
-    wanted, centre = bands & ~leg.graph.no_fly, leg.side_streams
+    wanted, centre = bands & ~grid.graph.no_fly, grid.side_streams
     shares = flight_time / np.maximum(flight_time.sum(axis=1, keepdims=True), 1)
     prices = np.where(flight_time > 0, 2 - shares, _NEVER_FLOWN)
     source = np.zeros_like(wanted)
     source[0, centre] = True
 
     def ways(stops: Flags, to_destination: bool) -> Flags:
-        graph = graph_of(centre, leg.levels, leg.no_fly, to_destination)
+        graph = graph_of(centre, grid.levels, grid.no_fly, to_destination)
         return _ways(graph, stops, np.where(wanted, _FREE, prices))
 
     def main_piece() -> Flags:
@@ -35,9 +35,9 @@ def joined(leg: Scenario, bands: Flags, flight_time: NDArray[np.int64]) -> Flags
         return pieces == pieces[0, centre]
 
     # On the Earth a route has a destination, even if its flights end anywhere on the exit row.
-    wanted |= ways(source, leg.exit == "destination" or leg.place is not None)
+    wanted |= ways(source, grid.exit == "destination" or grid.place is not None)
     if (cut_off := wanted & ~main_piece() & (flight_time > 0)).any():
-        wanted |= ways(cut_off, leg.exit == "destination")
+        wanted |= ways(cut_off, grid.exit == "destination")
     return main_piece()
 
 

@@ -101,11 +101,11 @@ def plan(
         checked = checks.check_routes(around, outlines, span)
         filing = volumes.filing_of(trials[0].airspace, outlines, span) if layer else None
         exports = volumes.exports_of(outlines, loaded.survey, layer, span) if folder else {}
-    safety = safety_of(around, trials[0].by_route, checked, span)
-    if origin_of(loaded) and safety[0]["verdict"] == "unchecked":
-        warnings.warn(f"{loaded.name}: {safety[0]['summary']}", ScenarioWarning, stacklevel=2)
+    safety, by_route = safety_of(around, trials[0].by_route, checked, span)
+    if origin_of(loaded) and safety["verdict"] == "unchecked":
+        warnings.warn(f"{loaded.name}: {safety['summary']}", ScenarioWarning, stacklevel=2)
     steps.step()
-    document = document_of(request, around, trials, safety, filing, settings)
+    document = document_of(request, around, trials, safety, by_route, filing, settings)
     steps.step()
     if folder is None:
         return document

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,13 @@ from uas_env.measures import Band, listed_band, narrowest_band, unbroken_runs, w
 from uas_planning.reserving.joining import joined
 
 
-class LevelRow(TypedDict):
-    route: NotRequired[str]
+class OnRoute(TypedDict, total=False):
+    """A row names its route only if the scenario lists routes."""
+
+    route: str
+
+
+class LevelRow(OnRoute):
     segment: int
     level: int
     band: list[int]
@@ -28,8 +33,7 @@ class LevelRow(TypedDict):
     unknown_streams: list[int]
 
 
-class CrowdedZone(TypedDict):
-    route: NotRequired[str]
+class CrowdedZone(OnRoute):
     segment: int
     stream: int
     level: int

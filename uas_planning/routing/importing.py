@@ -17,14 +17,13 @@ from uas_env.loading import path_from, vary
 from uas_env.scenarios import MAX_LEVELS
 from uas_planning.readers.geozones import read_geozones
 from uas_planning.readers.maps.buildings import read_buildings
-from uas_planning.readers.maps.earth import Area
-from uas_planning.routing.pairs import Pair, require_degrees
+from uas_planning.readers.maps.earth import Area, LonLat
+from uas_planning.readers.route_table import RouteRow, require_degrees
 from uas_planning.routing.reports import ImportReport, report_on_maps, report_on_route
 from uas_planning.routing.space import frame_of, reach_of
 from uas_planning.routing.ways import BlockedError, any_way, straight_way
 from uas_planning.routing.widths import Way
 from uas_planning.surveying.closures import NearbyGeozones
-from uas_planning.surveying.grids import LonLat
 from uas_planning.surveying.obstacles import Maps, area_round
 from uas_planning.surveying.survey import require_near_data
 
@@ -65,25 +64,25 @@ def import_route(request: ImportRequest, points: list[LonLat]) -> ImportReport:
 
 
 def import_network(
-    request: ImportRequest, pairs: Sequence[Pair], on_progress: Callable[[int, int], None]
+    request: ImportRequest, rows: Sequence[RouteRow], on_progress: Callable[[int, int], None]
 ) -> ImportReport:
-    """A sky with a route for each pair. If one fails, all do."""
-    importer = _Importer(request, [pair.points for pair in pairs])
-    demands = _demands(pairs, importer.traffic)
+    """A sky with a route for each row. If one fails, all do."""
+    importer = _Importer(request, [row.points for row in rows])
+    demands = _demands(rows, importer.traffic)
     ways, tables, failures = [], [], list[str]()
-    for done, (pair, demand) in enumerate(zip(pairs, demands, strict=True)):
+    for done, (row, demand) in enumerate(zip(rows, demands, strict=True)):
         if len(failures) == _FAILURES_NAMED:
-            failures.append(f"the {len(pairs) - done:,} routes after those were not tried")
+            failures.append(f"the {len(rows) - done:,} routes after those were not tried")
             break
-        on_progress(done, len(pairs))
+        on_progress(done, len(rows))
         try:
-            ways.append(importer.way(pair.points, demand, pair.name))
-            tables.append(importer.keys_of(ways[-1], pair.label) | demand | {"name": pair.name})
+            ways.append(importer.way(row.points, demand, row.name))
+            tables.append(importer.keys_of(ways[-1], row.label) | demand | {"name": row.name})
         except InputError as error:
-            failures.append(f"route {pair.name!r} (line {pair.line}): {error}")
+            failures.append(f"route {row.name!r} (line {row.line}): {error}")
     if failures:
         raise InputError("\n".join([*failures, f"{request.output} was not written"]))
-    description = f"{len(pairs):,} routes at an altitude of {importer.survey.altitude:g} m."
+    description = f"{len(rows):,} routes at an altitude of {importer.survey.altitude:g} m."
     return importer.report({"description": description, "routes": tables}, ways)
 
 
@@ -168,9 +167,9 @@ class _Importer:
         return f"See {path}"
 
 
-def _demands(pairs: Sequence[Pair], traffic: Scenario) -> list[Keys]:
+def _demands(rows: Sequence[RouteRow], traffic: Scenario) -> list[Keys]:
     """The busiest has the scenario's `flights`, and the others deploy for as long as it does."""
-    rates = [pair.rate(traffic.slot_seconds) for pair in pairs]
+    rates = [row.rate(traffic.slot_seconds) for row in rows]
     busiest = max(rate or 0 for rate in rates)
     return [
         {}

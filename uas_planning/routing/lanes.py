@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay, KDTree
 
 from uas_env.airspace import Points
-from uas_planning.routing.space import Space
+from uas_planning.routing.space import FreeSpace
 from uas_planning.surveying.obstacles import Indices
 
 _OPEN_NODES = 2_000
@@ -21,9 +21,9 @@ _PLACES_SKIPPED = 60
 class LaneMesh:
     """A mesh over the space, which follows its edge into every gap."""
 
-    def __init__(self, space: Space, zone: float) -> None:
+    def __init__(self, space: FreeSpace, zone: float) -> None:
         step = max(zone, math.sqrt(space.shape.area / _OPEN_NODES))
-        self._space = Space(space.shape.simplify(_TOLERANCE * zone).segmentize(step))
+        self._space = FreeSpace(space.shape.simplify(_TOLERANCE * zone).segmentize(step))
         rim, onward, _ = self._space.rim
         self._nodes = np.vstack([rim, self._space.lattice(step, self._space.shape)])
         pairs = _neighbours(self._nodes)

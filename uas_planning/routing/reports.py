@@ -6,9 +6,10 @@ from typing import NamedTuple, TypedDict
 from uas_env import Scenario
 from uas_env.airspace import Route, airspace_of, narrowest_place
 from uas_planning.readers.maps.buildings import Buildings
+from uas_planning.readers.maps.earth import LonLat
 from uas_planning.routing.widths import Gap, Way
 from uas_planning.surveying.closures import NearbyGeozones
-from uas_planning.surveying.grids import LonLat, route_length
+from uas_planning.surveying.grids import route_length
 
 
 class SegmentReport(TypedDict):

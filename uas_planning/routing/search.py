@@ -9,11 +9,12 @@ import shapely
 
 from uas_env.airspace import Points
 from uas_env.scenarios import MAX_SEGMENTS
+from uas_planning.readers.maps.earth import LonLat
 from uas_planning.routing.lanes import LaneMesh, length_of
-from uas_planning.routing.space import Chart, Space, pieces_with
+from uas_planning.routing.space import Chart, FreeSpace, pieces_with
 from uas_planning.routing.waypoints import EFFORTS, Effort, Stretch
 from uas_planning.routing.widths import Way, widened
-from uas_planning.surveying.grids import CentreLine, LonLat, NoRoomError, route_length
+from uas_planning.surveying.grids import CentreLine, NoRoomError, route_length
 from uas_planning.surveying.obstacles import Maps
 from uas_planning.surveying.survey import first_blocked
 
@@ -125,9 +126,9 @@ class WaySearch:
         wide = self.free.simplify(1).buffer(-side, quad_segs=3).buffer(side + 5, quad_segs=3)
         return self.free & (wide | shapely.multipoints(self.chart.stops).buffer(2 * side))
 
-    def _lanes_in(self, free: shapely.Geometry) -> Iterator[tuple[Space, list[Points]]]:
+    def _lanes_in(self, free: shapely.Geometry) -> Iterator[tuple[FreeSpace, list[Points]]]:
         """Each piece that holds all the stops, with the lane from each stop to the next."""
-        for space in map(Space, pieces_with(free, self.chart.ports)):
+        for space in map(FreeSpace, pieces_with(free, self.chart.ports)):
             inside = [ports[space.holds(ports)] for ports in self.chart.ports]
             if all(map(len, inside)):
                 mesh = LaneMesh(space, self.chart.zone)
@@ -136,7 +137,7 @@ class WaySearch:
                     yield space, lanes  # type: ignore[misc]
 
     def _line_along(
-        self, space: Space, lanes: list[Points], efforts: Sequence[Effort]
+        self, space: FreeSpace, lanes: list[Points], efforts: Sequence[Effort]
     ) -> CentreLine | None:
         """A line that moves the source, where that may be needless, is worth one more effort."""
         found, source_is_free = None, space.holds(self.chart.stops[:1])[0]

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from uas_env.airspace import Points
 from uas_env.graph import Flags
-from uas_planning.readers.maps.earth import EARTH, Frame
+from uas_planning.readers.maps.earth import EARTH, Frame, LonLat
 from uas_planning.surveying.boxes import LINK_HALF_WIDTH
-from uas_planning.surveying.grids import LonLat, route_length
+from uas_planning.surveying.grids import route_length
 from uas_planning.surveying.obstacles import SLACK, Indices, Maps, NearbyObstacles, Shapes
 
 _LEAST_REACH, _MOST_REACH = 2_000, 10_000
@@ -130,7 +130,7 @@ class Chart:
         return math.atan2(y, x)
 
 
-class Space:
+class FreeSpace:
     """One connected piece of free space."""
 
     def __init__(self, shape: shapely.Polygon) -> None:

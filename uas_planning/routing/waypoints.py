@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from uas_env.airspace import Points
 from uas_env.graph import Flags
 from uas_planning.routing.lanes import cheapest, lengths_of, once_each, pairs_within
-from uas_planning.routing.space import Chart, Space
+from uas_planning.routing.space import Chart, FreeSpace
 from uas_planning.surveying.obstacles import Indices
 
 
@@ -42,7 +42,9 @@ _PAIRS_LISTED = 30
 class Stretch:
     """The segments that could be flown from one stop to the next, near the lane between them."""
 
-    def __init__(self, chart: Chart, space: Space, stop: int, lane: Points, effort: Effort) -> None:
+    def __init__(
+        self, chart: Chart, space: FreeSpace, stop: int, lane: Points, effort: Effort
+    ) -> None:
         self._chart, self._zone, self._streams = chart, chart.zone, effort.streams
         self._from_source, self._to_destination = stop == 0, stop == len(chart.stops) - 2
         starts, ends = (ports[space.holds(ports)] for ports in chart.ports[stop : stop + 2])
@@ -70,7 +72,7 @@ class Stretch:
         longest = np.hypot(*(end - start)) + self._zone / 20
         self._costs[alike[lengths_of(self._nodes, self._pairs[alike]) <= longest]] = np.inf
 
-    def _candidates(self, space: Space, lane: Points, effort: Effort) -> Points:
+    def _candidates(self, space: FreeSpace, lane: Points, effort: Effort) -> Points:
         """Corners of the space, points in line with its walls, and a lattice for the rest."""
         band = shapely.LineString(lane).buffer(effort.band * self._zone)
         rim, _, juts = space.rim
@@ -88,7 +90,7 @@ class Stretch:
         crowding = tree.count_neighbors(tree, _NEIGHBOURHOOD * self._zone) / _MOST_PAIRS
         return points[:: math.ceil(math.sqrt(crowding / _PAIRS_LISTED)) or 1]
 
-    def _in_line_with_walls(self, space: Space, band: shapely.Geometry) -> Points:
+    def _in_line_with_walls(self, space: FreeSpace, band: shapely.Geometry) -> Points:
         """Where two narrow streets cross, only the point in line with both sees along both."""
         rim, onward, _ = space.rim
         lengths = np.hypot(*(rim[onward] - rim).T)

@@ -8,11 +8,12 @@ from itertools import groupby
 import numpy as np
 
 from uas_env import InputError
+from uas_planning.readers.maps.earth import LonLat
 from uas_planning.routing.barrier import Barrier, barrier_of
 from uas_planning.routing.search import WaySearch
 from uas_planning.routing.widths import Way, widened
 from uas_planning.surveying.closures import NearbyGeozones
-from uas_planning.surveying.grids import CentreLine, LonLat
+from uas_planning.surveying.grids import CentreLine
 from uas_planning.surveying.obstacles import Maps
 from uas_planning.surveying.skyline import altitude_over
 from uas_planning.surveying.survey import first_blocked, survey_route

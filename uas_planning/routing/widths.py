@@ -7,8 +7,9 @@ from typing import TypedDict
 import numpy as np
 import shapely
 
+from uas_planning.readers.maps.earth import LonLat
 from uas_planning.routing.space import frame_of
-from uas_planning.surveying.grids import CentreLine, LonLat, NoRoomError, route_length
+from uas_planning.surveying.grids import CentreLine, NoRoomError, route_length
 from uas_planning.surveying.obstacles import Maps, NearbyObstacles
 from uas_planning.surveying.survey import GridSurvey, survey_grid
 

@@ -28,20 +28,20 @@ class Boxes(NamedTuple):
 
 
 def zone_boxes(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Boxes:
-    leg, (rows, columns) = grid.scenario, np.nonzero(zones)
-    cells = np.column_stack([columns - leg.side_streams, rows]) * leg.zone_size
-    halves = grid.axes * leg.zone_size * leg.cell_metres / 2
+    keys, (rows, columns) = grid.scenario, np.nonzero(zones)
+    cells = np.column_stack([columns - keys.side_streams, rows]) * keys.zone_size
+    halves = grid.axes * keys.zone_size * keys.cell_metres / 2
     return Boxes(grid.to_metres(cells), np.tile(halves, (len(rows), 1, 1)), rows + 1)
 
 
 def link_boxes(grid: PlacedGrid) -> Iterator[Boxes]:
     """The strip that leads to a grid, in pieces no longer than a zone."""
-    leg = grid.scenario
+    keys = grid.scenario
     for start, end in pairwise(() if grid.link is None else grid.link):
         if (length := np.hypot(*(end - start))) < _NO_LENGTH:
             continue
-        count = int(np.ceil(length / (leg.zone_size * leg.cell_metres)))
+        count = int(np.ceil(length / (keys.zone_size * keys.cell_metres)))
         along = (end - start) / count
-        across = along[::-1] * (1, -1) * LINK_HALF_WIDTH * leg.cell_metres * count / length
+        across = along[::-1] * (1, -1) * LINK_HALF_WIDTH * keys.cell_metres * count / length
         centres = start + (np.arange(count)[:, None] + 0.5) * along
         yield Boxes(centres, np.tile([across, along / 2], (count, 1, 1)), np.zeros(count, int))

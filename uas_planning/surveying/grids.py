@@ -13,10 +13,8 @@ from numpy.typing import ArrayLike
 from uas_env import InputError, Scenario
 from uas_env.airspace import Points, Route
 from uas_env.scenarios import MAX_LEVELS, Place
-from uas_planning.readers.maps.earth import EARTH, Frame
+from uas_planning.readers.maps.earth import EARTH, Frame, LonLat
 from uas_planning.surveying.boxes import LINK_HALF_WIDTH
-
-LonLat = tuple[float, float]
 
 _TOUCHING = 0.5
 """Metres by which rounding may make two grids seem to overlap."""

@@ -12,8 +12,8 @@ from uas_env.airspace import survey_basis
 from uas_env.graph import Flags, graph_of
 from uas_env.scenarios import Surveyed
 from uas_planning.readers.maps.buildings import Buildings
-from uas_planning.readers.maps.earth import EARTH
-from uas_planning.surveying.grids import LaidGrid, LonLat, route_length
+from uas_planning.readers.maps.earth import EARTH, LonLat
+from uas_planning.surveying.grids import LaidGrid, route_length
 from uas_planning.surveying.obstacles import Maps
 from uas_planning.surveying.skyline import Skyline
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from uas_env.airspace import Points
 from uas_env.scenarios import Place
 
+LonLat = tuple[float, float]
 Polygon = list[Points]
 """The outer ring, then any holes."""
 Area = tuple[float, float, float, float]

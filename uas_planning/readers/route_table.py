@@ -10,6 +10,7 @@ import numpy as np
 
 from uas_env import InputError, ScenarioWarning
 from uas_env.scenarios import MAX_ROUTES, MIN_MEAN_RATE
+from uas_planning.readers.maps.earth import LonLat
 from uas_planning.readers.tables.cells import Column, Numbers, tidy
 from uas_planning.readers.tables.table import Dialect, TableFile, open_table
 from uas_planning.readers.tables.trip_columns import (
@@ -19,7 +20,6 @@ from uas_planning.readers.tables.trip_columns import (
     named_columns,
     point_columns,
 )
-from uas_planning.surveying.grids import LonLat
 
 _SECONDS_IN = {"slot": None, "minute": 60, "hour": 3_600, "day": 86_400}
 _THINGS = "(demand|(arrival)?rate|flights|requests|trips|orders|deliveries|uas)"
@@ -34,8 +34,8 @@ _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{_LONGEST_NAME}}}")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PairHints(Dialect):
-    """Each is a flag of `uas-env import`, and docs/planning.md explains them."""
+class RouteTableHints(Dialect):
+    """What the user says of a table of routes. docs/planning.md explains each."""
 
     origin_column: str | None = None
     destination_column: str | None = None
@@ -49,7 +49,7 @@ class PairHints(Dialect):
 
 
 @dataclass(frozen=True)
-class Pair:
+class RouteRow:
     """One row. `ends` are the names of its two points, if the table gives them."""
 
     name: str
@@ -78,17 +78,17 @@ class Pair:
         return round(self.demand / slots, 8)
 
 
-def read_pairs(path: Path, hints: PairHints) -> list[Pair]:
+def read_route_table(path: Path, hints: RouteTableHints) -> list[RouteRow]:
     """The routes of a table. Each thing that had to be assumed is a warning."""
     with open_table(path, hints) as table:
-        pairs = _pairs_in(table, hints)
+        rows = _rows_in(table, hints)
     notes = [
         f"rows skipped: {each.rows:,} ({each.reason}), from line {each.first_line}"
         for each in table.skipped.values()
     ]
     for note in table.notes + notes:
         warnings.warn(f"{path}: {note}", ScenarioWarning, stacklevel=2)
-    return pairs
+    return rows
 
 
 def require_degrees(point: LonLat) -> None:
@@ -100,7 +100,7 @@ def require_degrees(point: LonLat) -> None:
         raise InputError(f"{text} has its longitude and latitude swapped; give LON,LAT")
 
 
-def _pairs_in(table: TableFile, hints: PairHints) -> list[Pair]:
+def _rows_in(table: TableFile, hints: RouteTableHints) -> list[RouteRow]:
     axes = [at for side in SIDES for at in _point_columns(table, side, hints)]
     name = (headed(table, "(route)?name") or headed(table, "route|routeid|id|label"))[:1]
     ends = [at for side in SIDES for at in _end_column(table, side)]
@@ -119,7 +119,7 @@ def _pairs_in(table: TableFile, hints: PairHints) -> list[Pair]:
     _require_distinct(names, lines)
     amounts = _numbers(table, columns[demand[0]]).tolist() if demand else []
     unit = _unit(table, demand[0], amounts, hints) if demand else "slot"
-    rows = zip(
+    cells = zip(
         names,
         lines,
         map(_points, degrees, lines),
@@ -127,10 +127,10 @@ def _pairs_in(table: TableFile, hints: PairHints) -> list[Pair]:
         amounts or [None] * len(lines),
         strict=True,
     )
-    return [Pair(*row, unit) for row in rows]
+    return [RouteRow(*row, unit) for row in cells]
 
 
-def _point_columns(table: TableFile, side: str, hints: PairHints) -> list[int]:
+def _point_columns(table: TableFile, side: str, hints: RouteTableHints) -> list[int]:
     argument = f"{side}_column"
     given = getattr(hints, argument)
     found = named_columns(table, given, argument) if given else point_columns(table, side)
@@ -150,7 +150,7 @@ def _end_column(table: TableFile, side: str) -> list[int]:
     return sorted(found, key=lambda at: at in headed(table, ".*(id|code)"))[:1]
 
 
-def _demand_column(table: TableFile, hints: PairHints) -> list[int]:
+def _demand_column(table: TableFile, hints: RouteTableHints) -> list[int]:
     if hints.demand_column is not None:
         is_none = hints.demand_column == "none"
         return [] if is_none else [table.index_of(hints.demand_column, "demand_column")]
@@ -164,7 +164,7 @@ def _demand_column(table: TableFile, hints: PairHints) -> list[int]:
     return found
 
 
-def _unit(table: TableFile, at: int, amounts: list[float], hints: PairHints) -> str:
+def _unit(table: TableFile, at: int, amounts: list[float], hints: RouteTableHints) -> str:
     stated = (unit for unit, pattern in _HEADINGS.items() if at in headed(table, pattern))
     if unit := hints.demand_unit or next(stated, None):
         return unit

@@ -185,7 +185,7 @@ def test_a_route_that_cannot_be_laid_out_is_refused(imported, features, waypoint
 
 
 def test_the_built_in_city_is_what_its_generator_and_import_make(cli, tmp_path):
-    generator = Path(__file__).parents[2] / "examples/generate_city.py"
+    generator = Path(__file__).parents[3] / "examples/generate_city.py"
     subprocess.run([sys.executable, generator, "city.geojson"], check=True)
     assert (tmp_path / "city.geojson").read_text() == (
         folder_of("city") / "city.geojson"
