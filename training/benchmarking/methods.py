@@ -86,7 +86,7 @@ def fly_methods(
             policy=policy.label,
             digest=policy.digest,
             version=__version__,
-            central=policy.is_central(),
+            central=policy.central,
             cautions=list(policy.cautions),
             flown={name: SeedMeasures.of(own) for name in names if (own := episodes[run, name])},
             failed={name: causes[run][name] for name in names if name in causes[run]},

@@ -4,16 +4,25 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from training.benchmarking.scores import MethodScore, conditions_in_words
-from training.evaluation.report.styles import label_bar, legend_beside, styles
+from training.evaluation.report.styles import as_bytes, label_bar, legend_beside, styles
+from uas_env.display import axes_or_new
 
 
-def inches_for(methods: int) -> tuple[float, float]:
+def _inches_for(methods: int) -> tuple[float, float]:
     return 8.5, 0.9 + 0.85 * (methods + 1)
 
 
-def draw_scores(axes: Axes, methods: Mapping[str, MethodScore]) -> Axes:
+def chart_of(methods: Mapping[str, MethodScore], kind: str) -> bytes:
+    figure = Figure(_inches_for(len(methods)), layout="constrained")
+    draw_scores(figure.add_subplot(), methods)
+    return as_bytes(figure, kind)
+
+
+def draw_scores(ax: Axes | None, methods: Mapping[str, MethodScore]) -> Axes:
+    axes = axes_or_new(ax, _inches_for(len(methods)))
     pitch, tracks = len(methods) + 1, list(next(iter(methods.values())).tracks)
     for place, (method, style) in enumerate(zip(methods.values(), styles([*methods]), strict=True)):
         own, places = list(method.tracks.values()), np.arange(len(tracks)) * pitch + place

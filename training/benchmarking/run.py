@@ -105,20 +105,11 @@ def benchmark(
             note = f"Interquartile means on suite {suite.version}. {SCALE}"
             write_text(draft / FILES[3], latex_table(note, *score_table(report), names=4))
             if kind:
-                (draft / f"benchmark.{kind}").write_bytes(_chart(report, kind))
+                from training.benchmarking.plot import chart_of  # Matplotlib is slow to import.
+
+                (draft / f"benchmark.{kind}").write_bytes(chart_of(compared(report), kind))
         kept.clear()
     return report
-
-
-def _chart(report: Benchmark, kind: FigureFormat) -> bytes:
-    from matplotlib.figure import Figure  # It is slow to import.
-
-    from training.benchmarking.plot import inches_for
-    from training.evaluation.report.styles import as_bytes
-
-    figure = Figure(inches_for(len(compared(report))), layout="constrained")
-    report.plot(figure.add_subplot())
-    return as_bytes(figure, kind)
 
 
 def _require_names(names: Sequence[str]) -> None:

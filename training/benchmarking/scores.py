@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from baselines import policy_names
 from training.benchmarking.stored import FORMAT_VERSION, benchmark_measures
 from training.evaluation.intervals import number_text
-from uas_env.display import as_html, axes_or_new, frame_of
+from uas_env.display import as_html, frame_of
 from uas_env.measures import Measure
 
 if TYPE_CHECKING:
@@ -172,10 +172,9 @@ class Benchmark:
         Args:
             ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
         """
-        from training.benchmarking.plot import draw_scores, inches_for  # Matplotlib is slow.
+        from training.benchmarking.plot import draw_scores  # Matplotlib is slow to import.
 
-        methods = compared(self)
-        return draw_scores(axes_or_new(ax, inches_for(len(methods))), methods)
+        return draw_scores(ax, compared(self))
 
     def _repr_html_(self) -> str:
         return as_html(f"Scores on suite {self.suite_version}", *score_table(self))

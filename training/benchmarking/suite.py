@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
 from uas_env import Scenario
 
 SUITE_FILE = Path(__file__).with_name("suite-1.json")
@@ -56,16 +58,7 @@ class Suite:
 @cache
 def load_suite(path: Path = SUITE_FILE) -> Suite:
     document = json.loads(path.read_bytes())
-    tasks = tuple(
-        Task(
-            each["track"],
-            Scenario.model_validate(each["scenario"]),
-            tuple(each["seeds"]),
-            tuple(each["rules"]),
-            each["bound"],
-        )
-        for each in document["tasks"]
-    )
+    tasks = TypeAdapter(tuple[Task, ...]).validate_python(document["tasks"])
     # Of the content and not of the bytes, whose line ends git may change.
     digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
     return Suite(document["version"], digest, tasks)

@@ -18,7 +18,7 @@ class MeasureSummary(Interval):
     by_seed: list[float | None]
 
 
-class PolicySummary(TypedDict, total=False):
+class EvaluatedPolicy(TypedDict, total=False):
     """A policy on a scenario, or on the route `name`. A sky has `routes`, and no levels."""
 
     policy: str
@@ -28,7 +28,7 @@ class PolicySummary(TypedDict, total=False):
     pilot: str
     steady: bool
     measures: dict[str, MeasureSummary]
-    routes: list["PolicySummary"]
+    routes: list["EvaluatedPolicy"]
     spread: list[ListedBand]
     spread_widths: list[MeasureSummary]
     band: ListedBand
@@ -43,7 +43,7 @@ class EstimateSummary(TypedDict, total=False):
     approximations: list[str]
 
 
-class ScenarioSummary(BoundDocument, total=False):
+class EvaluatedScenario(BoundDocument, total=False):
     """A scenario or a route, with the rules first. A sky has `routes`, and no levels."""
 
     name: str
@@ -53,9 +53,9 @@ class ScenarioSummary(BoundDocument, total=False):
     notes: list[str]
     estimate: EstimateSummary
     least_streams: list[int]
-    routes: list["ScenarioSummary"]
+    routes: list["EvaluatedScenario"]
     pilot: str
-    policies: list[PolicySummary]
+    policies: list[EvaluatedPolicy]
 
 
 def measure_summary(values: list[float], reference: list[float]) -> MeasureSummary:
@@ -63,22 +63,22 @@ def measure_summary(values: list[float], reference: list[float]) -> MeasureSumma
     return {**interval(values), "difference": paired(values, reference), "by_seed": by_seed}
 
 
-def measure_of(policy: PolicySummary, name: str) -> MeasureSummary:
+def measure_of(policy: EvaluatedPolicy, name: str) -> MeasureSummary:
     """Without any figure, if the evaluation was stored before there was such a measure."""
     lacking = [float("nan")]
     return policy["measures"].get(name) or {**measure_summary(lacking, lacking), "by_seed": []}
 
 
-def routes_of(part: ScenarioSummary) -> Iterator[ScenarioSummary]:
+def routes_of(part: EvaluatedScenario) -> Iterator[EvaluatedScenario]:
     """Each route of a sky, with its `pilot` and its `policies`."""
     for index, route in enumerate(part.get("routes", ())):
-        own: list[PolicySummary] = [
+        own: list[EvaluatedPolicy] = [
             {**each["routes"][index], "policy": each["policy"]} for each in part["policies"]
         ]
         yield {**route, "pilot": own[0]["pilot"], "policies": own}
 
 
-def estimated_spread(part: ScenarioSummary) -> float:
+def estimated_spread(part: EvaluatedScenario) -> float:
     """The estimate's `band_width`, which for a sky is a mean over the same routes as a policy's."""
     routes = list(routes_of(part))
     measured = [each for each in routes if each["pilot"] == "agents"] or routes or [part]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-from training.evaluation.document import ScenarioSummary
+from training.evaluation.document import EvaluatedScenario
 from training.evaluation.summary import EvaluationNote
 from training.evaluation.tables import headline_table, ranking_of, tidy_rows
 from training.running.prepared import REFERENCE
@@ -27,7 +27,7 @@ class Evaluation(dict[str, Any]):
 
     @classmethod
     def of(
-        cls, seeds: range, summaries: Sequence[tuple[ScenarioSummary, list[EvaluationNote]]]
+        cls, seeds: range, summaries: Sequence[tuple[EvaluatedScenario, list[EvaluationNote]]]
     ) -> Self:
         evaluation = cls(
             format_version=FORMAT_VERSION,
@@ -40,10 +40,10 @@ class Evaluation(dict[str, Any]):
         return evaluation
 
     @property
-    def scenarios(self) -> list[ScenarioSummary]:
+    def scenarios(self) -> list[EvaluatedScenario]:
         return self["scenarios"]
 
-    def cautions_of(self, part: ScenarioSummary) -> list[str]:
+    def cautions_of(self, part: EvaluatedScenario) -> list[str]:
         """The notes that bear on the headline figures. A stored note has no kind, and may."""
         notes = self._notes.get(part["name"], map(EvaluationNote, part["notes"]))
         return [note.text for note in notes if note.kind == "caution"]

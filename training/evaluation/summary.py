@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from baselines.theory.estimate import EstimateDocument, best_estimate
-from training.evaluation.document import PolicySummary, ScenarioSummary, measure_summary
+from training.evaluation.document import EvaluatedPolicy, EvaluatedScenario, measure_summary
 from training.evaluation.variants import Variant
 from training.running.prepared import REFERENCE, PreparedPolicy
 from training.running.resumable import Episodes, by_seed
@@ -26,11 +26,11 @@ class EvaluationNote(NamedTuple):
 
 def summarise(
     variant: Variant, policies: list[PreparedPolicy], episodes: list[Episodes]
-) -> tuple[ScenarioSummary, list[EvaluationNote]]:
+) -> tuple[EvaluatedScenario, list[EvaluationNote]]:
     """`episodes` has a list over seeds for each policy."""
     scenario, is_priced = variant.scenario, variant.scenario.costs.crowding > 0
     theory = _theory(best_estimate(scenario).to_dict())
-    summaries: list[PolicySummary] = [
+    summaries: list[EvaluatedPolicy] = [
         {
             "policy": policy.label,
             "sha256": policy.digest,
@@ -61,9 +61,9 @@ def summarise(
     }, notes
 
 
-def _theory(predicted: EstimateDocument) -> ScenarioSummary:
+def _theory(predicted: EstimateDocument) -> EvaluatedScenario:
     """The estimate and the bounds. What is by level, a sky has only for each route."""
-    theory: ScenarioSummary = {
+    theory: EvaluatedScenario = {
         "cost_bound": predicted["cost_bound"],
         "cost_bound_long_run": predicted["cost_bound_long_run"],
         "cost_bound_notes": predicted["cost_bound_notes"],
@@ -78,12 +78,12 @@ def _theory(predicted: EstimateDocument) -> ScenarioSummary:
     return theory
 
 
-def _over_seeds(scenario: Scenario, own: Episodes, rules: Episodes) -> PolicySummary:
-    def of_route(index: int, route: Scenario) -> PolicySummary:
+def _over_seeds(scenario: Scenario, own: Episodes, rules: Episodes) -> EvaluatedPolicy:
+    def of_route(index: int, route: Scenario) -> EvaluatedPolicy:
         both = ([episode.routes[index] for episode in each] for each in (own, rules))
         return {"name": route.name, "pilot": route.pilot, **_over_seeds(route, *both)}
 
-    whole: PolicySummary = {
+    whole: EvaluatedPolicy = {
         "steady": all(episode.steady for episode in own),
         "measures": {
             name: measure_summary(by_seed(own, name), by_seed(rules, name)) for name in MEASURES
@@ -105,7 +105,7 @@ def _over_seeds(scenario: Scenario, own: Episodes, rules: Episodes) -> PolicySum
     }
 
 
-def _verdict(policy: PolicySummary) -> str:
+def _verdict(policy: EvaluatedPolicy) -> str:
     clauses = []
     for name in IN_THE_VERDICT:
         difference = policy["measures"][name]["difference"]
@@ -153,7 +153,7 @@ def _doubts(policy: PreparedPolicy, scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _cautions(policy: PolicySummary, rules: PolicySummary, is_priced: bool) -> Iterator[str]:
+def _cautions(policy: EvaluatedPolicy, rules: EvaluatedPolicy, is_priced: bool) -> Iterator[str]:
     name, measures = policy["policy"], policy["measures"]
     if policy["mask"] != rules["mask"]:
         most = max(each or 0 for each in measures["most_in_service"]["by_seed"])

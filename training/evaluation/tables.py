@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from training.evaluation.document import (
     EstimateSummary,
+    EvaluatedPolicy,
+    EvaluatedScenario,
     MeasureSummary,
-    PolicySummary,
-    ScenarioSummary,
     estimated_spread,
     measure_of,
     routes_of,
@@ -55,7 +55,7 @@ class Ranking(NamedTuple):
         return f"cheapest is {first}{margin}{ties}; {bound}{caveat}"
 
 
-def ranking_of(part: ScenarioSummary) -> Ranking:
+def ranking_of(part: EvaluatedScenario) -> Ranking:
     bound, policies = part.get("cost_bound"), part["policies"]
     costs = [each["measures"]["cost"] for each in policies]
     ranked = sorted((cost["mean"], at) for at, cost in enumerate(costs) if cost["mean"] is not None)
@@ -77,17 +77,17 @@ def ranking_of(part: ScenarioSummary) -> Ranking:
     return Ranking(winners, as_text(costs[best]), margin, number_text(bound), gap)
 
 
-def _is_priced(part: ScenarioSummary) -> bool:
+def _is_priced(part: EvaluatedScenario) -> bool:
     return part["scenario"]["costs"].get("crowding", 0) > 0
 
 
-def _name_of(policy: PolicySummary, part: ScenarioSummary) -> str:
+def _name_of(policy: EvaluatedPolicy, part: EvaluatedScenario) -> str:
     """With a caveat, where its cost leaves out what it gains by crowding."""
     is_free = policy["mask"] == "graph" and not _is_priced(part)
     return policy["policy"] + " (not held to M)" * is_free
 
 
-def _against_the_rules(policy: PolicySummary) -> str:
+def _against_the_rules(policy: EvaluatedPolicy) -> str:
     difference = policy["measures"]["cost"]["difference"]
     if difference["verdict"] == "tie":
         return "a tie"
@@ -96,7 +96,7 @@ def _against_the_rules(policy: PolicySummary) -> str:
     return f"{difference['ratio'] - 1:+z.1%}"
 
 
-def headline_table(parts: Sequence[ScenarioSummary]) -> tuple[list[str], list[list[str]]]:
+def headline_table(parts: Sequence[EvaluatedScenario]) -> tuple[list[str], list[list[str]]]:
     """Its columns, and a row for each policy and for the estimate. A scenario's first names it.
 
     Beside the cost stand the benchmark's measures, but crowding is a caveat on the policy's name.
@@ -121,12 +121,12 @@ def headline_table(parts: Sequence[ScenarioSummary]) -> tuple[list[str], list[li
     return ["scenario", "policy", "cost", "against the rules", *labels], rows
 
 
-def estimate_text(part: ScenarioSummary, measure: str) -> str:
+def estimate_text(part: EvaluatedScenario, measure: str) -> str:
     """The estimate's cell in a table of measures."""
     return f"{estimated_spread(part):.1f}" if measure == "band_width" else ""
 
 
-def tidy_rows(parts: Sequence[ScenarioSummary]) -> list[dict[str, object]]:
+def tidy_rows(parts: Sequence[EvaluatedScenario]) -> list[dict[str, object]]:
     """A row for each scenario, route, policy, measure and level. Theory is a policy in brackets."""
     has_routes = any("routes" in part for part in parts)
     rows: list[dict[str, object]] = []
@@ -156,7 +156,7 @@ class _CsvRow(NamedTuple):
     seeds: int | None = None
 
 
-def _rows(part: ScenarioSummary) -> Iterator[_CsvRow]:
+def _rows(part: EvaluatedScenario) -> Iterator[_CsvRow]:
     """A sky has no levels, and so no rows for them."""
     for policy in part["policies"]:
         name = policy["policy"]
@@ -185,7 +185,7 @@ def _over_seeds(policy: str, measure: str, level: int | None, own: MeasureSummar
     )
 
 
-def _edges(name: str, source: PolicySummary | EstimateSummary) -> Iterator[_CsvRow]:
+def _edges(name: str, source: EvaluatedPolicy | EstimateSummary) -> Iterator[_CsvRow]:
     if "band" not in source:
         return
     spreads = [("spread", level, band) for level, band in enumerate(source["spread"], 1)]

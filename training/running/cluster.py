@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from uas_env import InputError, __version__
 from uas_env.errors import require_extra
 
-_DEATHS_SURVIVED = 3
+DEATHS_SURVIVED = 3
 _CONNECT_SECONDS = 10
 
 
@@ -40,7 +40,7 @@ def on_ray(address: str, workers: int | None, calls: Sequence[Any]) -> Iterator[
 def _outcomes(calls: Sequence[Any], at_once: int) -> Iterator[Any]:
     import ray
 
-    task = ray.remote(num_cpus=1, max_retries=_DEATHS_SURVIVED)(_caller())
+    task = ray.remote(num_cpus=1, max_retries=DEATHS_SURVIVED)(_caller())
     unsent = (task.remote(ray.cloudpickle.dumps(call)) for call in calls)
     running = list(itertools.islice(unsent, at_once))
     try:

@@ -36,6 +36,7 @@ class PreparedPolicy:
             It is None if the same trial gave other moves a second time.
         stays_here: it cannot be copied, so `Workers` flies it in this process.
         mask_asked: the user chose the scenarios' mask.
+        central: it sees more than each UAS could know. Only the benchmark asks.
         cautions: what the trial warned of. Its episodes do not repeat them.
     """
 
@@ -45,6 +46,7 @@ class PreparedPolicy:
     trial: str | None = ""
     stays_here: bool = False
     mask_asked: bool = False
+    central: bool | None = None
     cautions: tuple[str, ...] = ()
 
     def fly(self, scenario: Scenario, seed: int) -> Result:
@@ -58,12 +60,8 @@ class PreparedPolicy:
     def cautions_in(self, scenario: Scenario) -> list[str]:
         with cautions_caught() as cautions:
             if self.cautions:
-                _trial(scenario, self.source, self.mask_asked)
+                _trial(self, scenario)
         return cautions
-
-    def is_central(self) -> bool:
-        with _made(self.source) as policy:
-            return bool(policy.central)
 
     def warn(self) -> None:
         for caution in self.cautions:
@@ -89,7 +87,10 @@ def prepare_policies(
     reference = _found(REFERENCE)
     if reference in found:
         found.remove(reference)
-    tried = [reference, *(_tried(policy, scenarios, mask_asked) for policy in found)]
+    tried = [
+        reference,
+        *(_tried(replace(each, mask_asked=mask_asked), scenarios) for each in found),
+    ]
     labels = distinct(policy.label for policy in tried)
     return [replace(each, label=label) for each, label in zip(tried, labels, strict=True)]
 
@@ -98,12 +99,12 @@ def prepare_even_if_failing(
     source: PolicySource, scenarios: Iterable[Scenario], mask_asked: bool = False
 ) -> PreparedPolicy:
     """A policy that loads, tried on the first of the scenarios on which it gets under way."""
-    policy = replace(_found(source), mask_asked=mask_asked)
-    with _made(policy.source):
-        pass
+    found = _found(source)
+    with _made(found.source) as made:
+        policy = replace(found, mask_asked=mask_asked, central=bool(made.central))
     for scenario in scenarios:
         with suppress(InputError):
-            return _tried(policy, [scenario], mask_asked)
+            return _tried(policy, [scenario])
     return policy
 
 
@@ -137,27 +138,25 @@ def _found_object(given: Any, name: str) -> PreparedPolicy:
         return PreparedPolicy(policy.name, recipe or given, None, stays_here=recipe is None)
 
 
-def _tried(
-    policy: PreparedPolicy, scenarios: Sequence[Scenario], mask_asked: bool
-) -> PreparedPolicy:
+def _tried(policy: PreparedPolicy, scenarios: Sequence[Scenario]) -> PreparedPolicy:
     """Fly a few slots of each scenario, and note what a user's policy reads meanwhile."""
     source = policy.source
     with cautions_caught() as cautions:
-        trials = [_trial(scenario, source, mask_asked) for scenario in scenarios]
-    policy = replace(policy, mask_asked=mask_asked, cautions=tuple(cautions))
+        trials = [_trial(policy, scenario) for scenario in scenarios]
+    policy = replace(policy, cautions=tuple(cautions))
     if not (trials and isinstance(source, Recipe)):
         return policy
     # By now, libraries have read what they read only once.
     with files_read() as files, cautions_caught():
-        repeats = _trial(scenarios[0], source, mask_asked) == trials[0]
+        repeats = _trial(policy, scenarios[0]) == trials[0]
     source = source.pinned(files)
     return replace(
         policy, source=source, digest=source.digest(), trial=trials[0] if repeats else None
     )
 
 
-def _trial(scenario: Scenario, source: PolicySource, mask_asked: bool) -> str:
-    snapshots = film(scenario, source, 0, _TRIAL_SLOTS, mask_asked=mask_asked)
+def _trial(policy: PreparedPolicy, scenario: Scenario) -> str:
+    snapshots = film(scenario, policy.source, 0, _TRIAL_SLOTS, mask_asked=policy.mask_asked)
     return hashlib.sha256(b"".join(now.positions.tobytes() for now in snapshots)).hexdigest()
 
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import joblib
 
-from training.running.cluster import on_ray
+from training.running.cluster import DEATHS_SURVIVED, on_ray
 from training.running.episodes import film, run
 from uas_env import InputError, Scenario
 from uas_env.name_clashes import refuse_hidden
@@ -22,8 +22,6 @@ from uas_env.name_clashes import refuse_hidden
 Outcome = TypeVar("Outcome")
 OnProgress = Callable[[int, int], None]
 """Called with the jobs done, and the jobs in all."""
-
-_DEATHS_SURVIVED = 3
 
 
 @dataclass(frozen=True)
@@ -56,13 +54,12 @@ class Workers:
     ) -> Iterator[tuple[int, Outcome]]:
         """Each job's index and outcome, as they come. Those of a worker that dies are run again.
 
-        A job is run in this process if an argument, or the function's object, has `stays_here`.
+        A job is run in this process if an argument, such as a `PreparedPolicy`, `stays_here`.
         """
         _compile_simulator()
         calls = {at: joblib.delayed(_numbered)(at, function, job) for at, job in enumerate(jobs)}
         for at, job in enumerate(jobs):
-            parts = (getattr(function, "__self__", None), *job)
-            if any(getattr(part, "stays_here", False) for part in parts):
+            if any(getattr(argument, "stays_here", False) for argument in job):
                 del calls[at]
                 yield at, function(*job)
         if self.ray is not None:
@@ -90,7 +87,7 @@ class Workers:
                     yield index, outcome
             except BrokenExecutor as error:
                 deaths += 1
-                if deaths > _DEATHS_SURVIVED:
+                if deaths > DEATHS_SURVIVED:
                     raise InputError(f"the worker processes keep dying: {error}") from error
 
 

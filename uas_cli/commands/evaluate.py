@@ -17,7 +17,7 @@ from uas_cli.terminal import (
 )
 
 if TYPE_CHECKING:
-    from training.evaluation.document import ScenarioSummary
+    from training.evaluation.document import EvaluatedScenario
     from training.evaluation.evaluation import Evaluation
 
 _DEFAULT_POLICIES = ("rules", "learned", "cautious")
@@ -102,7 +102,7 @@ def _show_headline(evaluation: "Evaluation") -> None:
     print(f"{UNITS} --all prints more.")
 
 
-def _show_all(part: "ScenarioSummary", seeds: int) -> None:
+def _show_all(part: "EvaluatedScenario", seeds: int) -> None:
     from training.evaluation.document import routes_of
     from training.evaluation.intervals import as_text
     from training.evaluation.summary import IN_THE_VERDICT
@@ -111,7 +111,7 @@ def _show_all(part: "ScenarioSummary", seeds: int) -> None:
     policies, routes = part["policies"], list(routes_of(part))
     names, measures = [each["policy"] for each in policies], measures_shown(bool(routes))
 
-    def means(of: "ScenarioSummary", name: str) -> list[str]:
+    def means(of: "EvaluatedScenario", name: str) -> list[str]:
         return [as_text(each["measures"][name], measures[name].digits) for each in of["policies"]]
 
     def differences(name: str) -> Iterator[str]:
@@ -135,7 +135,7 @@ def _show_all(part: "ScenarioSummary", seeds: int) -> None:
     print()
 
 
-def _by_level(part: "ScenarioSummary") -> list[tuple[str, ...]]:
+def _by_level(part: "EvaluatedScenario") -> list[tuple[str, ...]]:
     sources = (*part["policies"], part["estimate"])
     rows = [
         (

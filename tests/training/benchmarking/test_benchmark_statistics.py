@@ -73,11 +73,11 @@ def test_a_failure_scores_the_least_and_is_left_out_of_nothing():
 
 
 def test_failing_never_raises_a_figure():
-    lots = np.random.default_rng(0)
+    generator = np.random.default_rng(0)
     for _ in range(10):
-        costs = lots.choice([1.0, 2.0, 4.0, 6.0, 900.0], 4).tolist()
+        costs = generator.choice([1.0, 2.0, 4.0, 6.0, 900.0], 4).tolist()
         flown = method(run(*costs))
-        costs[lots.integers(4)] = None
+        costs[generator.integers(4)] = None
         for track, after in method(run(*costs)).tracks.items():
             before = flown.tracks[track]
             # Not the interval's ends: a failure has no noise, so it can change the width.
@@ -94,8 +94,8 @@ def test_the_interquartile_mean_is_scipys(count):
 
 
 def test_the_chance_of_improving_is_mann_and_whitneys():
-    lots = np.random.default_rng(1)
-    own, other = lots.integers(5, size=(3, 9)), lots.integers(5, size=(4, 9))
+    generator = np.random.default_rng(1)
+    own, other = generator.integers(5, size=(3, 9)), generator.integers(5, size=(4, 9))
     expected = stats.mannwhitneyu(other, own).statistic.mean() / 12
     assert statistics.chance_of_improving(own, other) == pytest.approx(expected)
 
@@ -129,17 +129,19 @@ def test_resamples_vary_as_much_as_the_mean_of_the_seeds_does():
 @pytest.mark.parametrize("between_runs", [0.01, 0.1])
 def test_the_interval_holds_the_true_score_at_least_93_times_in_100(runs, between_runs):
     """With one run, the truth is that run's score. With more, it is the method's."""
-    lots, trials = np.random.default_rng(runs), 600
-    typical, noise = np.linspace(0, 0.9, 20) ** 2, lots.uniform(0.02, 0.15, (20, 1))
+    generator, trials = np.random.default_rng(runs), 600
+    typical, noise = np.linspace(0, 0.9, 20) ** 2, generator.uniform(0.02, 0.15, (20, 1))
 
     def trained(count):
-        luck = lots.normal(0, between_runs, (count, 1)) + lots.normal(0, 0.03, (count, 20))
+        luck = generator.normal(0, between_runs, (count, 1)) + generator.normal(
+            0, 0.03, (count, 20)
+        )
         return typical + luck * (runs > 1)
 
     truth, held = stats.trim_mean(trained(50_000).ravel(), 0.25), 0
     for _ in range(trials):
-        rules = 2 + lots.normal(0, noise, (20, 5))
-        traffic = lots.normal(0, noise, (20, 5)) + lots.normal(0, noise, (runs, 20, 5))
+        rules = 2 + generator.normal(0, noise, (20, 5))
+        traffic = generator.normal(0, noise, (20, 5)) + generator.normal(0, noise, (runs, 20, 5))
         low, high = interval(rules - trained(runs)[..., None] + traffic, rules, np.ones(20))
         held += low <= truth <= high
     assert 0.93 <= held / trials < 0.998

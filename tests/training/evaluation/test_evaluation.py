@@ -64,10 +64,10 @@ def test_its_figures_are_those_of_the_episodes():
 
 
 def test_the_number_of_workers_does_not_change_the_results():
-    def draws_from_numpys_global_lots(observations, masks):
+    def draws_from_numpys_global_generator(observations, masks):
         return np.argmax(masks * (1 + np.random.random(masks.shape)), axis=1)  # noqa: NPY002
 
-    policies = ["random", "learned", draws_from_numpys_global_lots]
+    policies = ["random", "learned", draws_from_numpys_global_generator]
     one, two = (
         training.evaluate(["wind", "crossing"], policies, seeds=3, overrides=SHORT, workers=count)
         for count in (1, 2)

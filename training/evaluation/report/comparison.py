@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from training.evaluation.document import (
-    ScenarioSummary,
+    EvaluatedScenario,
     estimated_spread,
     measure_of,
 )
@@ -38,10 +38,10 @@ class Sweep(NamedTuple):
 
     name: str
     key: str
-    parts: list[ScenarioSummary]
+    parts: list[EvaluatedScenario]
 
 
-def sweeps_of(parts: Sequence[ScenarioSummary]) -> list[Sweep]:
+def sweeps_of(parts: Sequence[EvaluatedScenario]) -> list[Sweep]:
     """Against the key with the most values, of which one that is a number comes first."""
     values = {key: {repr(part["swept"][key]) for part in parts} for key in parts[0]["swept"]}
     varied = [key for key in values if len(values[key]) > 1]
@@ -64,11 +64,11 @@ def sweeps_of(parts: Sequence[ScenarioSummary]) -> list[Sweep]:
     return list(sweeps.values())
 
 
-def _is_number(parts: Sequence[ScenarioSummary], key: str) -> bool:
+def _is_number(parts: Sequence[EvaluatedScenario], key: str) -> bool:
     return all(type(part["swept"][key]) in (int, float) for part in parts)
 
 
-def plot_measure(ax: Axes | None, parts: Sequence[ScenarioSummary], measure: str) -> Axes:
+def plot_measure(ax: Axes | None, parts: Sequence[EvaluatedScenario], measure: str) -> Axes:
     if sweeps := sweeps_of(parts):
         axes = axes_or_new(ax, (6.4, 4))
         for sweep, dashes in zip(sweeps, cycle(("-", "--", "-.", ":"))):
@@ -80,11 +80,11 @@ def plot_measure(ax: Axes | None, parts: Sequence[ScenarioSummary], measure: str
     return axes
 
 
-def in_overview(parts: Sequence[ScenarioSummary]) -> Sequence[ScenarioSummary]:
+def in_overview(parts: Sequence[EvaluatedScenario]) -> Sequence[EvaluatedScenario]:
     return parts[: max(MOST_BARS // len(parts[0]["policies"]), 1)]
 
 
-def overview_figure(parts: Sequence[ScenarioSummary]) -> Figure:
+def overview_figure(parts: Sequence[EvaluatedScenario]) -> Figure:
     """Every policy's cost beside the bound: against the swept key, if there is one sweep."""
     sweeps, charted = sweeps_of(parts), in_overview(parts)
     is_curve = len(sweeps) == 1
@@ -114,11 +114,11 @@ def curves_figure(sweep: Sweep) -> Figure:
     return figure
 
 
-def _height_of(parts: Sequence[ScenarioSummary]) -> float:
+def _height_of(parts: Sequence[EvaluatedScenario]) -> float:
     return 0.9 + 0.17 * len(parts) * (len(parts[0]["policies"]) + 1) + 0.4 * (len(parts) == 1)
 
 
-def _draw_bars(axes: Axes, parts: Sequence[ScenarioSummary], measure: str) -> None:
+def _draw_bars(axes: Axes, parts: Sequence[EvaluatedScenario], measure: str) -> None:
     pitch, digits = len(parts[0]["policies"]) + 1, MEASURES[measure].digits
     for group, part in enumerate(parts):
         for place, (policy, style) in enumerate(styled(part), group * pitch):
@@ -137,7 +137,7 @@ def _draw_bars(axes: Axes, parts: Sequence[ScenarioSummary], measure: str) -> No
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _theory(parts: Sequence[ScenarioSummary], measure: str) -> tuple[np.ndarray, Style] | None:
+def _theory(parts: Sequence[EvaluatedScenario], measure: str) -> tuple[np.ndarray, Style] | None:
     """The bound on cost, or the estimate of spread, for each scenario; and how it is drawn."""
     if measure == "band_width":
         return np.array(list(map(estimated_spread, parts))), _ESTIMATE

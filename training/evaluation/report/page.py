@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from training.evaluation import tables
-from training.evaluation.document import ScenarioSummary, routes_of
+from training.evaluation.document import EvaluatedScenario, routes_of
 from training.evaluation.intervals import as_text
 from training.evaluation.output import FigureFormat
 from training.evaluation.report import comparison, replays
@@ -27,7 +27,7 @@ MOST_ROUTES_LISTED = 100
 
 def write_report(
     path: Path,
-    parts: list[ScenarioSummary],
+    parts: list[EvaluatedScenario],
     seeds: list[int],
     variants: list[Variant],
     policies: list[PreparedPolicy],
@@ -64,7 +64,9 @@ def write_report(
     write_text(path, page)
 
 
-def _figures(parts: list[ScenarioSummary], variants: list[Variant]) -> Iterator[tuple[str, Figure]]:
+def _figures(
+    parts: list[EvaluatedScenario], variants: list[Variant]
+) -> Iterator[tuple[str, Figure]]:
     """By name. A sweep's and a scenario's are numbered from 1, in the report's order."""
     yield "cost", comparison.overview_figure(parts)
     for number, sweep in enumerate(comparison.sweeps_of(parts)[:MOST_PLOTTED], 1):

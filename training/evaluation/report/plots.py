@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from training.evaluation.document import (
-    ScenarioSummary,
+    EvaluatedScenario,
 )
 from training.evaluation.intervals import Interval, interval, number_text
 from training.evaluation.report.styles import Style, label_bar, mean_of, reach_of, short, styled
@@ -29,7 +29,7 @@ _KINDS_OF_CONFLICT = {
 _MOST_MAPS = 6
 
 
-def plots_of(part: ScenarioSummary, scenario: Scenario) -> Figure:
+def plots_of(part: EvaluatedScenario, scenario: Scenario) -> Figure:
     """Spread or routes, conflicts, and each against delay."""
     figure = Figure(figsize=(11, 6.6))
     (first, second, conflicts), (*trade_offs, key) = figure.subplots(2, 3)
@@ -55,7 +55,7 @@ def plots_of(part: ScenarioSummary, scenario: Scenario) -> Figure:
     return figure
 
 
-def maps_of(part: ScenarioSummary, scenario: Scenario) -> Figure | None:
+def maps_of(part: EvaluatedScenario, scenario: Scenario) -> Figure | None:
     """Where each policy flew, if there are several grids."""
     if shapes.is_one_grid(airspace_of(scenario)):
         return None
@@ -73,7 +73,7 @@ def maps_of(part: ScenarioSummary, scenario: Scenario) -> Figure | None:
     return figure
 
 
-def _by_level(axes: Axes, part: ScenarioSummary) -> list[Artist]:
+def _by_level(axes: Axes, part: EvaluatedScenario) -> list[Artist]:
     levels = np.arange(1, len(part["least_streams"]) + 1)
     entries: list[Artist] = []
     for policy, style in styled(part):
@@ -87,7 +87,7 @@ def _by_level(axes: Axes, part: ScenarioSummary) -> list[Artist]:
     return entries
 
 
-def _by_stream(axes: Axes, part: ScenarioSummary) -> None:
+def _by_stream(axes: Axes, part: EvaluatedScenario) -> None:
     for policy, style in styled(part):
         shares = np.array(policy["flight_time_shares"])
         axes.plot(np.arange(len(shares)) - len(shares) // 2, 100 * shares, **style)
@@ -96,7 +96,7 @@ def _by_stream(axes: Axes, part: ScenarioSummary) -> None:
 
 
 def _by_route(
-    axes: Axes, part: ScenarioSummary, sky: Airspace, name: str, unit: str
+    axes: Axes, part: EvaluatedScenario, sky: Airspace, name: str, unit: str
 ) -> list[Artist]:
     places, named = np.arange(1, len(sky.routes) + 1), len(sky.routes) <= shapes.MOST_NAMED_ROUTES
     entries: list[Artist] = []
@@ -124,7 +124,7 @@ def _name_routes(axes: Axes, routes: Sequence[Route]) -> None:
         label.set(color=shapes.colour_of(index), rotation_mode="anchor")
 
 
-def _conflict_bars(axes: Axes, part: ScenarioSummary, is_sky: bool) -> list[Artist]:
+def _conflict_bars(axes: Axes, part: EvaluatedScenario, is_sky: bool) -> list[Artist]:
     kinds = list(_KINDS_OF_CONFLICT.items())[: 3 if is_sky else 2]
     for place, (policy, style) in enumerate(styled(part)):
         measures, colour, bottom = policy["measures"], style["color"], 0.0

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from training.evaluation.document import PolicySummary, ScenarioSummary
+from training.evaluation.document import EvaluatedPolicy, EvaluatedScenario
 from training.evaluation.intervals import Interval
 from uas_env.rendering.drawing import literal
 from uas_env.rendering.shapes import PALETTE
@@ -34,7 +34,7 @@ def styles(names: Sequence[str]) -> Iterator[Style]:
         yield {"color": colour, "marker": marker, "ms": 5, "lw": 1.2, "label": label}
 
 
-def styled(part: ScenarioSummary) -> Iterator[tuple[PolicySummary, Style]]:
+def styled(part: EvaluatedScenario) -> Iterator[tuple[EvaluatedPolicy, Style]]:
     policies = part["policies"]
     return zip(policies, styles([each["policy"] for each in policies]), strict=True)
 

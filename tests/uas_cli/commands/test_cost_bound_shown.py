@@ -7,7 +7,7 @@ import pytest
 
 import baselines
 import training
-from training.evaluation.evaluate import Evaluation
+from training.evaluation.evaluation import Evaluation
 from uas_env import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::uas_env.ScenarioWarning")
