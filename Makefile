@@ -40,6 +40,7 @@ lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 test-browser: $(VENV)/.has-browser
 	$(BIN)/pytest tests/browser
