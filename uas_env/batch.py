@@ -210,7 +210,7 @@ def fly_rules(scenario: ScenarioSource, seed: int = 0) -> Result:
 
     Args:
         scenario: a built-in name, the path of a TOML file, or a `Scenario`.
-        seed: fixes the traffic and every lot.
+        seed: fixes the traffic and every random draw.
     """
     engine = Engine([as_scenario(scenario)])
     engine.restart([checked_seed(seed)], NO_ONE)

@@ -74,10 +74,10 @@ def described(error: BaseException) -> str:
         text = f"{type(error).__name__}: {error.msg}"
     if clash := clash_behind(error):
         text = f"{text}; {clash}"
-    foreign = [place for place in places if not _is_ours_or_pythons(place[0])]
-    own = [place for place in foreign if is_users_file(place[0])]
+    outside = [place for place in places if not _is_ours_or_pythons(place[0])]
+    own = [place for place in outside if is_users_file(place[0])]
     # The user's code may be installed, and is then the first that we called.
-    for file, line in own[-1:] or foreign[:1]:
+    for file, line in own[-1:] or outside[:1]:
         return f"{text} ({file}, line {line})"
     return text
 

@@ -65,7 +65,7 @@ def load_policy(
             a TorchRL actor, or a class or function that makes one of these from no arguments
             or from `seed`.
             As with `import`, a module that is already imported is not run again.
-        seed: for a policy that draws lots.
+        seed: for a policy that makes random draws.
         features: the function that added features when it was trained. It becomes the policy's
             `extra_features`, so that `run` and `evaluate` add them too.
 

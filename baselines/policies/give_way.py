@@ -20,7 +20,7 @@ _BLOCKS = ("neighbours",)
 _CAPACITY = observation_layout()["capacity"].start
 # All in conflicts. A meeting that somebody may yet avoid counts for less, the later it is.
 _LATER_MEETING = 0.4
-_UNLIKE_THE_RULES, _SIDEWAYS, _AGAINST_THE_LOT = 0.02, 0.04, 0.001
+_UNLIKE_THE_RULES, _SIDEWAYS, _AGAINST_THE_DRAW = 0.02, 0.04, 0.001
 _TRAFFIC_ON_THAT_SIDE = 0.05
 
 
@@ -104,7 +104,7 @@ def _risks(rows: Observations, at: Mapping[str, slice]) -> NDArray[np.float32]:
 def _reluctance(view: View, by_rules: Actions) -> NDArray[np.float64]:
     """Among equally safe moves: the rules' entry or descent, then another, then a sidestep."""
     rows = np.arange(len(by_rules))
-    reluctance = np.full((len(rows), 4), _SIDEWAYS + _AGAINST_THE_LOT)
+    reluctance = np.full((len(rows), 4), _SIDEWAYS + _AGAINST_THE_DRAW)
     reluctance[rows, view.outward_move()] = _SIDEWAYS
     reluctance[:, UPSTREAM] = _UNLIKE_THE_RULES * (by_rules != UPSTREAM)
     reluctance[:, DESCEND] = 0

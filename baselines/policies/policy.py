@@ -43,7 +43,7 @@ class Policy(ABC):
         """One action for each row of `observations` (n, features) and `action_masks` (n, 4)."""
 
     def reset(self, seed: int) -> None:  # noqa: B027
-        """Called with the `seed` of each episode that is measured, to seed any lots of its own."""
+        """Called with the `seed` of each episode that is measured, to seed its own random draws."""
 
     def act_on_step(self, step: BatchStep) -> Actions:
         """An action for each row of a `Batch`'s `step`, which tells a policy whose row each is."""

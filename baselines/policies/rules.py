@@ -1,7 +1,7 @@
 """The paper's strategy, decided from one UAS's observation alone, and its simple rivals.
 
-The paper is "Congestion-Aware Path Re-routing Strategy for Dense Urban Airspace". The lots of
-Rules 8 and 9 come in the observation, so the policy itself draws nothing.
+The paper is "Congestion-Aware Path Re-routing Strategy for Dense Urban Airspace". The random draws
+of Rules 8 and 9 come in the observation, so the policy itself draws nothing.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ class View:
         )
 
     def outward_move(self) -> Actions:
-        """Rule 2. From the nominal node, Rule 8's lot picks the side, if both are open."""
+        """Rule 2. From the nominal node, Rule 8's draw picks the side, if both are open."""
         right, left = self("outward_open"), self("outward_open", 1)
         return np.where(left & ~(right & self("right_lot")), OUTWARD_LEFT, OUTWARD)
 
@@ -83,13 +83,13 @@ class RandomPolicy(Policy):
     name = "random"
 
     def __init__(self) -> None:
-        self._lots = np.random.default_rng()
+        self._random = np.random.default_rng()
 
     def reset(self, seed: int) -> None:
-        self._lots = np.random.default_rng(seed)
+        self._random = np.random.default_rng(seed)
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
-        return np.argmax(action_masks * (1 + self._lots.random(action_masks.shape)), axis=1)
+        return np.argmax(action_masks * (1 + self._random.random(action_masks.shape)), axis=1)
 
 
 class CautiousPolicy(RulesPolicy):

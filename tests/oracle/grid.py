@@ -6,7 +6,7 @@ from functools import cache
 from itertools import combinations
 from math import inf
 
-from tests.oracle.lots import CROSSING, RULE_8, RULE_9, draw
+from tests.oracle.random_draws import CROSSING, RULE_8, RULE_9, draw
 
 UP, OUT, DOWN, LEFT = range(4)
 

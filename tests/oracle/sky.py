@@ -7,7 +7,7 @@ from itertools import accumulate, combinations, pairwise
 
 from tests.oracle.features import features_of, flags, in_sight, possible_actions
 from tests.oracle.grid import LEFT, OUT, Grid, Uas, cell_after, sign
-from tests.oracle.lots import BROADCAST, DEMAND, WIND, draw, seed_of_grid
+from tests.oracle.random_draws import BROADCAST, DEMAND, WIND, draw, seed_of_grid
 
 HALF = 0.5 - 1e-9
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from uas_planning.reserving.between_routes import Meeting
     from uas_planning.reserving.document import PlanDocument, PlannedRoute
     from uas_planning.reserving.reservation import CrowdedZone, LevelRow
-    from uas_planning.reserving.trials import PolicySummary
+    from uas_planning.reserving.trials import TrialSummary
 
 _MOST_SHOWN = 10
 
@@ -214,8 +214,8 @@ def _show_meetings(meetings: list[Meeting]) -> None:
     )
 
 
-def _show_policies(policies: list[PolicySummary]) -> None:
-    def compared(row: PolicySummary, name: str) -> tuple[str, str]:
+def _show_policies(policies: list[TrialSummary]) -> None:
+    def compared(row: TrialSummary, name: str) -> tuple[str, str]:
         change = row["differences"].get(name)
         verdict = f"{_text(change, signed=True)}, {change['verdict']}" if change else ""
         return _text(row["measures"][name]), verdict

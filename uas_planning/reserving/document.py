@@ -12,7 +12,7 @@ from uas_planning.reserving.reservation import CrowdedZone, LevelRow, OnRoute, c
 from uas_planning.reserving.safety import Safety
 from uas_planning.reserving.settings import Setting
 from uas_planning.reserving.surroundings import Surroundings
-from uas_planning.reserving.trials import PolicySummary, RouteSummary, Trial
+from uas_planning.reserving.trials import RouteSummary, Trial, TrialSummary
 
 FORMAT_VERSION = 1
 
@@ -38,7 +38,7 @@ class PlanDocument(TypedDict):
     f3548: f3548.Filing | None
     routes: list[PlannedRoute]
     meetings: list[Meeting]
-    policies: list[PolicySummary]
+    policies: list[TrialSummary]
     levels: list[LevelRow]
     crowded_zones: list[CrowdedZone]
     approximations: list[str]

@@ -36,7 +36,7 @@ class RouteSummary(ReservedFigures):
     pilot: str
 
 
-class PolicySummary(ReservedFigures):
+class TrialSummary(ReservedFigures):
     policy: str
     differences: dict[str, Difference]
     routes: list[RouteSummary]
@@ -82,7 +82,7 @@ class Trial:
         """In the order of the airspace's grids."""
         return [each for route in self.by_route for each in route]
 
-    def summary(self, first: "Trial") -> PolicySummary:
+    def summary(self, first: "Trial") -> TrialSummary:
         """With how its figures differ from those of the first policy."""
         listed = self.airspace.lists_routes
         names = [name for name in _REPORTED if listed or not MEASURES[name].needs_routes]
