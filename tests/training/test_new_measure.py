@@ -9,6 +9,8 @@ import pandas
 import pytest
 
 import training
+import uas_env
+from baselines import load_policy
 from training.benchmarking import run, suite
 from training.evaluation.evaluation import Evaluation
 from uas_env import InputError
@@ -115,3 +117,22 @@ def test_resumed_episodes_lack_it(add_measure):
     length = part["policies"][0]["measures"]["length"]
     assert length["by_seed"] == [None, training.run("corridor", seed=1, flights=20).slots]
     assert length["mean"] is None
+
+
+def test_the_worst_delay_is_in_results_evaluations_and_results_stored_without_it():
+    env, delays = uas_env.parallel_env("junction", flights=30), []
+    observations, rules = env.reset(seed=0)[0], load_policy("rules")
+    while env.agents:
+        observations, *_, infos = env.step(rules.act(observations))
+        delays += [info["delay"] for info in infos.values() if info]
+    assert env.result().to_dict()["delay_max"] == max(delays) > 0
+    rows = training.evaluate("junction", seeds=1, flights=30, workers=1).to_frame()
+    assert rows.query("measure == 'delay_max'")["mean"].iloc[0] == max(delays)
+
+    file = Path(__file__).parents[1] / "released/format-1/result.json"
+    stored = json.loads(file.read_text(encoding="utf-8"))
+    assert "delay_max" not in stored
+    assert uas_env.load_result(file).delay_max == max(
+        delay for delay, count in enumerate(stored["delay_counts"]) if count
+    )
+    assert training.run(max_slots=5).to_dict()["delay_max"] is None

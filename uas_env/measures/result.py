@@ -117,6 +117,11 @@ class Result(ZoneMeans):
     def all_conflicts(self) -> int:
         return self.internal_conflicts + self.exogenous_conflicts + self.between_route_conflicts
 
+    @property
+    def delay_max(self) -> int | None:
+        """The worst finished flight's delay, in slots; None if no flight has finished."""
+        return len(self.delay_counts) - 1 if self.flights else None
+
     def delay_percentile(self, percent: float) -> float:
         """The least delay, in slots, that `percent` of flights stayed within."""
         if not self.flights:

@@ -65,6 +65,7 @@ _TABLE = (
     _count("between_route_conflicts", "conflicts between routes", needs_routes=True),
     Measure("delay", "delay, slots", in_benchmark=True),
     Measure("delay_p95", "95th percentile of delay, slots", 1, lambda r: r.delay_percentile(95)),
+    Measure("delay_max", "worst delay, slots", 1),
     Measure("delay_seconds", "delay, s", 1, _in_seconds("delay")),
     Measure("delay_p95_seconds", "95th percentile of delay, s", 1, _in_seconds("delay_p95")),
     Measure("offset", "offset, streams", 3),
