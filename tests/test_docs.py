@@ -152,3 +152,10 @@ def test_the_pictures_of_the_model_are_the_ones_that_the_code_draws(tmp_path):
             for folder in (tmp_path, ROOT / "docs/images")
         )
         assert np.abs(drawn - kept).mean() < 2
+
+
+def test_the_files_that_the_architecture_names_exist():
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", text_of("docs/architecture.md"))
+    folders = (ROOT, ROOT / "uas_env/simulator")
+    assert len(named) > 20
+    assert [name for name in named if not any((each / name).exists() for each in folders)] == []
