@@ -1,4 +1,4 @@
-"""How fast `uas-env train crossing --budget quick` learns beside the first release, and how well.
+"""How fast `uas-env train crossing --budget quick` learns beside the last release, and how well.
 
 The runs take turns on one core. Their best weights are then evaluated on the same 30 seeds.
 """

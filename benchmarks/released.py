@@ -1,4 +1,4 @@
-"""Timers that run the first release, commit 9f84f84, in a process of its own."""
+"""Timers that run the last release, in a process of its own."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import timers
 
-COMMIT = "9f84f84"
+COMMIT = "6fe19d8"
 
 
 @contextmanager

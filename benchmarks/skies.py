@@ -50,15 +50,21 @@ def main() -> None:
             for count in (10, 100)
         },
     }
-    pairs = [("corridor", f"corridor at {COMMIT}"), ("PettingZoo step", f"the same at {COMMIT}")]
+    then = {
+        "corridor": ("our_batch", AIRSPACES),
+        "PettingZoo step": ("our_pettingzoo",),
+        "junction": ("batch_of", "junction", AIRSPACES),
+        "junction with neighbours": ("batch_of", with_block.to_dict(), AIRSPACES),
+    }
+    pairs = [(name, f"{name} at {COMMIT}") for name in then]
     pairs += [(name, "corridor") for name in list(named)[2:6]]
     pairs += [("100 routes", "10 routes"), ("8 skies of 100 routes", "8 skies of 10 routes")]
     for count in (8, 64, 128, 640):
         pairs.append((f"{count} airspaces, two threads", f"{count} airspaces"))
         named[pairs[-1][0]] = timers.our_batch(count, threads=2)
         named[pairs[-1][1]] = timers.our_batch(count)
-    with timers_of_release(("our_batch", AIRSPACES), ("our_pettingzoo",)) as released:
-        named = {pairs[0][1]: released[0], pairs[1][1]: released[1]} | named
+    with timers_of_release(*then.values()) as released:
+        named = dict(zip((f"{name} at {COMMIT}" for name in then), released, strict=True)) | named
         stretches = timers.rounds_of(named, on_all_cores=lambda name: "threads" in name)
     print_table(
         f"uas-env {uas_env.__version__}: UAS-steps a second, under the rules",
