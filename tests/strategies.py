@@ -88,6 +88,19 @@ def skies(draw, **fixed):
     return checked(keys | {"routes": routes, "blocks": ["neighbours"]} | fixed)
 
 
+def separations():
+    """Keys for a scenario whose cells are 5 m."""
+    return st.fixed_dictionaries(
+        {
+            "separation_metres": st.sampled_from([5, 10, 2.5, None, 7.5]) | st.floats(0.1, 10),
+            "position_error_metres": st.sampled_from([0, 1, 0, 8]),
+            "blocks": st.sampled_from(
+                [["neighbours", "approach"], ["approach"], [], ["neighbours"]]
+            ),
+        }
+    )
+
+
 def shortened(name, flights, **keys):
     """A built-in with about that many flights in all."""
     routes = [route | {"flights": None} for route in vary(name).to_dict().get("routes", ())]

@@ -57,9 +57,10 @@ def test_the_dqn_example_is_short_and_beats_the_rules():
     assert float(re.search(r"cost ([\d.]+)% lower", printed)[1]) > 20
 
 
-def test_the_table_of_features_is_the_codes():
-    layout = uas_env.observation_layout(blocks=["neighbours"])
-    for feature in (*FEATURES, *BLOCKS["neighbours"]):
+@pytest.mark.parametrize("block", BLOCKS)
+def test_the_table_of_features_is_the_codes(block):
+    layout = uas_env.observation_layout(blocks=[block])
+    for feature in (*FEATURES, *BLOCKS[block]):
         at = layout[feature.name]
         assert f"| `{feature.name}` | {at.start}:{at.stop} | {feature.meaning} |" in text_of(
             "docs/environments.md"

@@ -19,6 +19,9 @@ HIGHEST_COUNT = 2.0
 NEIGHBOURS_SEEN = 8
 PER_NEIGHBOUR = 7
 LONGEST_STEP = 1.5
+WIDEST_SEPARATION = 2
+FURTHEST_APPROACH = 3
+"""Both in cells. The spare cell lets a policy keep a margin for position error."""
 STATE_CHANNELS = ("closed", "congested", "count", "in_service", "on_row", "capacity")
 """What `state()` gives for each zone."""
 
@@ -115,11 +118,39 @@ BLOCKS = {
             2,
         ),
     ),
+    "approach": (
+        Feature(
+            "approach_committed",
+            "each action's closest approach to a committed path, of any route, or to an exogenous "
+            "UAS in sight; in cells, up to 3",
+            4,
+            high=FURTHEST_APPROACH,
+        ),
+        Feature(
+            "approach_intended",
+            "the same to the rules' move of a UAS on a row that is older, has no choice, or has "
+            "a pilot",
+            4,
+            high=FURTHEST_APPROACH,
+        ),
+        Feature("separation", "in cells; 0.5 where it is unset", high=WIDEST_SEPARATION),
+        Feature("position_error", "in cells, up to 3", high=FURTHEST_APPROACH),
+    ),
 }
 
 
+def in_order(blocks: Sequence[str]) -> tuple[str, ...]:
+    """Each once, in the order in which an observation has them."""
+    return tuple(block for block in BLOCKS if block in blocks)
+
+
+def format_of(blocks: Sequence[str]) -> int:
+    """The oldest format, of scenarios and of weights, that can name these blocks."""
+    return 3 if "approach" in blocks else 2 if blocks else 1
+
+
 def _features(blocks: Sequence[str]) -> tuple[Feature, ...]:
-    return (*FEATURES, *(feature for block in blocks for feature in BLOCKS[block]))
+    return (*FEATURES, *(feature for block in in_order(blocks) for feature in BLOCKS[block]))
 
 
 @cache

@@ -156,7 +156,7 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
     version = keys.get("format_version", 1)
     return (
         {"name": path.stem, **keys}
-        if version in (1, FORMAT_VERSION)
+        if version in range(1, FORMAT_VERSION + 1)
         else {"format_version": version}
     )
 

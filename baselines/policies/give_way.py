@@ -17,6 +17,7 @@ from uas_env.features import observation_length
 from uas_env.scenarios import MAX_LOOK_AHEAD
 
 _BLOCKS = ("neighbours",)
+_WITH_ITS_BLOCK = (_BLOCKS, (*_BLOCKS, "approach"))
 _CAPACITY = observation_layout()["capacity"].start
 # All in conflicts. A meeting that somebody may yet avoid counts for less, the later it is.
 _LATER_MEETING = 0.4
@@ -58,7 +59,11 @@ class GiveWayPolicy(CautiousPolicy):
     def _layout_of(self, observations: Observations) -> Mapping[str, slice]:
         width = observations.shape[1]
         fitting = _look_aheads(width, float(observations[:, _CAPACITY].max()))
-        exact = [each for each in fitting if observation_length(each, _BLOCKS) == width]
+        exact = [
+            each
+            for each in fitting
+            if width in (observation_length(each, blocks) for blocks in _WITH_ITS_BLOCK)
+        ]
         if self._look_ahead in fitting and (self.extra_features or not exact):
             return _layout(self._look_ahead)
         if not fitting:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,11 @@ from baselines.policies.tensor_files import pack, unpack
 from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import ACTION_COUNT
 from uas_env.extending import name_of_function, same_function
-from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_length
+from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, format_of, observation_length
 from uas_env.files import whole_file
-from uas_env.scenarios import MAX_LOOK_AHEAD, Table, Text, Whole, allowing, explain
+from uas_env.scenarios import MAX_LOOK_AHEAD, Blocks, Table, Text, Whole, allowing, explain
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Values = NDArray[np.float32]
 Layer = tuple[Values, Values]
@@ -41,10 +41,12 @@ _HOW_TO_GET_THEM = (
 class Design(Table):
     """What a network takes and how it is built, as the header of its file says."""
 
-    added_in_format_2 = ("blocks", "features", "added_features", "activation", "attention")
+    added_in_format: ClassVar = {
+        2: ("blocks", "features", "added_features", "activation", "attention")
+    }
 
     look_ahead: Annotated[int, Whole(1, MAX_LOOK_AHEAD)]
-    blocks: tuple[Literal["neighbours"], ...] = ()
+    blocks: Blocks = ()
     features: Text | None = None
     """The name of the user's function that it needs. Nothing is ever imported by it."""
     added_features: Annotated[int, Whole(0, 2**20)] = 0
@@ -141,7 +143,9 @@ class NetworkPolicy(Policy):
             for part, values in zip(("weight", "bias"), layer, strict=True)
         }
         with whole_file(path) as draft:
-            draft.write_bytes(pack(tensors, self.design.oldest_format, header))
+            draft.write_bytes(
+                pack(tensors, max(self.design.oldest_format, format_of(self.design.blocks)), header)
+            )
 
 
 def _mask_of(training: Any) -> Any:
@@ -182,7 +186,7 @@ def _fits(layers: list[Layer], attention: list[Layer], design: Design) -> bool:
     shapes = list(pairwise([design.inputs + design.attention, *inner, ACTION_COUNT]))
     if attention:
         shapes += [(PER_NEIGHBOUR, design.attention), (design.inputs, design.attention)]
-    return bool(layers and (design.blocks or not attention)) and all(
+    return bool(layers and ("neighbours" in design.blocks or not attention)) and all(
         weight.shape == (outputs, inputs) and bias.shape == (outputs,)
         for (weight, bias), (inputs, outputs) in zip(layers + attention, shapes, strict=True)
     )

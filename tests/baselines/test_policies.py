@@ -157,7 +157,7 @@ def altered_weights(path, **changes):
     ("changes", "cause"),
     [
         ({"observation_version": 2}, "observation version 2"),
-        ({"format_version": 3}, "format version 3"),
+        ({"format_version": 4}, "format version 4"),
         ({"activation": "sine"}, "damaged: activation: must be"),
         ({"blocks": ["neighbours"]}, "do not fit"),
         ({"look_ahead": 4}, "do not fit look_ahead = 4"),

@@ -36,6 +36,8 @@ class Uas:
 
 
 class Grid:
+    counts_conflicts = True
+
     def __init__(self, scenario, seed):
         self.scenario, self.reach, self.size = scenario, scenario.look_ahead, scenario.zone_size
         self.seed, self.exit_y = seed, scenario.levels * self.size
@@ -213,7 +215,8 @@ class Grid:
                 uas.paid["lateral"] += 1
             uas.x, uas.y = uas.x + uas.step[0], uas.y + uas.step[1]
             moves[uas] = before, (uas.x, uas.y)
-        self._count_conflicts(moves)
+        if self.counts_conflicts:
+            self._count_conflicts(moves)
         is_open = self.scenario.exit == "open"
         done = [uas for uas in self.flying if uas.y == self.exit_y and (is_open or not uas.x)]
         self.flying = [uas for uas in self.flying if uas not in done]

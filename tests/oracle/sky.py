@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import Counter
-from itertools import accumulate, combinations, pairwise
+from itertools import accumulate, combinations, pairwise, repeat
 
 from tests.oracle.features import features_of, flags, in_sight, possible_actions
 from tests.oracle.grid import LEFT, OUT, Grid, Uas, cell_after, sign
@@ -12,16 +12,16 @@ from tests.oracle.random_draws import BROADCAST, DEMAND, WIND, draw, seed_of_gri
 HALF = 0.5 - 1e-9
 
 
-def comes_close(one, other):
-    """Whether two moves, each (from, to), take their distance below half a cell."""
+def comes_close(one, other, limit=HALF):
+    """Whether two moves, each (from, to), take their distance below the limit."""
     start, change = other[0] - one[0], (other[1] - other[0]) - (one[1] - one[0])
     nearest = min(max(-(start / change).real, 0), 1) if abs(change) > 1e-12 else 0
-    return abs(start) >= HALF > abs(start + nearest * change)
+    return abs(start) >= limit > abs(start + nearest * change)
 
 
-def first_meeting(one, other):
+def first_meeting(one, other, limit):
     """The slot, from 1, in which two paths first come close; or 0."""
-    close = map(comes_close, pairwise(one), pairwise(other))
+    close = map(comes_close, pairwise(one), pairwise(other), repeat(limit))
     return next((slot for slot, meets in enumerate(close, 1) if meets), 0)
 
 
@@ -58,6 +58,9 @@ class Leg(Grid):
 class Sky:
     def __init__(self, scenario, seed):
         self.scenario, self.seed, self.slot = scenario, seed, 0
+        self.limit = (
+            scenario.separation_metres or scenario.cell_metres / 2
+        ) / scenario.cell_metres - 1e-9
         self.legs, self.finished, self.winds = [], [], {}
         self.agents = self.piloted = self.between_route_conflicts = 0
         for number, route in enumerate(scenario.each_route):
@@ -143,12 +146,7 @@ class Sky:
             for uas, arrival in leg.on_link.items():
                 moves.append((leg, uas, [leg.point_after(uas, self.slot, on) for on in (0, 1)]))
                 uas.paid["lateral"] += arrival - self.slot > leg.link_slots
-        for one, other in combinations(moves, 2):
-            if one[0].route != other[0].route and comes_close(one[2], other[2]):
-                self.between_route_conflicts += max(one[1].number, other[1].number) >= 0
-                for leg, uas, _ in (one, other):
-                    leg.totals["between_route_conflicts"] += 1
-                    uas.paid["between_route_conflicts"] += 1
+        self.count_conflicts(moves, landings)
         self.slot += 1
         for leg, uas in landings:
             if onward := leg.next:
@@ -158,6 +156,14 @@ class Sky:
                 onward.admitted += 1
             else:
                 self.finished.append((leg, uas, self.slot))
+
+    def count_conflicts(self, moves, landings):
+        for one, other in combinations(moves, 2):
+            if one[0].route != other[0].route and comes_close(one[2], other[2]):
+                self.between_route_conflicts += max(one[1].number, other[1].number) >= 0
+                for leg, uas, _ in (one, other):
+                    leg.totals["between_route_conflicts"] += 1
+                    uas.paid["between_route_conflicts"] += 1
 
     def position(self, leg, uas):
         return (0, self.slot - leg.on_link[uas]) if uas in leg.on_link else (uas.x, uas.y)
@@ -185,9 +191,11 @@ class Sky:
         met = {"meets_exogenous": [], "meets_older": [], "meets_unyielding": []}
         own = {each: list(map(leg.point, leg.path(uas, each))) for each in possible_actions(uas)}
         for its_leg, other in others:
-            name, path = self._known_path(its_leg, other, uas)
-            if name and abs(path[0] - own[0][0]) < 3 * len(path):
-                met[name] += [action for action in own if first_meeting(own[action], path)]
+            name, path = self.known_path(its_leg, other, uas)
+            if name and abs(path[0] - own[0][0]) < 3 * len(path) + 2:
+                met[name] += [
+                    action for action in own if first_meeting(own[action], path, self.limit)
+                ]
         return met
 
     def _later_meetings(self, leg, uas, others):
@@ -196,10 +204,10 @@ class Sky:
             return [own_leg.point((one.x + side * on, one.y)) for on in range(leg.size + 1)]
 
         def how_soon(path, paths):
-            slots = [slot for other in paths if (slot := first_meeting(path, other))]
+            slots = [slot for other in paths if (slot := first_meeting(path, other, self.limit))]
             return 1 - (min(slots) - 1) / leg.size if slots else 0
 
-        known = [self._known_path(its_leg, other, uas) for its_leg, other in others]
+        known = [self.known_path(its_leg, other, uas) for its_leg, other in others]
         committed = [path for name, path in known if name == "meets_exogenous"]
         on_rows = [
             along_row(its_leg, other, its_leg.rule_moves[other])
@@ -218,7 +226,7 @@ class Sky:
             ],
         }
 
-    def _known_path(self, leg, uas, observer):
+    def known_path(self, leg, uas, observer, is_heard=False):
         if slots := min(leg.committed(uas, self.slot), leg.size):
             return "meets_exogenous", [
                 leg.point_after(uas, self.slot, on) for on in range(slots + 1)
@@ -227,7 +235,7 @@ class Sky:
             cells = [cell_after(uas.x, uas.y, 0, 0, on) for on in range(abs(uas.x) + 1)]
         else:
             cells = leg.path(uas, leg.rule_moves[uas])
-        if cells[1][1] > uas.y and not leg.is_heard(uas):
+        if cells[1][1] > uas.y and not (is_heard or leg.is_heard(uas)):
             return None, []
         yields = leg.scenario.pilot == "agents" and len(leg.masks[uas]) > 1
         name = "meets_unyielding" if not yields else uas.born < observer.born and "meets_older"

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,7 @@ def check_observations(model: Any, given: Any, scenario: Scenario | None) -> Non
 
 
 def _layouts() -> Iterator[Layout]:
-    choices = [(), *((block,) for block in BLOCKS)]
+    choices = [each for count in range(len(BLOCKS) + 1) for each in combinations(BLOCKS, count)]
     return ((reach, blocks) for reach in range(1, MAX_LOOK_AHEAD + 1) for blocks in choices)
 
 

@@ -66,7 +66,7 @@ class FlightsVecEnv(VecEnv):
         scenario = self.scenario
         check_observations(model, np.empty((0, self._width)), scenario)
         blocks = getattr(model, "required_blocks", None)
-        if blocks is not None and tuple(blocks) != scenario.blocks:
+        if blocks is not None and set(blocks) != set(scenario.blocks):
             raise InputError(f"`model` needs an environment with blocks={list(blocks)}")
         if getattr(model, "extra_features", None) and not self._lanes.added_features:
             raise InputError("`model` needs an environment with features=model.extra_features")

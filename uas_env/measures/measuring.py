@@ -15,7 +15,7 @@ from uas_env.measures.zone_means import ZONE_MEASURES
 from uas_env.scenarios import Scenario
 from uas_env.simulator.engine import Engine
 from uas_env.simulator.initial_state import as_grid
-from uas_env.simulator.state.record_types import dtype_of
+from uas_env.simulator.state.record_types import Record, dtype_of
 from uas_env.simulator.state.records import (
     DIAGONAL,
     FIRST_FINISH,
@@ -56,7 +56,13 @@ def measure(engine: Engine, airspace: int) -> Result:
         routes=routes,
         slots=int(sky["slot"]),
         between_route_conflicts=int(sky["between_route_conflicts"]),
+        seconds_inside_separation=_seconds_inside([sky], resolved.scenario),
     )
+
+
+def _seconds_inside(records: Sequence[Record], scenario: Scenario) -> float | None:
+    slots = sum(float(each["slots_inside_separation"]) for each in records)
+    return slots * scenario.slot_seconds if scenario.tests_every_pair else None
 
 
 def _joined(parts: Sequence[Result]) -> Result:
@@ -97,7 +103,12 @@ def _of_route(arrays: Arrays, grid_ids: Iterator[int], route: Route) -> Result:
     means = _by_flight(arrays, max(own), FROM_THE_SOURCE, route.levels, route.longest_delay)
     wait = arrays.grids[max(own)]["counts"][FROM_THE_SOURCE, WAIT] / (parts[-1].flights or math.nan)
     return replace(
-        _joined(parts), scenario=route.scenario, segments=parts, wait=float(wait), **means
+        _joined(parts),
+        scenario=route.scenario,
+        segments=parts,
+        wait=float(wait),
+        seconds_inside_separation=_seconds_inside([arrays.grids[at] for at in own], route.scenario),
+        **means,
     )
 
 
@@ -148,6 +159,7 @@ def _of_grid(arrays: Arrays, grid_id: int, placed: PlacedGrid) -> Result:
         unfinished=int(grid["airborne"]),
         slots=int(grid["slot"]),
         **counted,
+        seconds_inside_separation=_seconds_inside([grid], scenario),
         throughput=float(finished_within / slots),
         measured_slots=slots,
         steady=steady,

@@ -20,7 +20,7 @@ from uas_env.measures.zone_means import ZONE_MEASURES, ZoneMeans, ZoneRow
 from uas_env.scenarios import Scenario
 from uas_env.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAX_FILE_BYTES = 256 * 2**20
 _ZONE_KEYS = {name: name for name in (*ZONE_MEASURES, "most_in_service")}
 _ZONE_KEYS["forced_entries"] = "forced_by_zone"
@@ -81,6 +81,8 @@ class Result(ZoneMeans):
             None in a stored result that lacks it.
         between_route_conflicts: those with a UAS of another route. A sky counts each once, and
             each of the two routes counts it too.
+        seconds_inside_separation: added up over pairs, which count as they do for conflicts. It is
+            None unless the scenario sets a separation or a position error.
     """
 
     seed: int
@@ -107,6 +109,7 @@ class Result(ZoneMeans):
     wait: float = 0.0
     crowded_entries: int | None = field(default=None, metadata=COUNTED)
     between_route_conflicts: int = field(default=0, metadata=COUNTED)
+    seconds_inside_separation: float | None = None
 
     @property
     def each_grid(self) -> tuple["Result", ...]:
@@ -153,7 +156,7 @@ class Result(ZoneMeans):
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Result":
         """The result whose `to_dict` gave `document`. A number that it lacks gets its default."""
-        if document["format_version"] not in (1, FORMAT_VERSION):
+        if document["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"result format {document['format_version']} needs a later uas-env; "
                 f"this one reads formats up to {FORMAT_VERSION}"

@@ -63,6 +63,7 @@ _TABLE = (
     _count("internal_conflicts", "internal conflicts"),
     _count("exogenous_conflicts", "exogenous conflicts"),
     _count("between_route_conflicts", "conflicts between routes", needs_routes=True),
+    _count("seconds_inside_separation", "seconds inside the separation"),
     Measure("delay", "delay, slots", in_benchmark=True),
     Measure("delay_p95", "95th percentile of delay, slots", 1, lambda r: r.delay_percentile(95)),
     Measure("delay_max", "worst delay, slots", 1),

@@ -10,7 +10,7 @@ from uas_env.scenarios.fields import (
     allowing,
     explain,
 )
-from uas_env.scenarios.keys import MAX_ROUTES, MAX_SEGMENTS
+from uas_env.scenarios.keys import MAX_ROUTES, MAX_SEGMENTS, Blocks
 from uas_env.scenarios.scenario import FORMAT_VERSION, Scenario
 from uas_env.scenarios.survey import Place, Survey, Surveyed
 from uas_env.scenarios.tables import (
@@ -39,6 +39,7 @@ __all__ = [
     "MAX_SIDE_STREAMS",
     "MIN_MEAN_RATE",
     "Between",
+    "Blocks",
     "Crossing",
     "Flag",
     "Heading",

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from uas_env.features import WIDEST_SEPARATION
 from uas_env.scenarios.keys import Keys, RouteKeys
 from uas_env.scenarios.tables import Crossing, Wind
 
@@ -42,6 +43,15 @@ def check_wind(routes: Sequence[Keys]) -> None:
         raise ValueError(
             f"route {other!r}: capacity: the wind is the sky's, so transitions, period and "
             f"start must be those of route {one!r}; only by_wind may differ"
+        )
+
+
+def check_separation(keys: Keys) -> None:
+    widest = WIDEST_SEPARATION * keys.cell_metres
+    if keys.separation_metres is not None and not 0 < keys.separation_metres <= widest:
+        raise ValueError(
+            f"separation_metres: must be more than 0 and at most {widest:g}, which is two cells, "
+            f"not {keys.separation_metres:g}"
         )
 
 

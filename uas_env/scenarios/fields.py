@@ -78,15 +78,14 @@ class Table(BaseModel):
     """A frozen TOML table that refuses a misspelt key and suggests the nearest."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
-    added_in_format_2: ClassVar[tuple[str, ...]] = ()
+    added_in_format: ClassVar[Mapping[int, tuple[str, ...]]] = {}
     """Keys that are written only if set, so that a file stays in the oldest format that fits."""
 
     @property
     def oldest_format(self) -> int:
         """The first format version that can hold this table, and those inside it."""
-        if any(map(self._is_set, self.added_in_format_2)):
-            return 2
-        versions = [1]
+        added = self.added_in_format.items()
+        versions = [1, *(version for version, keys in added if any(map(self._is_set, keys)))]
         for _, value in self:
             inner = value if isinstance(value, tuple) else (value,)
             if inner and isinstance(inner[0], Table):
@@ -98,7 +97,9 @@ class Table(BaseModel):
 
     @model_serializer(mode="wrap")
     def _without_unused_new_keys(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        unused = [key for key in self.added_in_format_2 if not self._is_set(key)]
+        unused = [
+            key for keys in self.added_in_format.values() for key in keys if not self._is_set(key)
+        ]
         return {key: value for key, value in handler(self).items() if key not in unused}
 
     @model_validator(mode="before")

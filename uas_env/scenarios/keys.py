@@ -1,11 +1,13 @@
 """Every key of a scenario file, declared once: at its top level, in a route, or in a segment."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_type_hints
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     Field,
+    Strict,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -13,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from uas_env.features import in_order
 from uas_env.graph import Graph, graph_of
 from uas_env.scenarios.fields import (
     Between,
@@ -45,7 +48,7 @@ MAX_ROUTES = 1_000
 MAX_SEGMENTS = 50
 SHARED_KEYS = (
     *("look_ahead", "cell_metres", "slot_seconds", "max_slots", "mask", "costs", "blocks"),
-    *("survey", "format_version", "routes"),
+    *("separation_metres", "position_error_metres", "survey", "format_version", "routes"),
 )
 """Those that no route may set for itself."""
 
@@ -53,6 +56,14 @@ Mask = Literal["rules", "graph"]
 Crossings = Annotated[tuple[Crossing, ...], Field(max_length=MAX_CROSSINGS)]
 Pilot = Annotated[
     Literal["agents", "rules", "unmitigated"], allowing("'agents', 'rules' or 'unmitigated'")
+]
+Blocks = Annotated[
+    tuple[Literal["neighbours", "approach"], ...],
+    AfterValidator(in_order),
+    allowing("a list of 'neighbours', 'approach' or both"),
+]
+_Separation = Annotated[
+    float, Strict(), allowing("a number of metres, more than 0 and at most two cells")
 ]
 _Metres = Annotated[float, Between(-10_000_000, 10_000_000)]
 _EastNorth = Annotated[
@@ -63,7 +74,7 @@ _EastNorth = Annotated[
 class Segment(Table):
     """A further nominal segment, whose source takes the UAS that finish the one before."""
 
-    added_in_format_2 = ("side_streams",)
+    added_in_format: ClassVar = {2: ("side_streams",)}
 
     levels: Levels = Field(description="Y_e of its grid.")
     side_streams: SideStreams | None = Field(
@@ -81,7 +92,7 @@ class Keys(Table):
     """The top level of a scenario, but for its `routes`, and what follows from those keys alone."""
 
     format_version: Annotated[
-        Literal[1, 2], allowing("1 or 2 (a later format needs a later uas-env)")
+        Literal[1, 2, 3], allowing("1, 2 or 3 (a later format needs a later uas-env)")
     ] = Field(default=1, description="The oldest file format that can hold it.")
     name: Text = Field(default="custom", description="Shown in tables and pictures.")
     description: Text = Field(default="", description="One line about it.")
@@ -124,9 +135,13 @@ class Keys(Table):
     broadcast_loss: Probability = Field(
         default=0.0, description="The chance that other routes do not hear of a service."
     )
-    blocks: Annotated[tuple[Literal["neighbours"], ...], allowing("[] or ['neighbours']")] = Field(
-        default=(), description="Blocks of features that follow the usual ones."
+    separation_metres: _Separation | None = Field(
+        default=None, description="Any two UAS that come closer than this are in conflict."
     )
+    position_error_metres: Annotated[float, Between(0, 1_000)] = Field(
+        default=0.0, description="The standard deviation of each UAS's offset along each axis."
+    )
+    blocks: Blocks = Field(default=(), description="Blocks of features that follow the usual ones.")
     costs: Costs = Field(default=Costs(), description="Weights of the reward.")
     crossings: Crossings = Field(default=(), description="Tracks of exogenous traffic.")
     place: Place | None = Field(default=None, description="Where the grid lies on the Earth.")
@@ -139,6 +154,17 @@ class Keys(Table):
     def zone_size(self) -> int:
         """S: the cells across a zone, and the slots that a service takes."""
         return 2 * self.look_ahead + 1
+
+    @property
+    def tests_every_pair(self) -> bool:
+        """Whether one test of distance finds every conflict. If not, a route's own go by cells."""
+        return bool(self.separation_metres or self.position_error_metres)
+
+    @property
+    def separation_cells(self) -> float:
+        """Where none is set, half a cell applies to tests of distance."""
+        metres = self.separation_metres
+        return metres / self.cell_metres if metres else 0.5
 
     @property
     def graph(self) -> Graph:

@@ -1,12 +1,13 @@
 """The scenario: its keys, checked once and frozen, and split by route and by segment."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from uas_env.display import Brief, frame_of
+from uas_env.features import format_of
 from uas_env.scenarios import checks
 from uas_env.scenarios.fields import explain
 from uas_env.scenarios.keys import Keys, Routes, Segment
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Scenario(Brief, Keys):
@@ -26,7 +27,10 @@ class Scenario(Brief, Keys):
     With `routes` it is a sky, and its other keys are each route's defaults.
     """
 
-    added_in_format_2 = ("pilot", "broadcast_loss", "blocks", "routes")
+    added_in_format: ClassVar = {
+        2: ("pilot", "broadcast_loss", "blocks", "routes"),
+        3: ("separation_metres", "position_error_metres"),
+    }
 
     routes: Routes = Field(default=(), description="Several routes that share one sky.")
 
@@ -106,7 +110,8 @@ class Scenario(Brief, Keys):
 
     @model_validator(mode="after")
     def _check_keys_together(self) -> Self:
-        self.__dict__.update(format_version=self.oldest_format, blocks=self.blocks[:1])
+        self.__dict__.update(format_version=max(self.oldest_format, format_of(self.blocks)))
+        checks.check_separation(self)
         if self.routes:
             if self.place:
                 raise ValueError("place: in a sky, each route has its own")

@@ -1,7 +1,7 @@
 """The tables that lay a scenario on the Earth, and record how its ground was surveyed."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -42,10 +42,12 @@ Instant = Annotated[
 class Survey(Table):
     """The layer in which a route is flown, and how its buildings and geozones were read."""
 
-    added_in_format_2 = (
-        *("thickness", "storey_property", "layer", "crs"),
-        *("geozones", "granted", "ground_amsl", "ground_wgs84", "start", "end"),
-    )
+    added_in_format: ClassVar = {
+        2: (
+            *("thickness", "storey_property", "layer", "crs"),
+            *("geozones", "granted", "ground_amsl", "ground_wgs84", "start", "end"),
+        )
+    }
 
     altitude: Metres = Field(description="Metres above the ground.")
     thickness: Annotated[float, Between(0.01, 10_000)] | None = Field(
@@ -134,7 +136,7 @@ class Surveyed(Survey):
 class Place(Table):
     """Where one grid lies."""
 
-    added_in_format_2 = ("destination", "surveyed")
+    added_in_format: ClassVar = {2: ("destination", "surveyed")}
 
     source: LonLat = Field(description="Its first node, on WGS84.")
     bearing: Bearing = Field(description="Of its nominal segment, in degrees clockwise from north.")

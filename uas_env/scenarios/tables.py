@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -147,7 +147,7 @@ class Crossing(Table):
 class Costs(Table):
     """The weights of a flight's cost. Its reward is minus that cost."""
 
-    added_in_format_2 = ("crowding",)
+    added_in_format: ClassVar = {2: ("crowding",)}
 
     lateral: Weight = Field(default=0.1, description="For each lateral transition.")
     diagonal: Weight = Field(default=0.02, description="For each diagonal transition.")

@@ -35,6 +35,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, compile_(function))
 
 
+def routine(function: Function, allocates: bool = False) -> Function:
+    """A kernel that is called, not copied into its callers: for large or seldom-run code."""
+    options = _OPTIONS | {"_nrt": allocates}
+    compile_ = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    return cast(Function, compile_(function))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk where that is possible.
 

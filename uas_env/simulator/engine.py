@@ -14,8 +14,9 @@ from uas_env.scenarios import Scenario
 from uas_env.simulator.flying import stepping
 from uas_env.simulator.flying.conflicts import BUCKETS_PER_UAS
 from uas_env.simulator.flying.route_conflicts import SCRATCH_PER_ENTRY
+from uas_env.simulator.flying.separation import BUCKETS_PER_MOVE
 from uas_env.simulator.initial_state import InitialState, initial_state_of
-from uas_env.simulator.observing import global_state, listing, observations
+from uas_env.simulator.observing import close_passes, global_state, listing, observations
 from uas_env.simulator.state.record_types import dtype_of
 from uas_env.simulator.state.records import (
     ASKED,
@@ -123,6 +124,22 @@ class Engine:
         listing.list_rows(self.arrays, self.skies.records, groups, rows, terms)
         return rows, terms
 
+    def list_moves_from_now(self, airspace: int) -> None:
+        """Until its episode ends, so that `close_passes` can be asked."""
+        sky, moves = self.sky(airspace), self.skies.moves
+        sky["lists_moves"] = True
+        room = np.empty((1, sky["most_uas"]), moves.dtype)
+        self.skies = self.skies._replace(moves=_widened(moves, room))
+        self._make_scratch()
+
+    def close_passes(self, airspace: int, room: int) -> NDArray[Any]:
+        """See `close_passes.list_close_passes`. There are probably no more than `room`."""
+        while True:
+            rows: Any = np.empty(room, dtype_of(close_passes.ClosePass))
+            arguments = self.arrays, self.skies, airspace, self._scratch[0], rows
+            if (room := close_passes.list_close_passes(*arguments)) <= len(rows):
+                return rows[:room]
+
     def states(self, airspaces: slice) -> NDArray[np.float32]:
         """See `global_state.write_states`. Shorter rows end in zeros."""
         skies = self.skies.records[airspaces]
@@ -161,6 +178,7 @@ class Engine:
         size = max(
             BUCKETS_PER_UAS * self.arrays.fleet.shape[1],
             SCRATCH_PER_ENTRY * self.skies.entries.shape[1],
+            (BUCKETS_PER_MOVE + 1) * self.skies.moves.shape[1],
         )
         self._scratch = np.zeros((self._threads, size), np.int32)
 

@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.airspace import Airspace, PlacedGrid, airspace_of, placed_grids, require_flyable
-from uas_env.features import CLOSED_LEVELS, LONGEST_DETOUR, STATE_CHANNELS, observation_layout
+from uas_env.features import (
+    CLOSED_LEVELS,
+    FURTHEST_APPROACH,
+    LONGEST_DETOUR,
+    STATE_CHANNELS,
+    observation_layout,
+)
 from uas_env.scenarios import Scenario, Schedule, Timetable, Wind
 from uas_env.simulator import sky_geometry
 from uas_env.simulator.flying import spatial_hash
@@ -61,31 +67,48 @@ def initial_state_of(scenario: Scenario) -> InitialState:
         "marks": np.zeros((count, 2, by_zone[1]), dtype_of(records.Tally)),
         "delays": np.zeros((count, 2, delays), np.int64),
     }
-    return InitialState(Arrays(**arrays), _sky(airspace, sum(fleets) * is_shared))
+    return InitialState(Arrays(**arrays), _sky(airspace, sum(fleets)))
 
 
-def _sky(airspace: Airspace, most_entries: int) -> Skies:
+def _sky(airspace: Airspace, fleet_places: int) -> Skies:
     scenario, grids = airspace.scenario, airspace.grids
-    lookup = sky_geometry.grid_lookup_of(grids) if most_entries else np.zeros(1, np.uint32)
-    block = observation_layout(scenario.look_ahead, scenario.blocks).get("neighbours")
-    top_speed = sky_geometry.top_speed(grids) if most_entries else 0
+    layout = observation_layout(scenario.look_ahead, scenario.blocks)
+    neighbours, approach = layout.get("neighbours"), layout.get("approach_committed")
+    has_separation, has_other_routes = bool(scenario.separation_metres), len(airspace.routes) > 1
+    exogenous = sum(
+        track.length + 2 * scenario.zone_size for grid in grids for track in grid.tracks
+    )
+    broadcasts = bool(has_other_routes or approach or (has_separation and exogenous))
+    lookup = sky_geometry.grid_lookup_of(grids) if broadcasts else np.zeros(1, np.uint32)
+    top_speed, most_uas = sky_geometry.top_speed(grids), fleet_places + exogenous
+    furthest = FURTHEST_APPROACH if approach else scenario.separation_cells
     settings = {
         "stop_grid": len(grids),
         "max_slots": scenario.max_slots or _NEVER,
         "deploying": True,
-        "has_other_routes": most_entries > 0,
+        "has_other_routes": has_other_routes,
         "has_agents": airspace.has_agents,
-        "neighbours_at": block.start if block else 0,
+        "broadcasts": broadcasts,
+        "shows_rows": bool(scenario.blocks),
+        "has_separation": has_separation,
+        "tests_every_pair": scenario.tests_every_pair,
+        "lists_moves": scenario.tests_every_pair,
+        "separation": scenario.separation_cells,
+        "position_error": scenario.position_error_metres / scenario.cell_metres,
+        "neighbours_at": neighbours.start if neighbours else 0,
+        "approach_at": approach.start if approach else 0,
+        "most_uas": most_uas,
         "to_map": [grids[0].source, *grids[0].axes * scenario.cell_metres],
         "state_length": state_length(scenario),
         "lookup_mask": max(int(lookup[0]) - 2, 0),
         "top_speed": top_speed,
-        "sight": spatial_hash.sight(scenario.zone_size, top_speed, bool(block)),
+        "sight": spatial_hash.sight(scenario.zone_size, top_speed, bool(scenario.blocks), furthest),
     }
     skies: dict[str, Any] = {
         "records": _filled(dtype_of(records.SkyRecord), [settings]),
-        "entries": np.zeros((1, most_entries), dtype_of(records.HashEntry)),
-        "buckets": np.zeros((1, most_entries * SIGHT_BUCKETS_PER_ENTRY), np.int32),
+        "entries": np.zeros((1, most_uas * broadcasts), dtype_of(records.HashEntry)),
+        "moves": np.zeros((1, most_uas * scenario.tests_every_pair), dtype_of(records.TrueMove)),
+        "buckets": np.zeros((1, most_uas * broadcasts * SIGHT_BUCKETS_PER_ENTRY), np.int32),
         "grid_lookups": lookup[None],
     }
     return Skies(**skies)

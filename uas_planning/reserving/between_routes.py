@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from training.evaluation.intervals import Interval, interval
 from uas_env.airspace import Airspace, Points
+from uas_env.encounters import Encounter
 from uas_planning.reserving.reservation import Reservation
 from uas_planning.reserving.trials import Trial
 from uas_planning.surveying.boxes import link_boxes, zone_boxes
@@ -93,12 +94,17 @@ def meetings_of(trials: Sequence[Trial], frame: "Frame | None") -> list[Meeting]
 
 def _touches(stations: _Stations, trials: Sequence[Trial]) -> Iterator[_Touches]:
     for number, trial in enumerate(trials):
-        conflicts = [
-            (stations.at(each["grids"], each["y"]), each["metres"]) for each in trial.encounters
-        ]
+        conflicts = [_conflicts(stations, log) for log in trial.encounters]
         overlaps = _overlaps(stations, trial.reservations)
         for seed, (pairs, metres) in enumerate([overlaps, *conflicts], -1):
             yield _Touches(pairs, metres, np.full(len(pairs), number), np.full(len(pairs), seed))
+
+
+def _conflicts(stations: _Stations, log: Sequence[Encounter]) -> tuple[Integers, Points]:
+    between = [each for each in log if each.kind == "between_routes"]
+    pairs = [sorted(zip(each.grids, each.y, strict=True)) for each in between]
+    grids, y = np.array(pairs, np.int64).reshape(-1, 2, 2).transpose(2, 0, 1)
+    return stations.at(grids, y), np.reshape([(each.east, each.north) for each in between], (-1, 2))
 
 
 def _overlaps(stations: _Stations, reservations: Sequence[Reservation]) -> tuple[Integers, Points]:

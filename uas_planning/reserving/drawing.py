@@ -118,13 +118,13 @@ class Drawing:
 
     def _draw_conflicts(self, axes: Axes, trial: Trial) -> None:
         """Those within one zone's length of each other share a mark, whose area counts them."""
-        if not len(metres := np.concatenate(trial.encounters)["metres"]):
+        if not len(metres := _places_between_routes(trial)):
             return
         _, mark, counts = np.unique(
             np.round(metres / self.zone), axis=0, return_inverse=True, return_counts=True
         )
         places = np.transpose([np.bincount(mark.ravel(), each) / counts for each in metres.T])
-        most = max(sum(map(len, each.encounters)) for each in self.trials)
+        most = max(len(_places_between_routes(each)) for each in self.trials)
         sizes = np.sqrt(6 + 400 * counts / most)
         drawing.mark(axes, self.page.turned(places), shapes.CONFLICT, sizes, zorder=6)
         drawing.explain(axes, "conflicts between routes", marker="o", c=shapes.CONFLICT)
@@ -200,3 +200,8 @@ def _edges(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
         for axis, ends in enumerate(([(-0.5, 0.5), (0.5, 0.5)], [(0.5, -0.5), (0.5, 0.5)]))
     ]
     return shapes.from_zones(grid, np.concatenate(sides))
+
+
+def _places_between_routes(trial: Trial) -> Points:
+    conflicts = (each for log in trial.encounters for each in log if each.kind == "between_routes")
+    return np.array([(each.east, each.north) for each in conflicts])

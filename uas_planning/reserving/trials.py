@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, TypedDict, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from training.evaluation.intervals import Difference, Interval, interval, paired
 from training.running.episodes import fly
@@ -13,7 +12,7 @@ from training.running.prepared import PreparedPolicy
 from training.running.workers import OnProgress, Workers
 from uas_env import Result, Scenario
 from uas_env.airspace import Airspace, airspace_of
-from uas_env.encounters import Encounters
+from uas_env.encounters import Encounter, Encounters
 from uas_env.measures import MEASURES
 from uas_planning.reserving.request import PlanRequest
 from uas_planning.reserving.reservation import Reservation, reserve
@@ -66,7 +65,7 @@ class Trial:
     """One policy's episodes.
 
     Attributes:
-        encounters: the conflicts between routes, on each fresh seed.
+        encounters: the conflicts on each fresh seed.
         by_route: the reservation of each grid of each route.
     """
 
@@ -74,7 +73,7 @@ class Trial:
     airspace: Airspace
     planned: Sequence[Result]
     fresh: Sequence[Result]
-    encounters: Sequence[NDArray[Any]]
+    encounters: Sequence[list[Encounter]]
     by_route: list[list[Reservation]]
 
     @property
@@ -139,6 +138,6 @@ def trials_of(
 
 def _fly(
     scenario: Scenario, policy: PreparedPolicy, seed: int, locate: bool
-) -> tuple[Result, NDArray[Any]]:
+) -> tuple[Result, list[Encounter]]:
     encounters = Encounters()
-    return fly(scenario, policy.source, seed, [encounters] if locate else []), encounters.found
+    return fly(scenario, policy.source, seed, [encounters] if locate else []), encounters.log

@@ -2,7 +2,6 @@
 
 import math
 
-from baselines.policies.reserved.compiling import routine
 from baselines.policies.reserved.cost_to_go import is_open
 from baselines.policies.reserved.geometry import (
     OFF_GRID,
@@ -22,8 +21,9 @@ from baselines.policies.reserved.records import (
     BookSettings,
     SlotMove,
 )
-from uas_env.simulator.compiling import kernel
-from uas_env.simulator.flying.paths import Point, comes_too_close
+from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.flying.passing import comes_too_close
+from uas_env.simulator.flying.paths import Point
 
 
 @kernel
@@ -157,7 +157,9 @@ def _price_of_meetings(book: Book, move: SlotMove, at: int) -> float:
                     its_start, its_end = _ends(its_leg, other, True)
                     gap_x, gap_y = its_start[0] - start[0], its_start[1] - start[1]
                     step_x, step_y = its_end[0] - end[0] - gap_x, its_end[1] - end[1] - gap_y
-                    price += settings.conflict * comes_too_close(gap_x, gap_y, step_x, step_y)
+                    price += settings.conflict * comes_too_close(
+                        (gap_x, gap_y, 0.0), (step_x, step_y, 0.0), 0.5
+                    )
                 seat = booking.next_in_bucket
     return price
 

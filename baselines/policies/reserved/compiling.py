@@ -2,9 +2,6 @@
 
 import hashlib
 from pathlib import Path
-from typing import cast
-
-import numba
 
 from uas_env.simulator import compiling
 from uas_env.simulator.compiling import Function
@@ -18,14 +15,6 @@ def entry_point(function: Function) -> Function:
     return compiling.entry_point(function)
 
 
-def routine(function: Function, allocates: bool = False) -> Function:
-    """A kernel that is too large to be copied into each of its callers."""
-    compile_ = numba.njit(
-        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=allocates
-    )
-    return cast(Function, compile_(function))
-
-
 def allocating(function: Function) -> Function:
     """A routine that may make lists."""
-    return routine(function, allocates=True)
+    return compiling.routine(function, allocates=True)

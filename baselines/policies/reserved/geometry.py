@@ -3,7 +3,7 @@
 from baselines.policies.reserved.records import BookedGrid, Position, SlotMove
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.flying.paths import Course, Point, nearest_cell, place_after
+from uas_env.simulator.flying.paths import Point, course_along, nearest_cell, place_after
 from uas_env.simulator.state.record_types import Array
 
 OFF_GRID = -1
@@ -78,9 +78,7 @@ def place_reached(legs: Array[BookedGrid], move: SlotMove) -> Position:
 @kernel
 def in_sky(leg: BookedGrid, x: int, y: int, behind_is_link: bool) -> Point:
     if y < 0 and behind_is_link:
-        link = leg.link
-        course = Course(link[0], link[1], 0.0, link[3], link[4], link[5], link[6], link[7])
-        return place_after(course, y + leg.link_slots)
+        return place_after(course_along(leg.link, 0.0), y + leg.link_slots)
     east = leg.origin_x + x * leg.forward_y + y * leg.forward_x
     return east, leg.origin_y + y * leg.forward_y - x * leg.forward_x
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from baselines.policies.reserved.booking import price_of, read, write
-from baselines.policies.reserved.compiling import allocating, routine
+from baselines.policies.reserved.compiling import allocating
 from baselines.policies.reserved.cost_to_go import costs_to_go_at, least_cost_to_go
 from baselines.policies.reserved.geometry import (
     action_of,
@@ -22,7 +22,7 @@ from baselines.policies.reserved.geometry import (
 )
 from baselines.policies.reserved.records import NOBODY, Book, ObservedUas, Position
 from uas_env.actions import ACTION_COUNT, DESCEND, UPSTREAM
-from uas_env.simulator.compiling import kernel
+from uas_env.simulator.compiling import kernel, routine
 
 _ARRIVE = -1
 """In the queue, in place of an action: a nodal arrival whose actions have yet to be queued."""

@@ -50,7 +50,7 @@ def test_any_unicode_encoding_and_line_end_reads_the_same(tmp_path, encoding, li
         ("capacity = {by_wind = [2, 3], transitions = [[1, 1], [0, 1]]}", "row 0 must add up to 1"),
         ("segments = [{levels = 2, no_fly = [[0, 9]]}]", "segments.0.no_fly.0: zone [0, 9] is off"),
         ("exit = 'shut'", "exit: must be 'open' or 'destination'"),
-        ("format_version = 3\nnew_key = 1", "a later format needs a later uas-env"),
+        ("format_version = 4\nnew_key = 1", "a later format needs a later uas-env"),
         ("# Nothing was saved.", "has no keys"),
         ("arrival_rate = 0,5", "not valid TOML"),
         ("no_fly = " + "[" * 5_000, "nested"),

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import training
 import uas_env
 from baselines import load_policy
-from tests.oracle.sky import Sky
-from tests.strategies import scenarios, skies
+from tests.oracle.separation import SeparatedSky
+from tests.strategies import scenarios, separations, skies
 from uas_env.airspace import airspace_of
 from uas_env.loading import vary
 
@@ -42,7 +42,7 @@ def fly_beside_oracle(scenario, seed, explore, share_checked=0.1):
 
     Returns the features that were ever other than 0.
     """
-    env, oracle = uas_env.parallel_env(scenario), Sky(scenario, seed)
+    env, oracle = uas_env.parallel_env(scenario), SeparatedSky(scenario, seed)
     layout = uas_env.observation_layout(scenario.look_ahead, scenario.blocks)
     lots, rules = np.random.default_rng(seed), load_policy("rules")
     observations, _ = env.reset(seed=seed)
@@ -86,6 +86,8 @@ def cost_of(paid):
 def check_measures(result, oracle, rewards, infos):
     assert (result.slots, result.unfinished, result.masked_actions) == (oracle.slot, 0, 0)
     assert result.between_route_conflicts == oracle.between_route_conflicts
+    seconds = oracle.slots_inside * result.scenario.slot_seconds if oracle.by_distance else None
+    assert result.seconds_inside_separation == pytest.approx(seconds, abs=1e-3)
     for number, own in enumerate(result.routes.values() or [result]):
         flown = [(uas, end) for leg, uas, end in oracle.finished if leg.route == number]
         delays = [uas.paid["lateral"] for uas, _ in flown]
@@ -117,6 +119,18 @@ def test_every_slot_of_a_route_agrees_with_the_model(scenario, seed, explore):
 @given(skies(costs=CROWDING), st.integers(0, 99), st.sampled_from([0, 0.3, 1]))
 def test_every_slot_of_a_sky_agrees_with_the_model(scenario, seed, explore):
     fly_beside_oracle(scenario, seed, explore)
+
+
+@settings(max_examples=40)
+@given(
+    separations().flatmap(
+        lambda keys: skies(costs=CROWDING, **keys) | scenarios(costs=CROWDING, **keys)
+    ),
+    st.integers(0, 99),
+    st.sampled_from([0, 0.3, 1]),
+)
+def test_every_slot_at_any_separation_agrees_with_a_check_of_all_pairs(scenario, seed, explore):
+    fly_beside_oracle(vary(scenario, flights=min(scenario.flights, 25)), seed, explore)
 
 
 def test_no_feature_agrees_merely_by_being_zero():

@@ -84,7 +84,8 @@ def test_every_conflict_between_routes_is_located(scenario):
     encounters = Encounters()
     result = fly(scenario, "rules", 0, [encounters])
     routes = np.repeat(range(len(scenario.routes)), [len(r.legs) for r in scenario.each_route])
-    counts = np.bincount(routes[encounters.found["grids"]].ravel()).tolist()
+    grids = [each.grids for each in encounters.log if each.kind == "between_routes"]
+    counts = np.bincount(routes[np.ravel(grids)]).tolist()
     assert counts == [each.between_route_conflicts for each in result.routes.values()]
     assert min(counts) > 0
 

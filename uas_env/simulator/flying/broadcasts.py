@@ -2,18 +2,20 @@
 
 import math
 
-from uas_env.simulator.compiling import kernel
-from uas_env.simulator.flying import paths, spatial_hash
+from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.flying import exogenous, paths, spatial_hash
 from uas_env.simulator.flying.conflicts import clear_buckets
 from uas_env.simulator.flying.counts import change_count
 from uas_env.simulator.flying.paths import MARGIN, Point
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
     AIRBORNE,
+    NO_ROUTE,
     NOWHERE,
     Arrays,
     ForeseenCount,
     GridRecord,
+    HashEntry,
     Skies,
     SkyRecord,
     Uas,
@@ -96,6 +98,23 @@ def _count_elsewhere(
             _foresee_on_grid(arrays.grids[grid_id], arrays.foreseen[grid_id], place, step)
 
 
+@routine
+def _file_exogenous(
+    arrays: Arrays, sky: SkyRecord, grid_id: int, entries: Array[HashEntry], buckets: Array[int]
+) -> None:
+    grid, tracks = arrays.grids[grid_id], arrays.tracks[grid_id]
+    for track in range(0 if grid.over else grid.tracks):
+        for place in exogenous.places_flown(grid, tracks[track]):
+            if exogenous.is_occupied(grid, tracks, track, place, grid.slot):
+                course = exogenous.course_on_track(grid, tracks[track], place)
+                point = paths.place_after(course, 0 if sky.shows_rows else grid.look_ahead)
+                entry, index = entries[sky.entries], exogenous.packed(grid, track, place)
+                spatial_hash.mark(entry, sky, grid, grid_id, index, point)
+                entry.route = NO_ROUTE
+                spatial_hash.insert(sky, entries, buckets, sky.entries, sky.sight)
+                sky.entries += 1
+
+
 @kernel
 def broadcast(arrays: Arrays, skies: Skies, airspace: int) -> None:
     """File an entry of each UAS that others can know of, and count those in service."""
@@ -114,18 +133,21 @@ def broadcast(arrays: Arrays, skies: Skies, airspace: int) -> None:
             index = flight & grid.fleet_mask
             uas, place = fleet[index], (0.0, 0.0)
             if uas.service_left > 0:
-                if not spatial_hash.is_heard(grid, uas):
+                if spatial_hash.is_heard(grid, uas):
+                    place, step = _foreseen(grid, uas)
+                    if uas.y + grid.look_ahead <= grid.exit_y:
+                        _count_elsewhere(arrays, sky, lookup, grid, place, step)
+                elif not sky.approach_at:  # That block shows it to its own route even so.
                     continue
-                place, step = _foreseen(grid, uas)
-                if uas.y + grid.look_ahead <= grid.exit_y:
-                    _count_elsewhere(arrays, sky, lookup, grid, place, step)
-            elif not sky.neighbours_at or uas.status != AIRBORNE:
+            elif not sky.shows_rows or uas.status != AIRBORNE:
                 continue
-            if sky.neighbours_at:
+            if sky.shows_rows:
                 place = paths.place_of(grid, uas)
             spatial_hash.mark(entries[count], sky, grid, grid_id, index, place)
             spatial_hash.insert(sky, entries, buckets, count, sight)
             count += 1
     sky.entries = count
     for grid_id in range(sky.first_grid, sky.stop_grid):
+        if sky.has_separation or sky.approach_at:
+            _file_exogenous(arrays, sky, grid_id, entries, buckets)
         _apply_foreseen(arrays, grid_id)

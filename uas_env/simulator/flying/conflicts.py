@@ -1,4 +1,4 @@
-"""Conflicts on one grid: two UAS in one cell, or passing through each other.
+"""Conflicts on one grid, where no separation is set: two UAS in one cell, or passing through.
 
 As each UAS moves it is compared with those that have moved before it, found through a hash
 table of their cells. `buckets` holds the latest UAS of each bucket, and `next_in_bucket` the rest.
@@ -89,7 +89,6 @@ def count_conflicts(
 ) -> None:
     """Count and charge the new conflicts of a UAS that has just moved."""
     uas = fleet[mover]
-    uas.in_conflict = False
     at_destination = grid.to_destination and uas.y == grid.exit_y and uas.x == 0
     bucket = _bucket(grid, uas.x, uas.y)
     uas.next_in_bucket = buckets[bucket]

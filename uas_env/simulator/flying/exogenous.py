@@ -5,15 +5,18 @@ from numpy.typing import NDArray
 
 from uas_env.simulator.compiling import entry_point, kernel
 from uas_env.simulator.flying.counts import change_count
+from uas_env.simulator.flying.paths import Course, in_sky, turned_to_sky
 from uas_env.simulator.state.random_draws import CROSSING, draw
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import GridRecord, Tally, TrackRecord, Uas, ZoneRecord
 
 _OFF_TRACK = -(2**40)
+_PLACE_BITS = 20
+"""The `index` of an exogenous UAS in the spatial hash is its track, then its place in these."""
 
 
 @kernel
-def _occupied(
+def is_occupied(
     grid: GridRecord, tracks: Array[TrackRecord], index: int, place: int, slot: int
 ) -> bool:
     """Whether a UAS is at cell `place` of a track in `slot`."""
@@ -57,10 +60,10 @@ def foresee_exogenous(
             if grid.slot == 0:
                 change = 0
                 for place in range(first, stop):
-                    change += _occupied(grid, tracks, index, place, then)
+                    change += is_occupied(grid, tracks, index, place, then)
             else:
-                change = int(_occupied(grid, tracks, index, first, then))
-                change -= _occupied(grid, tracks, index, stop, then)
+                change = int(is_occupied(grid, tracks, index, first, then))
+                change -= is_occupied(grid, tracks, index, stop, then)
             change_count(grid, zones, tallies, zone, change)
             zones[zone].drift += change * track.step_x
             first = stop
@@ -95,9 +98,9 @@ def exogenous_met(grid: GridRecord, tracks: Array[TrackRecord], uas: Uas, cell_c
         # A pair that flies on together was counted when it met, unless that was at deployment.
         counted_before = alongside and not (uas.x == uas.step_x and uas.y == uas.step_y)
         if shared != _OFF_TRACK and cell_counts and not counted_before:
-            met += _occupied(grid, tracks, index, shared, grid.slot + 1)
+            met += is_occupied(grid, tracks, index, shared, grid.slot + 1)
         if passed != _OFF_TRACK:
-            met += _occupied(grid, tracks, index, passed, grid.slot + 1)
+            met += is_occupied(grid, tracks, index, passed, grid.slot + 1)
     return met
 
 
@@ -132,11 +135,38 @@ def path_meets_exogenous(
             for place in _places_met(tracks[index], x, y, step_x, step_y):
                 if (
                     place != _OFF_TRACK
-                    and _occupied(grid, tracks, index, place, grid.slot + slots_on)
+                    and is_occupied(grid, tracks, index, place, grid.slot + slots_on)
                     and _in_sight(grid, zone, tracks[index], place, slots_on)
                 ):
                     return True
     return False
+
+
+@kernel
+def places_flown(grid: GridRecord, track: TrackRecord) -> range:
+    """Tests of distance follow a track from S cells before its grid to S cells beyond it."""
+    return range(-grid.zone_size, track.length + grid.zone_size)
+
+
+@kernel
+def packed(grid: GridRecord, track: int, place: int) -> int:
+    return track << _PLACE_BITS | place + grid.zone_size
+
+
+@kernel
+def unpacked(grid: GridRecord, index: int) -> tuple[int, int]:
+    """Its track, and its place on that."""
+    whole = int(np.int64(index))
+    return whole >> _PLACE_BITS, (whole & (1 << _PLACE_BITS) - 1) - grid.zone_size
+
+
+@kernel
+def course_on_track(grid: GridRecord, track: TrackRecord, place: int) -> Course:
+    """An out-of-plane crossing climbs a cell a slot, and is in the plane at place 0."""
+    x, y = in_sky(grid, track.x + place * track.step_x, track.y + place * track.step_y)
+    step_x, step_y = turned_to_sky(grid, track.step_x, track.step_y)
+    climb = 1.0 * (track.step_x == 0 and track.step_y == 0)
+    return Course(x, y, 0.0, 0.0, 0.0, 0.0, step_x, step_y, place * climb, climb)
 
 
 @entry_point
@@ -146,7 +176,7 @@ def list_exogenous(grid: GridRecord, tracks: Array[TrackRecord], cells: NDArray[
     for index in range(grid.tracks):
         track = tracks[index]
         for place in range(track.length):
-            if _occupied(grid, tracks, index, place, grid.slot):
+            if is_occupied(grid, tracks, index, place, grid.slot):
                 cells[found, 0] = track.x + place * track.step_x
                 cells[found, 1] = track.y + place * track.step_y
                 found += 1

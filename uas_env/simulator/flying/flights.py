@@ -2,6 +2,7 @@
 
 from uas_env.actions import UPSTREAM
 from uas_env.simulator.compiling import kernel
+from uas_env.simulator.state.random_draws import draw_error
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
     AGENTS,
@@ -84,6 +85,9 @@ def begin_flight(sky: SkyRecord, grid: GridRecord, ledger: Ledger, history: Flig
         ledger.counts[term] = history.handed_out[term] = 0
     ledger.cost = ledger.reward = 0.0
     history.deployed_slot = grid.slot
+    if sky.position_error:
+        error = draw_error(grid.seed, 0, grid.deployed, sky.position_error)
+        history.error_x, history.error_y = error
     if grid.pilot == AGENTS:
         ledger.number = sky.deployed
         sky.deployed += 1

@@ -1,4 +1,4 @@
-"""Geometry in the sky's own cells: where a UAS will be, and whether two will come too close."""
+"""Geometry in the sky's own cells: where a UAS was, is and will be."""
 
 import math
 from typing import NamedTuple
@@ -6,18 +6,21 @@ from typing import NamedTuple
 from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying.rules import outward_of
+from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import GridRecord, Uas, ZoneRecord
 
 MARGIN = 1e-9
 """Keeps a case that lies exactly on a boundary from turning on how its sky is rotated."""
-TOO_CLOSE = 0.5 - MARGIN
 GRID_SPEED = math.sqrt(2)
 
 Point = tuple[float, float]
 
 
 class Course(NamedTuple):
-    """At a point until `start` slots from now, then on two straight pieces, in cells a slot."""
+    """At a point until `start` slots from now, then on two straight pieces, in cells a slot.
+
+    Only an out-of-plane crossing has a `height` above the plane of flight, and a `climb`.
+    """
 
     from_x: float
     from_y: float
@@ -27,6 +30,8 @@ class Course(NamedTuple):
     first_y: float
     then_x: float
     then_y: float
+    height: float
+    climb: float
 
 
 @kernel
@@ -61,13 +66,19 @@ def course_towards(grid: GridRecord, uas: Uas, target_x: int, step_y: int) -> Co
     x, y = in_sky(grid, uas.x, uas.y)
     first_x, first_y = turned_to_sky(grid, (target_x > uas.x) - (target_x < uas.x), step_y)
     then_x, then_y = turned_to_sky(grid, 0, step_y)
-    return Course(x, y, 0.0, float(abs(target_x - uas.x)), first_x, first_y, then_x, then_y)
+    return Course(
+        x, y, 0.0, float(abs(target_x - uas.x)), first_x, first_y, then_x, then_y, 0.0, 0.0
+    )
+
+
+@kernel
+def course_along(link: Array[float], start: float) -> Course:
+    return Course(link[0], link[1], start, link[3], link[4], link[5], link[6], link[7], 0.0, 0.0)
 
 
 @kernel
 def course_on_link(grid: GridRecord, uas: Uas) -> Course:
-    link, start = grid.link, float(-uas.y - grid.link_slots)
-    return Course(link[0], link[1], start, link[3], link[4], link[5], link[6], link[7])
+    return course_along(grid.link, float(-uas.y - grid.link_slots))
 
 
 @kernel
@@ -110,31 +121,10 @@ def place_of(grid: GridRecord, uas: Uas) -> Point:
 
 
 @kernel
-def comes_too_close(x: float, y: float, step_x: float, step_y: float) -> bool:
-    """Whether a gap (x, y) that changes by a step falls below half a cell, and did not start so."""
-    squared, closing = x * x + y * y, -(x * step_x + y * step_y)
-    if closing <= 0 or squared < TOO_CLOSE**2:
-        return False
-    share = min(closing / (step_x * step_x + step_y * step_y), 1.0)
-    return (x + share * step_x) ** 2 + (y + share * step_y) ** 2 < TOO_CLOSE**2
-
-
-@kernel
-def _gap(one: Course, other: Course, slots: int) -> Point:
-    (x, y), (other_x, other_y) = place_after(one, slots), place_after(other, slots)
-    return other_x - x, other_y - y
-
-
-@kernel
-def first_meeting(one: Course, other: Course, slots: int, top_speed: float) -> int:
-    """The slot, from 1 to `slots`, in which two UAS would conflict; or 0."""
-    flown, closing_speed = 0, GRID_SPEED + top_speed
-    while flown < slots:
-        x, y = _gap(one, other, flown)
-        safe_slots = int((math.sqrt(x * x + y * y) - 0.5) / closing_speed)
-        if safe_slots < 1:
-            next_x, next_y = _gap(one, other, flown + 1)
-            if comes_too_close(x, y, next_x - x, next_y - y):
-                return flown + 1
-        flown += max(safe_slots, 1)
-    return 0
+def during_last_move(grid: GridRecord, uas: Uas, share_left: float) -> Point:
+    """Where it was with that share of its last move still to go."""
+    if not is_on_link(grid, uas):
+        return in_sky(grid, uas.x - share_left * uas.step_x, uas.y - share_left * uas.step_y)
+    course = course_on_link(grid, uas)
+    (x, y), (from_x, from_y) = place_after(course, 0), place_after(course, -1)
+    return x + share_left * (from_x - x), y + share_left * (from_y - y)

@@ -1,9 +1,10 @@
-"""Conflicts between routes: two UAS whose straight moves bring them within half a cell."""
+"""Conflicts between routes, where no separation is set: two UAS that come within half a cell."""
 
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import paths, spatial_hash
 from uas_env.simulator.flying.conflicts import clear_buckets
 from uas_env.simulator.flying.flights import pay
+from uas_env.simulator.flying.passing import HALF_A_CELL, comes_too_close
 from uas_env.simulator.flying.paths import Point
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
@@ -12,10 +13,8 @@ from uas_env.simulator.state.records import (
     BETWEEN_ROUTES,
     NOBODY,
     Arrays,
-    GridRecord,
     HashEntry,
     SkyRecord,
-    Uas,
 )
 
 _BUCKETS_PER_ENTRY = 32
@@ -23,22 +22,14 @@ SCRATCH_PER_ENTRY = _BUCKETS_PER_ENTRY + 1
 
 
 @kernel
-def _during_move(grid: GridRecord, uas: Uas, share_left: float) -> Point:
-    """Where it was with that share of its last move still to go."""
-    if not paths.is_on_link(grid, uas):
-        return paths.in_sky(grid, uas.x - share_left * uas.step_x, uas.y - share_left * uas.step_y)
-    course = paths.course_on_link(grid, uas)
-    (x, y), (from_x, from_y) = paths.place_after(course, 0), paths.place_after(course, -1)
-    return x + share_left * (from_x - x), y + share_left * (from_y - y)
-
-
-@kernel
 def _gap(
     arrays: Arrays, sky: SkyRecord, entry: HashEntry, other: HashEntry, share_left: float
 ) -> Point:
     grid_id, its_grid_id = sky.first_grid + entry.grid, sky.first_grid + other.grid
-    x, y = _during_move(arrays.grids[grid_id], arrays.fleet[grid_id][entry.index], share_left)
-    its = _during_move(
+    x, y = paths.during_last_move(
+        arrays.grids[grid_id], arrays.fleet[grid_id][entry.index], share_left
+    )
+    its = paths.during_last_move(
         arrays.grids[its_grid_id], arrays.fleet[its_grid_id][other.index], share_left
     )
     return its[0] - x, its[1] - y
@@ -61,7 +52,7 @@ def _compare(arrays: Arrays, sky: SkyRecord, entry: HashEntry, other: HashEntry)
         _gap(arrays, sky, entry, other, 1.0),
         _gap(arrays, sky, entry, other, 0.0),
     )
-    if paths.comes_too_close(x, y, now_x - x, now_y - y):
+    if comes_too_close((x, y, 0.0), (now_x - x, now_y - y, 0.0), HALF_A_CELL):
         has_agent = _charge(arrays, sky, entry) | _charge(arrays, sky, other)
         sky.between_route_conflicts += has_agent or not sky.has_agents
 
@@ -71,7 +62,7 @@ def count_conflicts_between_routes(
     arrays: Arrays, sky: SkyRecord, entries: Array[HashEntry], scratch: Array[int]
 ) -> None:
     """Once everyone has moved: each route's UAS are compared with those of the routes before it."""
-    reach, found, buckets = 0.5 + sky.top_speed, scratch, scratch[len(entries) :]
+    reach, found, buckets = HALF_A_CELL + sky.top_speed, scratch, scratch[len(entries) :]
     sky.bucket_mask = clear_buckets(
         buckets, _BUCKETS_PER_ENTRY * (sky.airborne + sky.piloted_airborne)
     )
@@ -85,7 +76,7 @@ def count_conflicts_between_routes(
             index = flight & grid.fleet_mask
             if fleet[index].status != AIRBORNE:
                 continue
-            middle = _during_move(grid, fleet[index], 0.5)
+            middle = paths.during_last_move(grid, fleet[index], 0.5)
             spatial_hash.mark(entries[count], sky, grid, grid_id, index, middle)
             if filed and spatial_hash.is_anyone_around(sky, buckets, middle, reach):
                 near = spatial_hash.find_others(sky, entries, buckets, middle, reach, NOBODY, found)

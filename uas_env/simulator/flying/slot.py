@@ -19,6 +19,8 @@ from uas_env.simulator.flying.motion import (
     fly_rule_4_path,
 )
 from uas_env.simulator.flying.route_conflicts import count_conflicts_between_routes
+from uas_env.simulator.flying.separation import count_losses_of_separation
+from uas_env.simulator.flying.true_moves import list_moves
 from uas_env.simulator.state.prefetching import prefetch_fleet, prefetch_rows
 from uas_env.simulator.state.random_draws import DEMAND, WIND, draw
 from uas_env.simulator.state.record_types import Array
@@ -108,7 +110,7 @@ def begin_slot(arrays: Arrays, skies: Skies, airspace: int) -> None:
     for grid_id in range(sky.first_grid, sky.stop_grid):
         if not arrays.grids[grid_id].over:
             _survey(arrays, sky, grid_id)
-    if sky.has_other_routes:
+    if sky.broadcasts:
         broadcast(arrays, skies, airspace)
     for grid_id in range(sky.first_grid, sky.stop_grid):
         grid, zones, fleet = arrays.grids[grid_id], arrays.zones[grid_id], arrays.fleet[grid_id]
@@ -137,24 +139,25 @@ def _leave_rows(arrays: Arrays, grid_id: int) -> None:
 
 
 @kernel
-def _move_everyone(arrays: Arrays, grid_id: int, buckets: Array[int]) -> None:
+def _move_everyone(arrays: Arrays, sky: SkyRecord, grid_id: int, buckets: Array[int]) -> None:
     grid, zones, fleet = arrays.grids[grid_id], arrays.zones[grid_id], arrays.fleet[grid_id]
     tallies, ledgers = arrays.tallies[grid_id], arrays.ledgers[grid_id]
     tracks, flight_slots = arrays.tracks[grid_id], arrays.flight_slots[grid_id]
     grid.bucket_mask = clear_buckets(buckets, BUCKETS_PER_UAS * grid.airborne)
-    grid.ended, grid.oldest_moved = 0, grid.oldest
+    grid.ended, grid.oldest_moved, tests_every_pair = 0, grid.oldest, sky.tests_every_pair
     for flight in range(grid.oldest, grid.deployed):
         index = flight & grid.fleet_mask
         uas, ledger = fleet[index], ledgers[index]
+        uas.in_conflict = False
         if uas.status != AIRBORNE:
-            uas.in_conflict = False
             continue
         if uas.service_left > 0:
             fly_rule_4_path(grid, uas, ledger)
         else:
             fly_along_row(grid, zones, tallies, uas, ledger)
         flight_slots[uas.zone] += 1
-        count_conflicts(grid, fleet, ledgers, tracks, buckets, index)
+        if not tests_every_pair:
+            count_conflicts(grid, fleet, ledgers, tracks, buckets, index)
         if uas.service_left > 0:
             continue
         if uas.step_y == 1:
@@ -223,8 +226,12 @@ def end_slot(arrays: Arrays, skies: Skies, airspace: int, scratch: Array[int]) -
         if grid.moved:
             prefetch_rows(arrays, grid_id)
             _leave_rows(arrays, grid_id)
-            _move_everyone(arrays, grid_id, scratch)
-    if sky.has_other_routes:
+            _move_everyone(arrays, sky, grid_id, scratch)
+    if sky.lists_moves and sky.airborne + sky.piloted_airborne > 0:
+        list_moves(arrays, sky, skies.moves[airspace])
+        if sky.tests_every_pair:
+            count_losses_of_separation(arrays, sky, skies.moves[airspace], scratch)
+    if sky.has_other_routes and not sky.tests_every_pair:
         count_conflicts_between_routes(arrays, sky, skies.entries[airspace], scratch)
     sky.slot += 1
     sky.deploying = False

@@ -6,12 +6,15 @@ Entries go in route by route, and `HashEntry.next_route` leads past all those of
 """
 
 import math
+from typing import TypeVar
 
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying.paths import GRID_SPEED, Point
 from uas_env.simulator.state.random_draws import BROADCAST, draw
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import NOBODY, GridRecord, HashEntry, SkyRecord, Uas
+
+Entry = TypeVar("Entry", bound=HashEntry)
 
 
 @kernel
@@ -25,14 +28,18 @@ def tile_of(coordinate: float, tiles_per_cell: float) -> int:
     return math.floor(coordinate * tiles_per_cell)
 
 
-def sight(zone_size: int, top_speed: float, sees_neighbours: bool) -> float:
+def sight(zone_size: int, top_speed: float, shows_rows: bool, distance: float) -> float:
     """How far a UAS must search for the entries that can be in its observation.
 
     Usually it searches from the middle of the paths that it could take, for the places where
-    others will be in L slots. With the `neighbours` block it searches from where it is, for
-    where they are: further off than this, two can neither meet in S slots nor see each other.
+    others will be in L slots. With a block of features it searches from where it is, for where
+    they are: further off, two can neither see each other nor come within `distance` in S slots.
     """
-    return (GRID_SPEED + top_speed) * (zone_size if sees_neighbours else (zone_size + 1) / 2) + 1
+    return (
+        (GRID_SPEED + top_speed) * (zone_size if shows_rows else (zone_size + 1) / 2)
+        + distance
+        + 0.5
+    )
 
 
 @kernel
@@ -61,7 +68,7 @@ def mark(
 
 @kernel
 def insert(
-    sky: SkyRecord, entries: Array[HashEntry], buckets: Array[int], index: int, reach: float
+    sky: SkyRecord, entries: Array[Entry], buckets: Array[int], index: int, reach: float
 ) -> None:
     entry = entries[index]
     bucket = bucket_at(sky, (entry.x, entry.y), reach)
@@ -81,14 +88,14 @@ def is_anyone_around(sky: SkyRecord, buckets: Array[int], place: Point, reach: f
 @kernel
 def find_others(
     sky: SkyRecord,
-    entries: Array[HashEntry],
+    entries: Array[Entry],
     buckets: Array[int],
     place: Point,
     reach: float,
     route: int,
     found: Array[int],
 ) -> int:
-    """List in `found` the filed entries of other routes within `reach`, and say how many."""
+    """List in `found` the filed entries within `reach`, but those of `route`. Say how many."""
     count = 0
     for bucket in buckets_around(sky, place, reach):
         index = buckets[bucket]

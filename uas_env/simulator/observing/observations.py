@@ -21,8 +21,9 @@ from uas_env.simulator.flying import rules
 from uas_env.simulator.flying.counts import arrival_timing
 from uas_env.simulator.flying.exogenous import path_meets_exogenous
 from uas_env.simulator.flying.flights import row_count
-from uas_env.simulator.flying.paths import move_of
-from uas_env.simulator.observing.other_routes import Observation, observe_other_routes
+from uas_env.simulator.flying.paths import GRID_SPEED, MARGIN, move_of
+from uas_env.simulator.observing.paths_in_sight import Observation, is_deciding
+from uas_env.simulator.observing.traffic import observe_traffic
 from uas_env.simulator.state.prefetching import prefetch_neighbourhoods
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
@@ -31,6 +32,7 @@ from uas_env.simulator.state.records import (
     Groups,
     Rows,
     Skies,
+    SkyRecord,
     TrackRecord,
     Uas,
     ZoneRecord,
@@ -112,9 +114,19 @@ def _observe_rules(
     if uas.x == 0:
         out[AT.at_nominal_node] = 1
         out[AT.right_lot] = rules.rule_8_goes_right(grid, zone, uas)
-    next_node = here if preference > 0 else here + rules.outward_of(uas.x)
+
+
+@kernel
+def _observe_next_arrival(
+    grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, separation: float, out: Observation
+) -> None:
+    preference = rules.preference(grid, zones[uas.zone], uas)
+    next_node = uas.zone if preference > 0 else uas.zone + rules.outward_of(uas.x)
     cells_away = preference if preference > 0 else grid.zone_size + preference
-    out[AT.meets_arrival] = arrival_timing(grid, zones[next_node]) >> (cells_away - 1) & 1
+    # Two UAS that fly straight through a node, k slots apart, come within k / √2 cells.
+    apart = int((separation - MARGIN) * GRID_SPEED)
+    slots = ((2 << 2 * apart) - 1) << (cells_away - 1) >> apart
+    out[AT.meets_arrival] = arrival_timing(grid, zones[next_node]) & slots != 0
 
 
 @kernel
@@ -129,16 +141,19 @@ def _observe_exogenous(
 
 
 @kernel
-def _observe_own_grid(arrays: Arrays, grid_id: int, index: int, out: Observation) -> None:
+def _observe_own_grid(
+    arrays: Arrays, sky: SkyRecord, grid_id: int, index: int, out: Observation
+) -> None:
     grid, zones, uas = arrays.grids[grid_id], arrays.zones[grid_id], arrays.fleet[grid_id][index]
     zone = zones[uas.zone]
     for feature in range(len(out)):
         out[feature] = 0
     _observe_self(grid, zone, uas, arrays.capacity[grid_id][grid.wind][zone.level], out)
     _observe_neighbourhood(grid, zones, uas, out)
-    if uas.service_left == 0 and uas.y != grid.exit_y:
+    if is_deciding(grid, uas):
         _observe_rules(grid, zones, uas, index, out)
-        if grid.tracks > 0:
+        _observe_next_arrival(grid, zones, uas, sky.separation, out)
+        if grid.tracks > 0 and not sky.has_separation:
             _observe_exogenous(grid, zone, arrays.tracks[grid_id], uas, out)
 
 
@@ -158,9 +173,9 @@ def _observe_airspace(
                 prefetch_neighbourhoods(arrays, grid_id + 1)
             for place in range(row_count(grid, has_ended)):
                 index, out = listed[place], rows.observations[row]
-                _observe_own_grid(arrays, grid_id, index, out)
-                if sky.has_other_routes:
-                    observe_other_routes(arrays, skies, airspace, grid_id, index, scratch, out)
+                _observe_own_grid(arrays, sky, grid_id, index, out)
+                if sky.broadcasts:
+                    observe_traffic(arrays, skies, airspace, grid_id, index, scratch, out)
                 ledger, legal = arrays.ledgers[grid_id][index], arrays.fleet[grid_id][index].legal
                 for action in range(ACTION_COUNT):
                     rows.action_masks[row, action] = legal >> action & 1

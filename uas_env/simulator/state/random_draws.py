@@ -4,11 +4,13 @@ Nothing is consumed, so no draw depends on another: two policies on one seed mee
 traffic, and an airspace flies the same anywhere in a batch. Each grid has a seed of its own.
 """
 
+import math
+
 import numpy as np
 
-from uas_env.simulator.compiling import kernel
+from uas_env.simulator.compiling import kernel, routine
 
-DEMAND, WIND, CROSSING, RULE_8, RULE_9, BROADCAST = range(1, 7)
+DEMAND, WIND, CROSSING, RULE_8, RULE_9, BROADCAST, POSITION_ERROR = range(1, 8)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -32,3 +34,13 @@ def draw(seed: np.uint64, purpose: int, place: int, index: int) -> float:
     stream = _scramble(_scramble(seed) + np.uint64(purpose + 8 * place) * _GOLDEN)
     word = _scramble(stream + np.uint64(index) * _GOLDEN)
     return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
+@routine
+def draw_error(seed: np.uint64, source: int, flight: int, deviation: float) -> tuple[float, float]:
+    """Two normal draws, by Box and Muller's method. `source` is 0, or 1 plus a track's index."""
+    radius = deviation * math.sqrt(
+        -2 * math.log(1 - draw(seed, POSITION_ERROR, source, 2 * flight))
+    )
+    angle = 2 * math.pi * draw(seed, POSITION_ERROR, source, 2 * flight + 1)
+    return radius * math.cos(angle), radius * math.sin(angle)

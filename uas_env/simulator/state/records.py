@@ -23,6 +23,9 @@ from uas_env.simulator.state.record_types import (
 NOBODY = NOWHERE = -1
 """In place of the index of a UAS, or of a zone."""
 
+NO_ROUTE = -2
+"""The route of an exogenous UAS in the spatial hash."""
+
 AIRBORNE, FINISHED, TRUNCATED = range(3)
 
 PILOTS = ("agents", "rules", "unmitigated")
@@ -86,6 +89,8 @@ class FlightHistory(Record):
     handed_out: Counts  # its ledger's, when its terms were last handed out
     brought: Counts  # its ledger's, when it reached this grid's source
     brought_cost: F8
+    error_x: F8  # from where it believes it is to where it is, in the sky's cells
+    error_y: F8
 
 
 class ZoneRecord(Record):
@@ -186,6 +191,7 @@ class _GridProgress(Record):
     forced_entries: I8
     crowded_entries: I8
     masked_actions: I8
+    slots_inside_separation: F8
     cost: Annotated[Array[float], ("f8", 2)]
     counts: Annotated[Array[int], ("i8", (2, TERMS))]
 
@@ -229,9 +235,24 @@ class HashEntry(Record):
     y: F8
     next: I4  # see spatial_hash.py
     next_route: I4
-    index: U4
+    index: U4  # in its grid's fleet; for an exogenous UAS, see exogenous.py
     grid: U2  # counted within its sky
     route: I2
+
+
+class TrueMove(HashEntry):
+    """A UAS's last move, position error included. It is filed under its middle."""
+
+    step_x: F8
+    step_y: F8
+    height: F8  # of that middle, and `climb` its step: both 0 but for an out-of-plane crossing
+    climb: F8
+    flight: I8  # its ledger's number; for an exogenous UAS, the slot in which it entered its track
+    cell_y: I4  # on its own grid, afterwards
+    left_source: Bool
+    lands: Bool  # at a destination
+    on_link: Bool
+    is_over_grid: Bool  # if exogenous
 
 
 class SkyRecord(Record):
@@ -248,6 +269,13 @@ class SkyRecord(Record):
     deploying: Bool
     has_other_routes: Bool
     has_agents: Bool
+    broadcasts: Bool  # somebody observes through the spatial hash
+    shows_rows: Bool  # which then has UAS on rows too, and everyone under their present place
+    has_separation: Bool  # the scenario sets one
+    tests_every_pair: Bool  # it sets that, or a position error
+    lists_moves: Bool  # for that test, or for a log of encounters
+    separation: F8  # in cells, as is the error
+    position_error: F8
     flights_before: I8  # agents deployed in this airspace's earlier episodes
     deployed: I8  # agents
     airborne: I8
@@ -257,7 +285,12 @@ class SkyRecord(Record):
     ended: I8
     first_row: I8  # of those asked, among the rows that were last observed
     neighbours_at: I8  # where that block of features begins, if it is wanted
+    approach_at: I8
     between_route_conflicts: I8
+    slots_inside_separation: F8
+    most_uas: I8  # exogenous ones included
+    moves: I8  # how many were last listed, and `moves_slot` the slot in which they were made
+    moves_slot: I8
     state_length: I8
     entries: I8
     bucket_mask: U4
@@ -315,10 +348,11 @@ class Arrays(NamedTuple):
 
 
 class Skies(NamedTuple):
-    """The airspaces, one for each index of the first axis. Only several routes need the arrays."""
+    """The airspaces, one for each index of the first axis. An array that is not needed is empty."""
 
     records: Array[SkyRecord]
     entries: Array[Array[HashEntry]]
+    moves: Array[Array[TrueMove]]
     buckets: Array[Array[int]]  # see spatial_hash.py
     grid_lookups: Array[Array[int]]  # see sky_geometry.py
 
