@@ -141,36 +141,52 @@ def _price_on_one_grid(
 
 
 @kernel
+def _lands(leg: BookedGrid, move: SlotMove) -> bool:
+    return leg.to_destination and is_finished(leg, move.x + move.step_x, move.y + move.step_y)
+
+
+@kernel
+def _price_of_meeting(
+    book: Book, move: SlotMove, start: Point, end: Point, other: SlotMove, is_exogenous: bool
+) -> float:
+    settings, leg, its_leg = book.settings[0], book.legs[move.grid], book.legs[other.grid]
+    by_cells = not settings.tests_every_pair
+    if is_exogenous or its_leg.route == leg.route:
+        is_exempt = _lands(leg, move) or (_lands(its_leg, other) and not is_exogenous)
+        if by_cells and other.grid == move.grid:
+            return _price_on_one_grid(settings, leg, move, other, is_exogenous)
+        if by_cells or is_exempt:
+            land_together = other.grid == move.grid and _lands(leg, move) and _lands(leg, other)
+            return settings.waiting * (land_together and leg.leads_on and not is_exogenous)
+    its_start, its_end = _ends(its_leg, other, not is_exogenous)
+    gap_x, gap_y = its_start[0] - start[0], its_start[1] - start[1]
+    step = its_end[0] - end[0] - gap_x, its_end[1] - end[1] - gap_y, 0.0
+    return settings.conflict * comes_too_close((gap_x, gap_y, 0.0), step, settings.separation)
+
+
+@kernel
 def _price_of_meetings(book: Book, move: SlotMove, at: int) -> float:
-    settings, leg, price = book.settings[0], book.legs[move.grid], 0.0
-    start, end = _ends(leg, move, True)
+    settings, price = book.settings[0], 0.0
+    start, end = _ends(book.legs[move.grid], move, True)
     x, y, reach = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2, settings.reach
     for across in range(_tile(settings, x - reach), _tile(settings, x + reach) + 1):
         for along in range(_tile(settings, y - reach), _tile(settings, y + reach) + 1):
             seat = book.buckets[at, _bucket(settings, across, along)]
             while seat != NOBODY:
                 booking, is_exogenous = book.bookings[seat][at], book.seats[seat].is_exogenous
-                other, its_leg = read(booking), book.legs[booking.grid]
-                if other.grid == move.grid:
-                    price += _price_on_one_grid(settings, leg, move, other, is_exogenous)
-                elif its_leg.route != leg.route and not is_exogenous:
-                    its_start, its_end = _ends(its_leg, other, True)
-                    gap_x, gap_y = its_start[0] - start[0], its_start[1] - start[1]
-                    step_x, step_y = its_end[0] - end[0] - gap_x, its_end[1] - end[1] - gap_y
-                    price += settings.conflict * comes_too_close(
-                        (gap_x, gap_y, 0.0), (step_x, step_y, 0.0), 0.5
-                    )
+                price += _price_of_meeting(book, move, start, end, read(booking), is_exogenous)
                 seat = booking.next_in_bucket
     return price
 
 
 @kernel
 def _price_of_risks(book: Book, move: SlotMove) -> float:
-    """Of crossings out of the plane, at cells that a UAS commits to more than L slots ahead."""
+    """Of crossings out of the plane, near cells that a UAS commits to more than L slots ahead."""
     leg, price = book.legs[move.grid], 0.0
     for index in range(leg.first_track, leg.stop_track):
         track = book.tracks[index]
-        is_there = track.x == move.x + move.step_x and track.y == move.y + move.step_y
+        gap = math.hypot(track.x - move.x - move.step_x, track.y - move.y - move.step_y)
+        is_there = gap < book.settings[0].separation
         if is_there and track.step_x == track.step_y == 0 and move.y >= 0:
             is_unseen = move.y == leg.exit_y or move.y % leg.zone_size >= leg.look_ahead
             price += book.settings[0].risk * track.rate * is_unseen

@@ -58,7 +58,9 @@ def open_book(scenario: Scenario) -> Book:
         slots - 1,
         buckets - 1,
     )
-    settings["reach"], settings["track_seats"] = 0.5 + top_speed(grids), track_seats
+    settings["tests_every_pair"] = scenario.separation_metres is not None
+    settings["separation"], settings["track_seats"] = scenario.separation_cells, track_seats
+    settings["reach"] = scenario.separation_cells + top_speed(grids)
     settings["tiles_per_cell"] = _TILES_PER_REACH / settings["reach"]
     seats = blank(Seat, len(tracks) * track_seats)
     zones["soonest"] = slots

@@ -64,6 +64,8 @@ class BookSettings(Record):
     bucket_mask: I8
     track_seats: I8
     most_late: I8
+    tests_every_pair: Bool  # the scenario sets a separation
+    separation: F8
     reach: F8
     tiles_per_cell: F8
     lateral: F8
