@@ -15,6 +15,7 @@ from training.learning.checkpoints import load_checkpoint
 
 FORMAT_1 = Path(__file__).with_name("released") / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
+FORMAT_3 = FORMAT_1.with_name("format-3")
 
 
 def age(observed):
@@ -23,7 +24,9 @@ def age(observed):
 
 
 SAMPLES = pytest.mark.parametrize(
-    ("folder", "features"), [(FORMAT_1, None), (FORMAT_2, age)], ids=["format-1", "format-2"]
+    ("folder", "features"),
+    [(FORMAT_1, None), (FORMAT_2, age), (FORMAT_3, None)],
+    ids=["format-1", "format-2", "format-3"],
 )
 
 
@@ -36,14 +39,17 @@ def is_within(stored, now):
     return stored == now
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
-@pytest.mark.parametrize("name", ["scenario.toml", "route.toml"])
-def test_scenarios(folder, name):
-    stored = tomllib.loads((folder / name).read_text(encoding="utf-8"))
-    assert is_within(stored, uas_env.load_scenario(folder / name).to_dict())
+@pytest.mark.parametrize(
+    "file",
+    sorted(FORMAT_1.parent.glob("format-*/*.toml")),
+    ids=lambda file: "/".join(file.parts[-2:]),
+)
+def test_scenarios(file):
+    stored = tomllib.loads(file.read_text(encoding="utf-8"))
+    assert is_within(stored, uas_env.load_scenario(file).to_dict())
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3])
 def test_results(folder):
     stored = json.loads((folder / "result.json").read_text(encoding="utf-8"))
     for beside_the_result in ("version", "policy", "delay_p95", "estimate"):
