@@ -10,9 +10,10 @@ import uas_env
 from uas_cli.terminal import print_table
 
 AIRSPACES = 64
+ONE_CELL = {"separation_metres": 5}
 
 
-def junctions(routes: int) -> uas_env.Scenario:
+def junctions(routes: int, **keys) -> uas_env.Scenario:
     """Copies of `junction` on a square lattice, near enough for their grids to overlap."""
     across, tables = math.ceil(math.sqrt(routes / 2)), []
     for number in range(routes // 2):
@@ -21,7 +22,7 @@ def junctions(routes: int) -> uas_env.Scenario:
             {"name": f"north {number}", "source": [east, north]},
             {"name": f"east {number}", "source": [east - 235, north + 205], "bearing": 90},
         ]
-    return uas_env.load_scenario("junction", routes=tables)
+    return uas_env.load_scenario("junction", routes=tables, **keys)
 
 
 def reward(terms: uas_env.Terms) -> np.ndarray:
@@ -59,6 +60,13 @@ def main() -> None:
     pairs = [(name, f"{name} at {COMMIT}") for name in then]
     pairs += [(name, "corridor") for name in list(named)[2:6]]
     pairs += [("100 routes", "10 routes"), ("8 skies of 100 routes", "8 skies of 10 routes")]
+    for name, keys in {"": {}, ", with approach": {"blocks": ["approach"]}}.items():
+        pairs.append((f"junction at one cell{name}", "junction"))
+        scenario = uas_env.load_scenario("junction", **ONE_CELL, **keys)
+        named[pairs[-1][0]] = timers.batch_of(scenario, AIRSPACES)
+    pairs.append(("100 routes at one cell", "10 routes at one cell"))
+    for name, count in zip(pairs[-1], (100, 10), strict=True):
+        named[name] = timers.batch_of(junctions(count, **ONE_CELL), 1)
     for count in (8, 64, 128, 640):
         pairs.append((f"{count} airspaces, two threads", f"{count} airspaces"))
         named[pairs[-1][0]] = timers.our_batch(count, threads=2)
