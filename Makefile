@@ -36,7 +36,7 @@ test-lowest: $(LOWEST_VENV)/.has-lowest
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST_VENV))/numba \
 		$(LOWEST_VENV)/bin/python $(PYTEST) -m 'not slow' -W ignore::DeprecationWarning
 
-lint: $(VENV)/.has-test
+lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -59,6 +59,7 @@ bench: $(VENV)/.has-bench
 # Most modules are never imported, so compiling them all would only delay the demo.
 FLAGS_core := --no-compile
 EXTRAS_test := [train,geo,test]
+EXTRAS_lint := [train,geo,test,lint]
 EXTRAS_browser := [browser,test]
 EXTRAS_bench := [bench,geo,train]
 
