@@ -13,11 +13,12 @@ from training.evaluation.evaluate import evaluate
 from training.learning.random_scenarios import random_scenarios, random_skies
 from training.learning.train import train
 from training.paper.reproduce import reproduce
-from training.running.episodes import run
+from training.running.episodes import encounters, run
 
 __all__ = [
     "Benchmark",
     "benchmark",
+    "encounters",
     "evaluate",
     "plan",
     "random_scenarios",

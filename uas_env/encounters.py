@@ -1,6 +1,8 @@
 """The log of an episode's conflicts, and its safety curve: how many there are at each distance."""
 
-from dataclasses import asdict, dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,23 +12,36 @@ from uas_env.airspace import airspace_of
 from uas_env.batch import Batch, BatchStep
 from uas_env.display import frame_of
 from uas_env.features import WIDEST_SEPARATION
+from uas_env.measures import Result, measure
 from uas_env.scenarios import Scenario
+from uas_env.seeds import checked_seed
+from uas_env.simulator.engine import NO_ACTIONS, Engine
 from uas_env.simulator.flying.paths import MARGIN
-from uas_env.simulator.state.records import NO_ROUTE
+from uas_env.simulator.state.records import NO_ONE, NO_ROUTE
 
 if TYPE_CHECKING:
     import pandas
 
 CURVE_CELLS = np.arange(1, 10 * WIDEST_SEPARATION + 1) / 10
-"""The distances of a safety curve."""
-COLUMNS = (
-    *("slot", "kind", "flight", "route", "other_flight", "other_route", "on_link"),
-    *("east", "north", "least_metres", "seconds_inside"),
-)
+"""The distances that every safety curve has."""
+COLUMNS = {
+    "slot": "int64",
+    "kind": "str",
+    "flight": "int64",
+    "route": "str",
+    "other_flight": "Int64",
+    "other_route": "str",
+    "on_link": "bool",
+    "east_metres": "float64",
+    "north_metres": "float64",
+    "least_metres": "float64",
+    "seconds_inside": "float64",
+}
+"""Of the log, with the types that a frame has even when it is empty."""
 _SLOTS_HELD = 256
 
 
-@dataclass
+@dataclass(slots=True)
 class Encounter:
     """One conflict, from when the pair came inside the separation until they parted.
 
@@ -55,24 +70,28 @@ class Encounter:
     y: tuple[int, int]
     is_measured: bool
 
+    def row(self) -> dict[str, Any]:
+        # The sum turns -0.0 into 0.0.
+        east, north = (round(each, 3) + 0.0 for each in (self.east, self.north))
+        place = {"east_metres": east, "north_metres": north}
+        return {name: place[name] if name in place else getattr(self, name) for name in COLUMNS}
 
-class Encounters:
+
+class PassWatcher(ABC):
     """Call it after the reset and after every step of one episode, in a batch of one airspace."""
 
     def __init__(self) -> None:
         self._scenario: Scenario | None = None
-        self._log: list[Encounter] = []
-        self._curve = np.zeros(len(CURVE_CELLS), np.int64)
         self._unread: list[NDArray[Any]] = []
-        self._open: dict[frozenset[tuple[int, ...]], tuple[int, Encounter]] = {}
-        """By pair: the last slot in which they were inside the separation, and their encounter."""
         self._slot, self._room = -1, 64
 
     def __call__(self, batch: Batch, step: BatchStep) -> None:
-        engine = batch._engine
+        self.look_at(batch._engine)
+
+    def look_at(self, engine: Engine) -> None:
         sky = engine.sky()
         if self._scenario is None:
-            self._scenario = batch.scenarios[0]
+            self._scenario = engine.scenarios[0]
             engine.list_moves_from_now(0)
         if sky["moves"] and sky["moves_slot"] != self._slot:
             self._slot, passes = sky["moves_slot"], engine.close_passes(0, self._room)
@@ -81,36 +100,84 @@ class Encounters:
             if len(self._unread) == _SLOTS_HELD:
                 self._read()
 
+    def _read(self) -> None:
+        if self._unread and self._scenario is not None:
+            # As bytes, since NumPy joins records field by field.
+            passes = np.frombuffer(
+                b"".join(each.tobytes() for each in self._unread), self._unread[0].dtype
+            )
+            self._unread = []
+            self._take(passes, self._scenario)
+
+    @abstractmethod
+    def _take(self, passes: NDArray[Any], scenario: Scenario) -> None:
+        """Take in the `ClosePass` records of the slots since the last call."""
+
+
+def watch_rules(scenario: Scenario, seed: int, watchers: Sequence[PassWatcher]) -> Result:
+    """As `fly_rules`, which makes no observations, but stopping for the watchers in each slot."""
+    engine = Engine([scenario])
+    engine.restart([checked_seed(seed)], NO_ONE)
+    while True:
+        for watcher in watchers:
+            watcher.look_at(engine)
+        if engine.sky()["over"]:
+            return measure(engine, 0)
+        engine.advance(NO_ACTIONS)
+
+
+def curve_metres(scenario: Scenario) -> list[float]:
+    """`CURVE_CELLS` and the scenario's own separation, since a curve may jump between two."""
+    own = [scenario.separation_metres] if scenario.separation_metres else []
+    regular = [float(f"{cells * scenario.cell_metres:.12g}") for cells in CURVE_CELLS]
+    return sorted({*regular, *own})
+
+
+class SafetyCurve(PassWatcher):
+    """Keeps only counts, so its memory does not grow with the episode."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__()
+        self._limits = np.array(curve_metres(scenario)) / scenario.cell_metres - MARGIN
+        self._counts = np.zeros(len(self._limits), np.int64)
+
+    @property
+    def counts(self) -> list[int]:
+        """For each of `curve_metres`, the conflicts that these paths have at that separation."""
+        self._read()
+        return self._counts.tolist()
+
+    def _take(self, passes: NDArray[Any], scenario: Scenario) -> None:
+        counted = passes["is_measured"] & passes["is_tested"]
+        least, at_first = (passes[name][counted, None] for name in ("least", "at_first"))
+        self._counts += ((least < self._limits) & (self._limits <= at_first)).sum(axis=0)
+
+
+class Encounters(PassWatcher):
+    """The log, by the tests that the scenario is flown under."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._log: list[Encounter] = []
+        self._open: dict[frozenset[tuple[int, ...]], tuple[int, Encounter]] = {}
+        """By pair: the last slot in which they were inside the separation, and their encounter."""
+
     @property
     def log(self) -> list[Encounter]:
         """Every conflict so far, in the order in which they began."""
         self._read()
         return self._log
 
-    @property
-    def curve(self) -> NDArray[np.int64]:
-        """For each of `CURVE_CELLS`, the conflicts that these paths have at that separation."""
-        self._read()
-        return self._curve
-
     def rows(self) -> list[dict[str, Any]]:
         """The `COLUMNS` of those that the episode's measures count."""
-        measured = (asdict(each) for each in self.log if each.is_measured)
-        return [{name: each[name] for name in COLUMNS} for each in measured]
+        return [each.row() for each in self.log if each.is_measured]
 
     def to_frame(self) -> "pandas.DataFrame":
-        frame = frame_of(self.rows()).reindex(columns=COLUMNS)
-        return frame.astype({"other_flight": "Int64"})
+        return frame_of(self.rows()).reindex(columns=list(COLUMNS)).astype(COLUMNS)
 
-    def _read(self) -> None:
-        if not self._unread or self._scenario is None:
-            return
-        passes, self._unread = np.concatenate(self._unread), []
-        counted, limits = passes[passes["is_measured"] & passes["is_tested"]], CURVE_CELLS - MARGIN
-        falls = (counted["least"][:, None] < limits) & (limits <= counted["at_first"][:, None])
-        self._curve += falls.sum(axis=0)
+    def _take(self, passes: NDArray[Any], scenario: Scenario) -> None:
         for each in passes[passes["begins_conflict"] | (passes["share_inside"] > 0)]:
-            self._note(each, self._scenario)
+            self._note(each, scenario)
         self._open = {pair: last for pair, last in self._open.items() if last[0] == self._slot}
 
     def _note(self, one: Any, scenario: Scenario) -> None:

@@ -10,17 +10,17 @@ from baselines import load_policy
 from tests.small_skies import PASSING
 from tests.strategies import scenarios, separations, skies
 from uas_env import Batch, fly_rules
-from uas_env.encounters import COLUMNS, CURVE_CELLS, Encounters
+from uas_env.encounters import COLUMNS, Encounters, SafetyCurve, curve_metres, watch_rules
 from uas_env.loading import vary
 
 
-def watched(scenario, seed=0):
-    batch, encounters = Batch([scenario], autoreset=False), Encounters()
+def watched(scenario, seed=0, watcher=None):
+    batch, watcher = Batch([scenario], autoreset=False), watcher or Encounters()
     rules = load_policy("rules")
-    encounters(batch, step := batch.reset(seed))
+    watcher(batch, step := batch.reset(seed))
     while not batch.done:
-        encounters(batch, step := batch.step(rules.act_on_step(step)))
-    return batch.result(), encounters
+        watcher(batch, step := batch.step(rules.act_on_step(step)))
+    return batch.result(), watcher
 
 
 def test_a_pass_that_is_worked_out_by_hand():
@@ -34,18 +34,19 @@ def test_a_pass_that_is_worked_out_by_hand():
             "kind": "between_routes",
             **{"flight": -1, "route": "east", "other_flight": 0, "other_route": "north"},
             "on_link": False,
-            "east": pytest.approx(-2.5),
-            "north": pytest.approx(55),
+            "east_metres": pytest.approx(-2.5),
+            "north_metres": pytest.approx(55),
             "least_metres": pytest.approx(5 / 2**0.5),
             "seconds_inside": pytest.approx(2 * half_chord * 2.5),
         }
     ]
-    assert encounters.curve.tolist() == [0] * 7 + [1] * 13
+    assert watched(sky, 0, SafetyCurve(sky))[1].counts == [0] * 7 + [1] * 13
 
 
 def test_a_run_without_conflicts_has_a_frame_with_the_same_columns():
     frame = watched(vary("corridor", flights=3))[1].to_frame()
-    assert (tuple(frame.columns), len(frame)) == (COLUMNS, 0)
+    assert (list(frame.columns), len(frame)) == (list(COLUMNS), 0)
+    assert frame.dtypes.equals(watched(vary(PASSING))[1].to_frame().dtypes)
 
 
 any_keys = (st.just({}) | separations()).flatmap(lambda keys: skies(**keys) | scenarios(**keys))
@@ -56,7 +57,9 @@ any_keys = (st.just({}) | separations()).flatmap(lambda keys: skies(**keys) | sc
 def test_the_log_has_each_conflict_that_is_counted_and_watching_changes_nothing(scenario, seed):
     result, encounters = watched(scenario, seed)
     assert result.to_dict() == fly_rules(scenario, seed).to_dict()
-    rows = encounters.rows()
+    rows, unobserved = encounters.rows(), Encounters()
+    assert watch_rules(scenario, seed, [unobserved]).to_dict() == result.to_dict()
+    assert unobserved.rows() == rows
     assert Counter(row["kind"] for row in rows) == Counter(result.to_dict()["conflicts"])
     assert all(row["least_metres"] < (scenario.separation_metres or 2.5) for row in rows)
     if result.seconds_inside_separation is not None:
@@ -66,9 +69,9 @@ def test_the_log_has_each_conflict_that_is_counted_and_watching_changes_nothing(
 @settings(max_examples=40)
 @given(any_keys, st.integers(0, 99))
 def test_the_curve_has_the_conflicts_of_the_same_paths_at_each_separation(scenario, seed):
-    curve = watched(scenario, seed)[1].curve
-    again = [fly_rules(vary(scenario, separation_metres=5 * cells), seed) for cells in CURVE_CELLS]
-    assert curve.tolist() == [result.all_conflicts for result in again]
+    _, curve = watched(scenario, seed, SafetyCurve(scenario))
+    again = [fly_rules(vary(scenario, separation_metres=at), seed) for at in curve_metres(scenario)]
+    assert curve.counts == [result.all_conflicts for result in again]
 
 
 def test_in_a_long_run_the_log_has_all_the_time_inside_the_separation():

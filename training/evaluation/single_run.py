@@ -5,26 +5,25 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from baselines.loading.load import maker_of
 from baselines.theory.estimate import Estimate, EstimateDocument, best_estimate
 from training.evaluation.output import replacing
+from training.evaluation.trajectories import Trajectories
 from training.running.episodes import Watcher, cautions_caught, film, fly, require_agents
 from training.running.prepared import REFERENCE
 from training.running.workers import OnProgress
 from uas_env import Batch, BatchStep, Result, Scenario
-from uas_env.airspace import Points, airspace_of
+from uas_env.encounters import COLUMNS, Encounters
 from uas_env.files import inert, refuse_overwrite, write_csv, write_json, write_text
-from uas_env.measures import ZONE_MEASURES, Integers
+from uas_env.measures import ZONE_MEASURES
 from uas_env.seeds import checked_seed
 
-FILES = ("result.json", "scenario.toml", "zones.csv", "spread.png", "flight.gif")
+FILES = ("result.json", "scenario.toml", "zones.csv", "encounters.csv", "spread.png", "flight.gif")
 TRAJECTORIES = "trajectories.csv"
 _STEPS_BETWEEN_REPORTS = 100
-_STEPS_MARKED = 10_000
 
 
 @dataclass(frozen=True)
@@ -107,18 +106,28 @@ def run_and_save(
             if output.trajectories:
                 path = draft / TRAJECTORIES
                 file = stack.enter_context(path.open("w", newline="", encoding="utf-8"))
-                watchers.append(_Trajectories(file, scenario))
-            conflicts = _Conflicts()
-            result = fly(scenario, policy, seed, [*watchers, conflicts], mask_asked)
+                watchers.append(Trajectories(file, scenario))
+            encounters = Encounters()
+            result = fly(scenario, policy, seed, [*watchers, encounters], mask_asked)
         run, title = SingleRun(name, result), f"{scenario.name}, {name}"
         write_json(draft / "result.json", run.to_dict())
         write_text(draft / "scenario.toml", scenario.to_toml())
         write_csv(draft / "zones.csv", run.zone_rows())
-        save_heat_map(draft / "spread.png", result, title, conflicts.places, conflicts.label)
+        _write_log(draft / "encounters.csv", encounters)
+        places = np.reshape([(each.east, each.north) for each in encounters.log], (-1, 2))
+        save_heat_map(draft / "spread.png", result, title, places, "conflict")
         with cautions_caught():  # They have been shown.
             snapshots = film(scenario, policy, seed, output.frames, output.animate_from, mask_asked)
         save_animation(draft / "flight.gif", scenario, snapshots, title)
     return run
+
+
+def _write_log(path: Path, encounters: Encounters) -> None:
+    """Unlike `write_csv`, it writes the header even if there is no row."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(COLUMNS)
+        writer.writerows(map(inert, row.values()) for row in encounters.rows())
 
 
 class _FlightCounter:
@@ -136,57 +145,3 @@ class _FlightCounter:
         total = sum(route.scenario.expected_flights for route in routes)
         by_time = total * result.slots // limit if limit else 0
         self._report(min(max(sum(route.flights for route in routes), by_time), total), total)
-
-
-class _Conflicts:
-    """Where UAS came into conflict. A snapshot costs more than a step, so a long run stops."""
-
-    def __init__(self) -> None:
-        self._places: list[Points] = []
-        self._steps, self._last_slot = 0, 0
-
-    def __call__(self, batch: Batch, step: BatchStep) -> None:
-        self._steps += 1
-        if self._steps <= _STEPS_MARKED:
-            now = batch.snapshot()
-            self._places.append(now.conflict_metres)
-            self._last_slot = now.slot
-
-    @property
-    def places(self) -> Points:
-        return np.vstack(self._places)
-
-    @property
-    def label(self) -> str:
-        whole = self._steps <= _STEPS_MARKED
-        return "conflict" if whole else f"conflict, up to slot {self._last_slot:,}"
-
-
-class _Trajectories:
-    """Writes each UAS's cell in each slot as it goes, so that memory does not grow."""
-
-    def __init__(self, file: TextIO, scenario: Scenario) -> None:
-        airspace = airspace_of(scenario)
-        self._writer, self._grids = csv.writer(file), airspace.grids
-        self._names = [inert(route.name) for route in airspace.routes if airspace.lists_routes]
-        in_a_sky = ("route", "east_metres", "north_metres") if self._names else ()
-        self._writer.writerow(("segment", "slot", "flight", "x", "y", *in_a_sky))
-        self._last_slot = 0
-
-    def __call__(self, batch: Batch, step: BatchStep) -> None:
-        now = batch.snapshot()
-        landed = zip(now.landed_on_grid, now.landed, strict=True)
-        ends = np.reshape([self._grids[grid].to_metres(row[1:]) for grid, row in landed], (-1, 2))
-        # A step may fly on through an empty sky, but landings fall in its first slot.
-        self._write(self._last_slot + 1, now.landed, now.landed_on_grid, ends)
-        self._write(
-            now.slot, np.column_stack([now.flights, now.positions]), now.on_grid, now.metres
-        )
-        self._last_slot = now.slot
-
-    def _write(self, slot: int, rows: Integers, on_grid: Integers, metres: Points) -> None:
-        places = (metres.round(3) + 0.0).tolist()  # The sum turns -0.0 into 0.0.
-        for row, index, place in zip(rows.tolist(), on_grid.tolist(), places, strict=True):
-            grid = self._grids[index]
-            in_a_sky = (self._names[grid.route], *place) if self._names else ()
-            self._writer.writerow((grid.segment + 1, slot, *row, *in_a_sky))

@@ -4,7 +4,7 @@ import copy
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,14 @@ from training.running.global_generators import global_generators_seeded
 from uas_env import Batch, BatchStep, InputError, Result, Scenario, Snapshot, fly_rules
 from uas_env.airspace import airspace_of
 from uas_env.batch import checked_actions
+from uas_env.encounters import Encounters, PassWatcher, watch_rules
 from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
 from uas_env.loading import ScenarioSource, as_scenario, vary
 from uas_env.seeds import checked_seed
+
+if TYPE_CHECKING:
+    import pandas
 
 MAX_SEEDS = 100_000
 
@@ -44,9 +48,38 @@ def run(
         features: the function whose features the policy needs, if it does not bring its own.
         overrides: scenario keys to replace, as `parallel_env` takes them.
     """
+    return _fly_as_asked(scenario, policy, seed, features, overrides)
+
+
+def encounters(
+    scenario: ScenarioSource = "corridor",
+    policy: PolicySource = "rules",
+    seed: int = 0,
+    *,
+    features: FeatureFunction | None = None,
+    **overrides: Any,
+) -> "pandas.DataFrame":
+    """Fly the episode that `run` flies for the same arguments, and list its conflicts.
+
+    Returns:
+        The rows of `encounters.csv`: one for each conflict that the episode's measures count.
+    """
+    log = Encounters()
+    _fly_as_asked(scenario, policy, seed, features, overrides, [log])
+    return log.to_frame()
+
+
+def _fly_as_asked(
+    scenario: ScenarioSource,
+    policy: PolicySource,
+    seed: int,
+    features: FeatureFunction | None,
+    overrides: dict[str, Any],
+    watchers: Sequence[Watcher] = (),
+) -> Result:
     seed = checked_seed(seed)
     flown = policy if features is None else load_policy(policy, seed, features=features)
-    return fly(as_scenario(scenario, **overrides), flown, seed, mask_asked="mask" in overrides)
+    return fly(as_scenario(scenario, **overrides), flown, seed, watchers, "mask" in overrides)
 
 
 def fly(
@@ -56,8 +89,9 @@ def fly(
     watchers: Sequence[Watcher] = (),
     mask_asked: bool = False,
 ) -> Result:
-    if source == "rules" and not watchers:
-        return fly_rules(scenario, seed)
+    of_passes = [each for each in watchers if isinstance(each, PassWatcher)]
+    if source == "rules" and len(of_passes) == len(watchers):  # Nobody needs observations.
+        return watch_rules(scenario, seed, of_passes) if watchers else fly_rules(scenario, seed)
     with closing(steps_of(scenario, source, seed, mask_asked)) as steps:
         for batch, step in steps:
             for watcher in watchers:

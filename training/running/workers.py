@@ -15,8 +15,9 @@ from typing import Any, TypeVar
 import joblib
 
 from training.running.cluster import DEATHS_SURVIVED, on_ray
-from training.running.episodes import film, run
+from training.running.episodes import film, fly
 from uas_env import InputError, Scenario
+from uas_env.encounters import Encounters
 from uas_env.name_clashes import refuse_hidden
 
 Outcome = TypeVar("Outcome")
@@ -124,5 +125,5 @@ def _numbered(index: int, function: Callable[..., Any], job: tuple[Any, ...]) ->
 def _compile_simulator() -> None:
     """Workers that all compiled it at once would waste time, and could corrupt Numba's cache."""
     tiny = Scenario(flights=1, levels=1)
-    run(tiny, "random")
+    fly(tiny, "random", 0, [Encounters()])
     film(tiny, "rules", 0, frames=1)

@@ -34,7 +34,8 @@ def run(
     seed: options.Seed = 0,
     out: options.Out = None,
     trajectories: Annotated[
-        bool, typer.Option("--trajectories", help="With --out, write every UAS's every cell.")
+        bool,
+        typer.Option("--trajectories", help="With --out, write every UAS's cells and actions."),
     ] = False,
     frames: Annotated[int, typer.Option(min=1, max=2_000, help="Slots in the GIF.")] = 160,
     animate_from: Annotated[int, typer.Option(min=0, help="The GIF's first slot.")] = 0,

@@ -73,8 +73,8 @@ def test_trajectories_run_cell_by_cell_from_the_source_to_the_exit(cli, tmp_path
         "--trajectories",
     )
     heading, *text = csv.reader((tmp_path / "r/trajectories.csv").read_text().splitlines())
-    assert heading == ["segment", "slot", "flight", "x", "y"]
-    rows = [list(map(int, row)) for row in text]
+    assert heading == ["segment", "slot", "flight", "x", "y", "action", "had_choice"]
+    rows = [list(map(int, row[:5])) for row in text]
     flights = [
         list(own) for _, own in groupby(sorted(rows, key=lambda row: row[2]), lambda row: row[2])
     ]
