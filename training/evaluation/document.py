@@ -18,6 +18,12 @@ class MeasureSummary(Interval):
     by_seed: list[float | None]
 
 
+class CurvePoint(MeasureSummary):
+    """The conflicts per 1,000 flights that the same paths have at a separation of `metres`."""
+
+    metres: float
+
+
 class EvaluatedPolicy(TypedDict, total=False):
     """A policy on a scenario, or on the route `name`. A sky has `routes`, and no levels."""
 
@@ -28,6 +34,7 @@ class EvaluatedPolicy(TypedDict, total=False):
     pilot: str
     steady: bool
     measures: dict[str, MeasureSummary]
+    safety_curve: list[CurvePoint]
     routes: list["EvaluatedPolicy"]
     spread: list[ListedBand]
     spread_widths: list[MeasureSummary]

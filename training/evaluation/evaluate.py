@@ -12,7 +12,7 @@ from baselines.loading.load import PolicySource
 from training.evaluation.evaluation import Evaluation
 from training.evaluation.output import FigureFormat, checked_format, latex_table, replacing
 from training.evaluation.summary import summarise
-from training.evaluation.tables import UNITS, headline_table, tidy_rows
+from training.evaluation.tables import UNITS, headline_note, headline_table, tidy_rows
 from training.evaluation.variants import Variant, variants_of
 from training.running.episodes import require_agents, seed_range
 from training.running.prepared import REFERENCE, PreparedPolicy, prepare_policies
@@ -24,7 +24,7 @@ from uas_env.files import refuse_overwrite, write_csv, write_json, write_text
 from uas_env.loading import ScenarioSource, listed
 
 FILES = ("evaluation.json", "evaluation.csv", "report.html", "evaluation.tex")
-_FIGURE = re.compile(r"evaluation-(cost|(sweep|scenario|maps)-\d+)\.(pdf|svg)")
+_FIGURE = re.compile(r"evaluation-(cost|(sweep|scenario|safety|maps)-\d+)\.(pdf|svg)")
 
 
 def evaluate(
@@ -78,7 +78,10 @@ def evaluate(
     for scenario in flown if len(prepared) > 1 else ():
         require_agents(scenario)
 
-    jobs = [Job(who, where, [each]) for where, who, each in product(flown, prepared, numbers)]
+    jobs = [
+        Job(who, where, [each], with_curve=True)
+        for where, who, each in product(flown, prepared, numbers)
+    ]
     kept = ResumeFolder(folder and folder / ".unfinished")
     episodes = chain.from_iterable(fly_jobs(jobs, pool, kept, on_progress))
     summaries = [
@@ -112,7 +115,7 @@ def _write(
     from training.evaluation.report.page import write_report  # Matplotlib is slow to import.
 
     parts, seeds = evaluation.scenarios, evaluation["seeds"]
-    note = f"Means over {len(seeds)} seeds, with 95% intervals. {UNITS}"
+    note = f"Means over {len(seeds)} seeds, with 95% intervals. {UNITS} {headline_note(parts)}"
     with replacing(folder, _figures_in(folder)) as draft:
         write_json(draft / FILES[0], evaluation)
         write_csv(draft / FILES[1], tidy_rows(parts))

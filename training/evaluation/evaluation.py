@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from training.evaluation.document import EvaluatedScenario
 from training.evaluation.summary import EvaluationNote
-from training.evaluation.tables import headline_table, ranking_of, tidy_rows
+from training.evaluation.tables import headline_note, headline_table, ranking_of, tidy_rows
 from training.running.prepared import REFERENCE
 from uas_env import InputError, __version__
 from uas_env.display import as_html, frame_of
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _SCENARIOS_PRINTED = 8
+_CURVE = "safety_curve"
 
 
 class Evaluation(dict[str, Any]):
@@ -56,7 +57,8 @@ class Evaluation(dict[str, Any]):
         return "\n  ".join([f"<{self._title()}", *lines]) + ">"
 
     def _repr_html_(self) -> str:
-        return as_html(f"{self._title()}, with 95% intervals", *headline_table(self.scenarios))
+        title = f"{self._title()}, with 95% intervals. {headline_note(self.scenarios)}"
+        return as_html(title, *headline_table(self.scenarios))
 
     def _title(self) -> str:
         policies = ", ".join(each["policy"] for each in self.scenarios[0]["policies"])
@@ -66,17 +68,37 @@ class Evaluation(dict[str, Any]):
         """The rows of `evaluation.csv`."""
         return frame_of(tidy_rows(self.scenarios))
 
-    def plot(self, ax: "Axes | None" = None, measure: str = "cost") -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, measure: str = "cost", scenario: str | None = None
+    ) -> "Axes":
         """Draw one measure with its intervals: as bars, or as curves against the swept key.
 
         Args:
             ax: Matplotlib axes to draw on; by default, those of a new figure. They are returned.
-            measure: its name in `evaluation.csv`, such as "conflicts", "delay" or "band_width".
+            measure: its name in `evaluation.csv`, such as "conflicts", "delay" or "band_width";
+                or "safety_curve", for each policy's conflicts against distance.
+            scenario: the name of one to draw alone. A safety curve is of one scenario, so it
+                needs this if there are several.
         """
-        from training.evaluation.report.comparison import (
-            plot_measure,  # Matplotlib is slow to import.
-        )
+        # Matplotlib is slow to import.
+        from training.evaluation.report.comparison import plot_measure
+        from training.evaluation.report.safety_curve import plot_safety_curve
 
-        if measure not in MEASURES:
-            raise InputError(f"`measure`: there is no {measure!r}; {suggestion(measure, MEASURES)}")
-        return plot_measure(ax, self.scenarios, measure)
+        if measure not in (known := [*MEASURES, _CURVE]):
+            raise InputError(f"`measure`: there is no {measure!r}; {suggestion(measure, known)}")
+        parts = [part for part in self.scenarios if scenario in (None, part["name"])]
+        if not parts:
+            names = [part["name"] for part in self.scenarios]
+            raise InputError(
+                f"`scenario`: there is no {scenario!r}; {suggestion(str(scenario), names)}"
+            )
+        if measure != _CURVE:
+            return plot_measure(ax, parts, measure)
+        if _CURVE not in parts[0]["policies"][0]:
+            raise InputError("this evaluation was stored without safety curves; evaluate it again")
+        if len(parts) > 1:
+            raise InputError(
+                f"a safety curve is of one scenario, and there are {len(parts):,}; "
+                f"name one, as in scenario={parts[0]['name']!r}"
+            )
+        return plot_safety_curve(ax, parts[0])

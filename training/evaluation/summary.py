@@ -6,12 +6,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from baselines.theory.estimate import EstimateDocument, best_estimate
-from training.evaluation.document import EvaluatedPolicy, EvaluatedScenario, measure_summary
+from training.evaluation.document import (
+    CurvePoint,
+    EvaluatedPolicy,
+    EvaluatedScenario,
+    measure_summary,
+)
 from training.evaluation.variants import Variant
 from training.running.prepared import REFERENCE, PreparedPolicy
 from training.running.resumable import Episodes, by_seed
 from uas_env import Scenario
 from uas_env.airspace import airspace_of
+from uas_env.encounters import curve_metres
 from uas_env.measures import MEASURES, listed_band, narrowest_band, spread_by_level
 
 IN_THE_VERDICT = ("cost", "conflicts", "delay", "offset")
@@ -36,6 +42,7 @@ def summarise(
             "sha256": policy.digest,
             "mask": policy.mask_in(scenario),
             **_over_seeds(scenario, own, episodes[0]),
+            "safety_curve": _safety_curve(scenario, own, episodes[0]),
         }
         for policy, own in zip(policies, episodes, strict=True)
     ]
@@ -103,6 +110,14 @@ def _over_seeds(scenario: Scenario, own: Episodes, rules: Episodes) -> Evaluated
         "flight_time_shares": (flight_time / max(flight_time.sum(), 1)).tolist(),
         "in_service": in_service.tolist(),
     }
+
+
+def _safety_curve(scenario: Scenario, own: Episodes, rules: Episodes) -> list[CurvePoint]:
+    by_distance = (np.transpose([e.safety_curve for e in each]).tolist() for each in (own, rules))
+    return [
+        {"metres": metres, **measure_summary(values, reference)}
+        for metres, values, reference in zip(curve_metres(scenario), *by_distance, strict=True)
+    ]
 
 
 def _verdict(policy: EvaluatedPolicy) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from training.evaluation.counted_at import Keys, conflicts_note, counted_at, tests_every_pair
 from training.evaluation.document import (
     EstimateSummary,
     EvaluatedPolicy,
@@ -20,13 +21,19 @@ UNITS = (
     "Delay is in slots, and spread is the streams with 99% of flight time. "
     "The estimate is for the rules."
 )
-_SHORT_LABELS = {"delay": "delay", "band_width": "spread"}
+_INSIDE = "seconds_inside_separation"
+_SHORT_LABELS = {"delay": "delay", "band_width": "spread", _INSIDE: "seconds inside / 1,000"}
 _NOT_COVERED = "not covered"
 
 
-def measures_shown(is_sky: bool) -> dict[str, Measure]:
-    """For tables that are read by people."""
-    return {name: each for name, each in MEASURES.items() if is_sky or not each.needs_routes}
+def measures_shown(keys: Keys) -> dict[str, Measure]:
+    """For tables that are read by people: those that the scenario has."""
+    return {
+        name: each
+        for name, each in MEASURES.items()
+        if (keys.get("routes") or not each.needs_routes)
+        and (tests_every_pair(keys) or name != _INSIDE)
+    }
 
 
 class Ranking(NamedTuple):
@@ -101,24 +108,48 @@ def headline_table(parts: Sequence[EvaluatedScenario]) -> tuple[list[str], list[
 
     Beside the cost stand the benchmark's measures, but crowding is a caveat on the policy's name.
     """
-    apart = ("cost", "crowded_entries")
-    beside = [each for each in MEASURES.values() if each.in_benchmark and each.name not in apart]
-    rows = []
+    names = {name for name, each in MEASURES.items() if each.in_benchmark}
+    names -= {"cost", "crowded_entries"}
+    if any(tests_every_pair(part["scenario"]) for part in parts):
+        names.add(_INSIDE)
+    beside = [each for each in MEASURES.values() if each.name in names]
+    rows, counts_differ = [], not are_counted_alike(parts)
     for part in parts:
-        rows += [
+        own = [
             [
                 "" if place else part["name"],
                 _name_of(policy, part),
                 as_text(policy["measures"]["cost"]),
                 _against_the_rules(policy) if place else "",
-                *(as_text(measure_of(policy, each.name), each.digits) for each in beside),
+                *(_measure_text(part, policy, each) for each in beside),
             ]
             for place, policy in enumerate(part["policies"])
         ]
         name = "queuing estimate" + " (rough)" * bool(part["estimate"]["approximations"])
-        rows.append(["", name, "", "", *(estimate_text(part, each.name) for each in beside)])
-    labels = (_SHORT_LABELS.get(each.name, each.label) for each in beside)
+        own.append(["", name, "", "", *(estimate_text(part, each.name) for each in beside)])
+        for place, row in enumerate(own if counts_differ else ()):
+            row.append("" if place else counted_at(part["scenario"]))
+        rows += own
+    labels = [_SHORT_LABELS.get(each.name, each.label) for each in beside]
+    labels += ["conflicts counted at"] * counts_differ
     return ["scenario", "policy", "cost", "against the rules", *labels], rows
+
+
+def headline_note(parts: Sequence[EvaluatedScenario]) -> str:
+    """What the headline table's conflicts are."""
+    if are_counted_alike(parts):
+        return conflicts_note(parts[0]["scenario"])
+    return "Conflicts are counted as the last column says."
+
+
+def are_counted_alike(parts: Sequence[EvaluatedScenario]) -> bool:
+    return len({counted_at(part["scenario"]) for part in parts}) == 1
+
+
+def _measure_text(part: EvaluatedScenario, policy: EvaluatedPolicy, measure: Measure) -> str:
+    if measure.name == _INSIDE and not tests_every_pair(part["scenario"]):
+        return ""
+    return as_text(measure_of(policy, measure.name), measure.digits)
 
 
 def estimate_text(part: EvaluatedScenario, measure: str) -> str:

@@ -14,7 +14,7 @@ from baselines import Policy, load_policy, policy_names
 from baselines.loading.data_files import files_read
 from baselines.loading.load import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
 from baselines.loading.recipe import Recipe, names_an_import
-from training.running.episodes import adapted, cautions_caught, film, fly
+from training.running.episodes import Watcher, adapted, cautions_caught, film, fly
 from training.running.global_generators import global_generators_seeded
 from uas_env import InputError, Result, Scenario
 from uas_env.errors import PolicyWarning
@@ -49,9 +49,9 @@ class PreparedPolicy:
     central: bool | None = None
     cautions: tuple[str, ...] = ()
 
-    def fly(self, scenario: Scenario, seed: int) -> Result:
+    def fly(self, scenario: Scenario, seed: int, watchers: Sequence[Watcher] = ()) -> Result:
         with cautions_caught():
-            return fly(scenario, self.source, seed, mask_asked=self.mask_asked)
+            return fly(scenario, self.source, seed, watchers, self.mask_asked)
 
     def mask_in(self, scenario: Scenario) -> str:
         with _made(self.source) as policy, cautions_caught():

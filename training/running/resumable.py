@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 from training.running.prepared import PreparedPolicy
 from training.running.workers import OnProgress, Workers
 from uas_env import InputError, Result, Scenario
+from uas_env.encounters import SafetyCurve
 from uas_env.files import write_text
 from uas_env.measures import MEASURES, width
 
@@ -26,12 +27,14 @@ class Job(NamedTuple):
     Attributes:
         check: raises an `InputError` for a result that does not count. A job that has one fails
             by itself, also on an error of its policy; any other job's error stops them all.
+        with_curve: keep each episode's safety curve, which takes longer to fly.
     """
 
     policy: PreparedPolicy
     scenario: Scenario
     seeds: Sequence[int]
     check: Check | None = None
+    with_curve: bool = False
 
 
 class EpisodeRecord(BaseModel):
@@ -46,17 +49,24 @@ class EpisodeRecord(BaseModel):
     spread_widths: list[int] = []
     in_service: list[list[float]] = []
     flight_time: list[int] = []
+    safety_curve: list[float] = []
 
     @classmethod
-    def of(cls, result: Result) -> Self:
+    def of(cls, result: Result, curve: Sequence[int] = ()) -> Self:
         measures = {name: measure.of(result) for name, measure in MEASURES.items()}
         record = cls(mask=result.scenario.mask, steady=result.steady, measures=measures)
+        record.safety_curve = [_as_conflicts(count, result) for count in curve]
         record.routes = [cls.of(route) for route in result.routes.values()]
         if not record.routes:  # A sky's levels are its routes'.
             record.spread_widths = [width(band) for band in result.spread]
             record.in_service = result.in_service.tolist()
             record.flight_time = result.flight_time.sum(axis=0).tolist()
         return record
+
+
+def _as_conflicts(count: int, result: Result) -> float:
+    """For each 1,000 flights, by that measure's own arithmetic, so that the two can be equal."""
+    return replace(MEASURES["conflicts"], formula=lambda _: count).of(result)
 
 
 Episodes = list[EpisodeRecord]
@@ -123,7 +133,13 @@ class ResumeFolder:
         if self.path is None or job.policy.digest is None:
             return None
         policy = [job.policy.digest, job.policy.trial, job.policy.mask_asked]
-        inputs = [code_digest(), *policy, job.scenario.model_dump_json(), *job.seeds]
+        inputs = [
+            code_digest(),
+            *policy,
+            job.scenario.model_dump_json(),
+            job.with_curve,
+            *job.seeds,
+        ]
         return self.path / f"{hashlib.sha256(json.dumps(inputs).encode()).hexdigest()}.json"
 
 
@@ -155,18 +171,23 @@ def fly_jobs(
 
 
 def _fly(
-    policy: PreparedPolicy, scenario: Scenario, seeds: Sequence[int], check: Check | None
+    policy: PreparedPolicy,
+    scenario: Scenario,
+    seeds: Sequence[int],
+    check: Check | None,
+    with_curve: bool,
 ) -> Episodes | str:
     """The episode on each seed, or the cause of the first failure."""
     episodes = []
     for seed in seeds:
+        curve = SafetyCurve(scenario) if with_curve else None
         try:
-            result = policy.fly(scenario, seed)
+            result = policy.fly(scenario, seed, [curve] if curve else [])
             if check:
                 check(result, scenario)
         except InputError as error:
             if not check:
                 raise
             return f"seed {seed}: {error}"
-        episodes.append(EpisodeRecord.of(result))
+        episodes.append(EpisodeRecord.of(result, curve.counts if curve else ()))
     return episodes

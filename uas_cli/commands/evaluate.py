@@ -92,24 +92,26 @@ def evaluate(
 
 
 def _show_headline(evaluation: "Evaluation") -> None:
-    from training.evaluation.tables import UNITS, headline_table, ranking_of
+    from training.evaluation.tables import UNITS, headline_note, headline_table, ranking_of
 
     title = f"Means over {len(evaluation['seeds'])} seeds, with 95% intervals"
     print_table(title, *headline_table(evaluation.scenarios))
     for part in evaluation.scenarios:
         print(f"{part['name']}: {ranking_of(part)}")
         print_notes(evaluation.cautions_of(part), "  note")
+    print(headline_note(evaluation.scenarios))
     print(f"{UNITS} --all prints more.")
 
 
 def _show_all(part: "EvaluatedScenario", seeds: int) -> None:
+    from training.evaluation.counted_at import conflicts_note
     from training.evaluation.document import routes_of
     from training.evaluation.intervals import as_text
     from training.evaluation.summary import IN_THE_VERDICT
     from training.evaluation.tables import BY_ROUTE, estimate_text, measures_shown
 
     policies, routes = part["policies"], list(routes_of(part))
-    names, measures = [each["policy"] for each in policies], measures_shown(bool(routes))
+    names, measures = [each["policy"] for each in policies], measures_shown(part["scenario"])
 
     def means(of: "EvaluatedScenario", name: str) -> list[str]:
         return [as_text(each["measures"][name], measures[name].digits) for each in of["policies"]]
@@ -131,7 +133,7 @@ def _show_all(part: "EvaluatedScenario", seeds: int) -> None:
         print_table("Paired differences from the rules", ("measure", *names[1:]), rows)
     print_notes(part["verdict"], "verdict")
     print_cost_bound(part)
-    print_notes(part["notes"])
+    print_notes([conflicts_note(part["scenario"]), *part["notes"]])
     print()
 
 

@@ -43,6 +43,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Fly one episode, and measure spread, conflicts and delay."""
+    from training.evaluation.counted_at import conflicts_note
     from training.evaluation.single_run import Output, run_and_save
     from training.evaluation.summary import notes_on_routes
     from uas_env import InputError, load_scenario
@@ -61,6 +62,7 @@ def run(
         print_json(flown.to_dict())
         return
     _show(flown)
+    print_notes([conflicts_note(loaded.to_dict())])
     print_notes(note.text for note in notes_on_routes(loaded))
     if out:
         print(f"Wrote {out}")
@@ -92,9 +94,10 @@ def _measures(result: "Result") -> Iterator[tuple[str, object]]:
     from uas_env.measures import listed_band
 
     yield "flights", result.flights
-    for measure in measures_shown(bool(result.routes)).values():
+    for measure in measures_shown(result.scenario.to_dict()).values():
         value = replace(measure, per_thousand=False).of(result)
-        digits = 0 if measure.per_thousand else measure.digits
+        is_count = measure.per_thousand and measure.name != "seconds_inside_separation"
+        digits = 0 if is_count else measure.digits
         yield measure.label.removesuffix(" / 1,000"), shown(value, digits)
     if result.segments:
         yield "wait between segments, slots", shown(result.wait, 2)

@@ -118,7 +118,9 @@ def test_the_command_prints_the_headline_and_writes_for_print(cli, tmp_path):
     (tmp_path / "e/evaluation-mine.pdf").write_text("the user's own")
     assert cli(command, "--out", "e", "--figures", "svg", "--overwrite").code == 0
     figures = {file.name for file in (tmp_path / "e").glob("evaluation-*")}
-    assert figures == {"evaluation-cost.svg", "evaluation-scenario-1.svg", "evaluation-mine.pdf"}
+    assert figures == {
+        f"evaluation-{name}" for name in ("cost.svg", "scenario-1.svg", "safety-1.svg", "mine.pdf")
+    }
     assert ">cautious<" in (tmp_path / "e/evaluation-cost.svg").read_text(encoding="utf-8")
     assert "--figures must be 'pdf' or 'svg'" in cli(command, "--out", "f", "--figures", "png").err
     assert "--figures needs --out" in cli(command, "--figures", "pdf").err

@@ -9,11 +9,13 @@ import jinja2
 from matplotlib.figure import Figure
 
 from training.evaluation import tables
+from training.evaluation.counted_at import conflicts_note
 from training.evaluation.document import EvaluatedScenario, routes_of
 from training.evaluation.intervals import as_text
 from training.evaluation.output import FigureFormat
 from training.evaluation.report import comparison, replays
 from training.evaluation.report.plots import maps_of, plots_of
+from training.evaluation.report.safety_curve import safety_figure
 from training.evaluation.report.styles import as_bytes
 from training.evaluation.variants import Variant
 from training.running.prepared import PreparedPolicy
@@ -46,7 +48,7 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(figure=as_text, routes=routes_of)
+    templates.filters.update(figure=as_text, routes=routes_of, conflicts_note=conflicts_note)
     replayed = variants[: replays.MOST_SCENARIOS]
     page = templates.get_template("report.html.jinja").render(
         parts=parts,
@@ -73,6 +75,7 @@ def _figures(
         yield f"sweep-{number}", comparison.curves_figure(sweep)
     for number, (part, variant) in enumerate(zip(parts[:MOST_PLOTTED], variants, strict=False), 1):
         yield f"scenario-{number}", plots_of(part, variant.scenario)
+        yield f"safety-{number}", safety_figure(part)
         if maps := maps_of(part, variant.scenario):
             yield f"maps-{number}", maps
 
