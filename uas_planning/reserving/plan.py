@@ -81,7 +81,9 @@ def plan(
             require_extra("geo", "shapely", "pyproj")
     around = surroundings_of(loaded, folder_of(scenario))
     loaded = load_scenario(around.scenario)
-    policies = policies_in_order(policy, loaded)
+    policies = policies_in_order(policy, loaded, mask_asked="mask" in (overrides or {}))
+    for each in policies:
+        each.warn()
 
     searched = 0 if max_width is None else len(candidates(loaded))
     # After the episodes come the safety check and the document; then the map and the other files.

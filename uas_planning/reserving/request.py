@@ -105,7 +105,9 @@ class PlanRequest:
             raise InputError(f"`start` must be in the years {_YEARS[0]} to {_YEARS[-1]}")
 
 
-def policies_in_order(policy: Policies, scenario: Scenario) -> list[PreparedPolicy]:
+def policies_in_order(
+    policy: Policies, scenario: Scenario, mask_asked: bool
+) -> list[PreparedPolicy]:
     """As they were given. `prepare_policies` would put the rules first, asked for or not."""
     alone: list[Sequence[PolicySource] | Mapping[str, PolicySource]]
     if isinstance(policy, Mapping):
@@ -114,7 +116,7 @@ def policies_in_order(policy: Policies, scenario: Scenario) -> list[PreparedPoli
         alone = [[each] for each in policy] if isinstance(policy, list | tuple) else [[policy]]
     if not 0 < len(alone) <= MAX_POLICIES:
         raise InputError(f"`policy`: give from 1 to {MAX_POLICIES}, not {len(alone)}")
-    policies = [prepare_policies(each, [scenario])[-1] for each in alone]
+    policies = [prepare_policies(each, [scenario], mask_asked)[-1] for each in alone]
     labels = [each.label for each in policies]
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"`policy`: two are called {twice[0]!r}; each needs a name of its own")

@@ -7,7 +7,7 @@ from typing import Any, TypedDict, TypeVar
 import numpy as np
 
 from training.evaluation.intervals import Difference, Interval, interval, paired
-from training.running.episodes import fly
+from training.running.episodes import cautions_caught, fly
 from training.running.prepared import PreparedPolicy
 from training.running.workers import OnProgress, Workers
 from uas_env import Result, Scenario
@@ -140,4 +140,6 @@ def _fly(
     scenario: Scenario, policy: PreparedPolicy, seed: int, locate: bool
 ) -> tuple[Result, list[Encounter]]:
     encounters = Encounters()
-    return fly(scenario, policy.source, seed, [encounters] if locate else []), encounters.log
+    watchers = [encounters] if locate else []
+    with cautions_caught():  # `plan` has given each once.
+        return fly(scenario, policy.source, seed, watchers, policy.mask_asked), encounters.log

@@ -8,8 +8,10 @@ from implicitdict import ImplicitDict
 from uas_standards.astm.f3548.v21.api import Volume4D
 
 import training
+from baselines import load_policy
 from tests.towns import EAST, NORTH, building, flag, town
 from uas_env import InputError, fly_rules
+from uas_env.errors import PolicyWarning
 from uas_env.loading import vary
 from uas_planning.reserving.settings import safest
 from uas_planning.reserving.volumes import ReservedArea, as_geojson
@@ -143,3 +145,16 @@ def test_an_area_across_the_antimeridian_is_cut_in_two():
         as_geojson([ReservedArea(corners)], None)["features"][0]["geometry"]
     ).geoms
     assert [part.bounds[::2] for part in parts] == [(179.9, 180), (-180, -179.8)]
+
+
+def test_a_mask_that_was_asked_for_is_flown_and_warned_of_once():
+    policy = load_policy("random")
+    policy.trained_mask = "graph"
+    keys = {"flights": 60, "mask": "rules"}
+    with pytest.warns(PolicyWarning) as warned:
+        plan = training.plan("obstacle", policy, overrides=keys, seeds=1, workers=1)
+    assert len(warned) == 1
+    with pytest.warns(PolicyWarning):
+        asked = training.run("obstacle", policy, 1, **keys)
+    unasked = training.run("obstacle", policy, 1, flights=60)
+    assert plan["measures"]["delay"]["mean"] == asked.delay != unasked.delay
