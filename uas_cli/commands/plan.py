@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from training.evaluation.intervals import Interval
     from uas_planning.reserving.between_routes import Meeting
     from uas_planning.reserving.document import PlanDocument, PlannedRoute
+    from uas_planning.reserving.links import LinkFigures
     from uas_planning.reserving.reservation import CrowdedZone, LevelRow
     from uas_planning.reserving.trials import TrialSummary
 
@@ -106,12 +107,15 @@ def _show(plan: PlanDocument) -> None:
         _show_meetings(plan["meetings"])
     if len(plan["policies"]) > 1:
         _show_policies(plan["policies"])
+    if plan["links"]:
+        _show_links(plan["policies"])
     figures = plan["measures"]
     print(
         f"At most {plan['width_metres']:g} m wide. On fresh seeds it held "
         f"{_text(plan['held'], 4)} of flight time, with {_text(figures['conflicts'])} "
         f"conflicts per 1,000 flights and a delay of {_text(figures['delay'])} slots."
     )
+    _show_separation(plan)
     if plan["settings_tried"]:
         _show_setting(plan["scenario"], len(plan["settings_tried"]))
     print_notes(plan["approximations"], "the estimate approximates")
@@ -232,6 +236,56 @@ def _show_policies(policies: list[TrialSummary]) -> None:
             for row in policies
         ),
     )
+
+
+def _show_links(policies: list[TrialSummary]) -> None:
+    def row(policy: str, links: LinkFigures, inside: Interval | None) -> tuple[str, ...]:
+        every, between = links["conflicts"], links["between_route_conflicts"]
+        return (
+            *(policy, _text(links["share_of_flight"], 3), _text(every) if every else "not counted"),
+            *(_text(each) for each in (between, inside) if each),
+        )
+
+    first, inside = policies[0], "seconds_inside_separation"
+    has_others = bool(first["links"] and first["links"]["between_route_conflicts"])
+    print_table(
+        "On links",
+        (
+            *("policy", "share of a flight", "conflicts / 1,000"),
+            *["with other routes"] * has_others,
+            *["seconds inside / 1,000, with grids"] * (inside in first["measures"]),
+        ),
+        (
+            row(each["policy"], each["links"], each["measures"].get(inside))
+            for each in policies
+            if each["links"]
+        ),
+    )
+
+
+def _show_separation(plan: PlanDocument) -> None:
+    metres, error = plan["separation_metres"], plan["position_error_metres"]
+    with_error = f"with a position error of {error:g} m" if error else "with no position error"
+    if inside := plan["measures"].get("seconds_inside_separation"):
+        print(
+            f"Conflicts were counted within {metres:g} m, {with_error}. Pairs were that close "
+            f"for {_text(inside)} seconds per 1,000 flights."
+        )
+    else:
+        between = f" and {metres:g} m between routes" * (len(plan["routes"]) > 1)
+        own = plan["same_grid_separation_metres"]
+        print(f"Conflicts were counted within {own:g} m on one grid{between}, {with_error}.")
+        if plan["links"]:
+            print(
+                "A route's own UAS were not tested against each other on links. To count those "
+                "conflicts, pass --set separation_metres=METRES."
+            )
+    if error:
+        print(
+            f"For that error every area has grown by {plan['growth_metres']:g} m on each side, "
+            "which the widths include. What was held is of the places that UAS believe; of true "
+            f"places it holds at least {shown(plan['true_places_held_at_least'], 4)}."
+        )
 
 
 def _show_setting(scenario: dict[str, Any], tried: int) -> None:

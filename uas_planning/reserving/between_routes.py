@@ -109,7 +109,7 @@ def _conflicts(stations: _Stations, log: Sequence[Encounter]) -> tuple[Integers,
 
 def _overlaps(stations: _Stations, reservations: Sequence[Reservation]) -> tuple[Integers, Points]:
     parts = [
-        (index, boxes)
+        (index, boxes.grown(each.growth))
         for index, each in enumerate(reservations)
         for boxes in (zone_boxes(each.grid, each.zones), *link_boxes(each.grid))
     ]

@@ -11,6 +11,7 @@ from uas_planning.readers.maps.earth import LonLat
 from uas_planning.readers.messages import naming
 from uas_planning.reserving.clearance import Obstacle, Obstacles, Volumes
 from uas_planning.reserving.f3548 import TimeSpan, as_rfc3339
+from uas_planning.reserving.growth import AT_A_CORNER
 from uas_planning.reserving.surroundings import Surroundings, naming_survey_keys
 from uas_planning.reserving.volumes import Outlines, ReservedArea, as_geojson
 from uas_planning.surveying.closures import Closure
@@ -54,7 +55,7 @@ def check_routes(
                     "import the route again"
                 )
             _check_buildings(around, volumes, areas, buildings, found)
-            found.not_in_force = _check_geozones(closed, volumes, areas, span)
+            found.not_in_force = _check_geozones(around, closed, volumes, areas, span)
         found.granted = {closure.zone.label for _, closure in _entries(volumes, granted)}
         found.beyond_data = [first + index for index in found.beyond_data]
         checked.append(found)
@@ -79,13 +80,13 @@ def _check_buildings(
 ) -> None:
     if not ((buildings := around.buildings) and (survey := around.scenario.survey)):
         return
-    for volume, index in volumes.contacts(obstacles, survey.margin):
+    for volume, index in volumes.contacts(obstacles, survey.margin, around.side_margin):
         if (height := buildings.heights[index]) + survey.margin >= survey.floor:
             longitude, latitude = buildings.polygons[index][0][0][0]
             raise InputError(
                 f"a building {height:g} m high, at {longitude:.5f},{latitude:.5f}, touches the "
                 f"reservation on {areas[volume].label}; nothing was written. "
-                "Add its zones to no_fly, or fly higher"
+                "Add its zones to no_fly, or fly higher" + _room_for_error(around)
             )
         (found.assumed_heights if buildings.assumed[index] else found.unknown_heights).add(index)
     unread = volumes.outside(*buildings.area) if buildings.area else []
@@ -93,7 +94,11 @@ def _check_buildings(
 
 
 def _check_geozones(
-    closed: list[Closure], volumes: Volumes, areas: list[ReservedArea], span: TimeSpan
+    around: Surroundings,
+    closed: list[Closure],
+    volumes: Volumes,
+    areas: list[ReservedArea],
+    span: TimeSpan,
 ) -> set[str]:
     """The labels of those that the volumes enter. None may be in force then."""
     (start, end), entries = span, _entries(volumes, closed)
@@ -106,8 +111,20 @@ def _check_geozones(
                 f"force between {as_rfc3339(start)} and {as_rfc3339(end)}; nothing was written. "
                 "Pass `start` and `minutes` to survey for those times, add its zones to no_fly"
                 + grant
+                + _room_for_error(around)
             )
     return {closure.zone.label for _, closure in entries}
+
+
+def _room_for_error(around: Surroundings) -> str:
+    """Advice, if the volumes have grown past the margin that the survey kept free."""
+    survey, reach = around.scenario.survey, AT_A_CORNER * around.growth
+    if not survey or survey.margin >= reach:
+        return ""
+    return (
+        f". The reservation has grown by {around.growth:g} m for position error: to leave room "
+        f"for that, import again with a margin of {math.ceil(survey.margin + reach)} m"
+    )
 
 
 def _entries(volumes: Volumes, closures: list[Closure]) -> list[tuple[int, Closure]]:

@@ -76,8 +76,14 @@ class Volumes:
         """Metres on the plane that touches the Earth at the route."""
         return _in_space(degrees) @ self._axes
 
-    def contacts(self, obstacles: Obstacles, margin: float) -> list[Contact]:
-        """Where an obstacle comes within `margin` of a volume, or may, its top being unknown."""
+    def contacts(
+        self, obstacles: Obstacles, margin: float, beside: float | None = None
+    ) -> list[Contact]:
+        """Where an obstacle comes within `margin` of a volume, or may, its top being unknown.
+
+        `beside` is the margin to the side, if that differs.
+        """
+        beside = margin if beside is None else beside
         tops = np.where(np.isnan(obstacles.tops), np.inf, obstacles.tops) + margin
         chosen = tops >= self._floors.min()
         if not chosen.any():
@@ -86,7 +92,7 @@ class Volumes:
         starts = np.cumsum(obstacles.counts[chosen]) - obstacles.counts[chosen]
         flat = corners @ self._axes
         low, high = np.minimum.reduceat(flat, starts), np.maximum.reduceat(flat, starts)
-        boxes = shapely.box(*(low - margin - _SEAM).T, *(high + margin + _SEAM).T)
+        boxes = shapely.box(*(low - beside - _SEAM).T, *(high + beside + _SEAM).T)
         boxes[np.maximum.reduceat(corners @ self._up, starts) < 0] = None  # The Earth's far side.
         near, volumes = shapely.STRtree(self._shapes).query(boxes)
         pairs = zip(volumes.tolist(), np.flatnonzero(chosen)[near].tolist(), strict=True)
@@ -95,7 +101,7 @@ class Volumes:
             for volume, index in sorted(pairs)
             if tops[index] >= self._floors[volume]
             and obstacles.bottoms[index] - margin <= self._ceilings[volume]
-            and self._distance(obstacles.each[index], volume) <= margin
+            and self._distance(obstacles.each[index], volume) <= beside
         ]
 
     def _distance(self, obstacle: Obstacle, volume: int) -> float:

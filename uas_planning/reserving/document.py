@@ -7,6 +7,7 @@ from training.evaluation.intervals import Interval
 from uas_env import __version__
 from uas_planning.reserving import f3548
 from uas_planning.reserving.between_routes import Meeting, meetings_of
+from uas_planning.reserving.links import LinkFigures
 from uas_planning.reserving.request import PlanRequest
 from uas_planning.reserving.reservation import CrowdedZone, LevelRow, OnRoute, crowded_zones
 from uas_planning.reserving.safety import Safety
@@ -15,6 +16,8 @@ from uas_planning.reserving.surroundings import Surroundings
 from uas_planning.reserving.trials import RouteSummary, Trial, TrialSummary
 
 FORMAT_VERSION = 1
+_SAME_CELL = 0.4
+"""In cells: the distance to which the test by cells comes, where neither key is set."""
 
 
 class PlannedRoute(RouteSummary):
@@ -29,11 +32,17 @@ class PlanDocument(TypedDict):
     scenario: dict[str, Any]
     policy: str
     share: float
+    separation_metres: float
+    same_grid_separation_metres: float
+    position_error_metres: float
+    growth_metres: float
     seeds: list[int]
     fresh_seeds: list[int]
     width_metres: float
     held: Interval
+    true_places_held_at_least: float | None
     measures: dict[str, Interval]
+    links: LinkFigures | None
     safety: Safety
     f3548: f3548.Filing | None
     routes: list[PlannedRoute]
@@ -69,17 +78,28 @@ def document_of(
             zones = crowded_zones(each.grid, [*first.planned, *first.fresh])
             crowded += [{**named, **zone} for zone in zones]
     policies = [trial.summary(first) for trial in trials]
+    keys, held = airspace.scenario, policies[0]["held"]["mean"]
+    separation = keys.separation_metres or keys.separation_cells * keys.cell_metres
+    on_one_grid = separation if keys.tests_every_pair else round(_SAME_CELL * keys.cell_metres, 9)
+    # An offset does not depend on the path, so the two chances multiply.
+    truly_held = held and held * (request.share if around.growth else 1)
     return PlanDocument(
         format_version=FORMAT_VERSION,
         version=__version__,
         scenario=airspace.scenario.to_dict(),
         policy=first.policy,
         share=request.share,
+        separation_metres=separation,
+        same_grid_separation_metres=on_one_grid,
+        position_error_metres=keys.position_error_metres,
+        growth_metres=around.growth,
         seeds=list(request.seeds),
         fresh_seeds=list(request.fresh_seeds),
         width_metres=policies[0]["width_metres"],
         held=policies[0]["held"],
+        true_places_held_at_least=truly_held,
         measures=policies[0]["measures"],
+        links=policies[0]["links"],
         safety=safety,
         f3548=filing,
         routes=[{**row, "safety": by_route[at]} for at, row in enumerate(policies[0]["routes"])],

@@ -20,7 +20,7 @@ from uas_planning.reserving.page_layout import layout_for
 from uas_planning.reserving.reservation import CrowdedZone, flight_times
 from uas_planning.reserving.surroundings import Surroundings, origin_of
 from uas_planning.reserving.trials import Trial
-from uas_planning.surveying.boxes import link_boxes
+from uas_planning.surveying.boxes import Boxes, link_boxes
 
 OPACITIES = (0.06, 0.7)
 """Of the emptiest zone that is flown, and of the fullest."""
@@ -32,6 +32,7 @@ class Drawing:
 
     def __init__(self, around: Surroundings, trials: Sequence[Trial]) -> None:
         self.airspace, self.trials = airspace_of(around.scenario), trials
+        self.growth = around.growth
         self.reserved = [[each.zones for each in trial.reservations] for trial in trials]
         self.shares = [_shares(trial) for trial in trials]
         self.fullest = max(part.max() for parts in self.shares for part in parts) or 1.0
@@ -54,6 +55,8 @@ class Drawing:
         for reserved, shares in zip(self.reserved, self.shares, strict=True):
             for grid, zones, flown in zip(grids, reserved, shares, strict=True):
                 yield shapes.squares(grid, zones | (flown > 0)).reshape(-1, 2)
+                if self.growth:
+                    yield _edges(grid, zones, self.growth).reshape(-1, 2)
 
     def draw(self, axes: Axes, window: Points, trial: int, document: PlanDocument) -> None:
         axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
@@ -101,7 +104,8 @@ class Drawing:
             drawing.shade(axes, squares, grid.route, np.interp(darkness, (0, 1), OPACITIES), 2)
 
     def _draw_reserved(self, axes: Axes, trial: int) -> None:
-        edges = list(map(_edges, self.grids, self.reserved[trial]))
+        reserved = zip(self.grids, self.reserved[trial], strict=True)
+        edges = [_edges(grid, zones, self.growth) for grid, zones in reserved]
         inks = colors.to_rgba_array([shapes.colour_of(grid.route) for grid in self.grids])
         shown = drawing.in_view(axes, ends := np.concatenate(edges))
         outlines = LineCollection(
@@ -192,14 +196,34 @@ def _stops(around: Surroundings, grids: Sequence[PlacedGrid]) -> list[Points]:
     return [np.reshape(each, (-1, 2)) for each in (sources, waypoints, ends)]
 
 
-def _edges(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Points:
-    """The sides between those zones and others, as (sides, 2, 2)."""
-    padded, middle = np.pad(zones, 1), np.array([grid.scenario.side_streams + 1, 1])
+def _edges(grid: PlacedGrid, zones: NDArray[np.bool_], growth: float) -> Points:
+    """The outline of those zones once they have grown, as (sides, 2, 2)."""
+    keys, cuts = grid.scenario, []
+    half = 0.5 + growth / (keys.zone_size * keys.cell_metres)
+    # Cut each axis wherever a grown zone may end. A piece is inside if any zone reaches it.
+    for axis, count in enumerate(zones.shape):
+        nodes = np.arange(count)
+        cuts.append(ends := np.union1d(nodes - half, nodes + half))
+        middles = (ends[:-1] + ends[1:]) / 2
+        first, stop = (np.searchsorted(nodes, middles + way) for way in (-half, half))
+        before = np.insert(zones.cumsum(axis), 0, 0, axis)
+        zones = before.take(stop, axis) > before.take(first, axis)
+    padded = np.pad(zones, 1)
     sides = [
-        np.argwhere(np.diff(padded, axis=axis))[:, None, ::-1] - middle + ends
-        for axis, ends in enumerate(([(-0.5, 0.5), (0.5, 0.5)], [(0.5, -0.5), (0.5, 0.5)]))
+        np.argwhere(np.diff(padded, axis=axis))[:, None] + ends
+        for axis, ends in enumerate(([(0, -1), (0, 0)], [(-1, 0), (0, 0)]))
     ]
-    return shapes.from_zones(grid, np.concatenate(sides))
+    rows, columns = np.concatenate(sides).transpose(2, 0, 1)
+    places = np.stack([cuts[1][columns] - keys.side_streams, cuts[0][rows]], axis=2)
+    # A link that has not grown is shown by its traffic, which fills it.
+    links = [_sides(each.grown(growth)) for each in link_boxes(grid) if growth]
+    return np.concatenate([shapes.from_zones(grid, places), *links])
+
+
+def _sides(pieces: Boxes) -> Points:
+    """Those of the rectangle that a straight run of pieces makes."""
+    corners = np.vstack([pieces.corners[0, :2], pieces.corners[-1, 2:]])
+    return np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
 
 
 def _places_between_routes(trial: Trial) -> Points:

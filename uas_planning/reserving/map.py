@@ -59,6 +59,12 @@ def _label(figure: Figure, drawing: Drawing, document: PlanDocument) -> None:
             axes.set_ylabel(f"{names[1]} (m)")
     policies = "" if len(document["policies"]) > 1 else f", {document['policy']}"
     title = f"{scenario.name[:60]}{policies}: {100 * document['share']:g}% of flight time"
+    if scenario.tests_every_pair:
+        title += f"\nconflicts within {document['separation_metres']:g} m"
+    if growth := document["growth_metres"]:
+        title += (
+            f"; grown by {growth:g} m for a position error of {scenario.position_error_metres:g} m"
+        )
     if on_earth and document["safety"]["verdict"] != "clear":
         title += f"\n{document['safety']['verdict']}: see safety in plan.json"
     figure.suptitle(literal(title))

@@ -14,6 +14,7 @@ from uas_env.errors import require_extra
 from uas_env.files import refuse_overwrite, whole_set, write_json, write_text
 from uas_env.loading import ScenarioSource, folder_of, vary, with_paths_from
 from uas_planning.reserving.document import PlanDocument, document_of
+from uas_planning.reserving.growth import growth_of
 from uas_planning.reserving.request import PlanRequest, Policies, policies_in_order
 from uas_planning.reserving.safety import safety_of
 from uas_planning.reserving.settings import Setting, candidates, search
@@ -45,12 +46,14 @@ def plan(
 
     Args:
         scenario: a built-in name, the path of a TOML file, or a `Scenario`.
-        overrides: scenario keys to replace.
+        overrides: scenario keys to replace, such as `separation_metres` and
+            `position_error_metres`.
         overwrite: replace an earlier plan in `out`.
         workers: processes; by default one a core. The results do not depend on it.
         policy: one, or several in a list or by name. The plan is made for the first, and the
             others are compared with it on the same scenario and seeds.
-        share: of each level's flight time that the reservation is to hold.
+        share: of each level's flight time that the reservation is to hold. With a position
+            error, every area also grows by a margin that holds this share of the offsets.
         max_width: in metres. M and η are then searched for the safest setting that fits.
         seeds: how many to plan on, from `seed`. As many again, after those, check the plan.
         out: a folder for the plan, its map and its exports.
@@ -79,7 +82,7 @@ def plan(
         refuse_overwrite([folder / name for name in FILES], overwrite)
         if origin_of(loaded):
             require_extra("geo", "shapely", "pyproj")
-    around = surroundings_of(loaded, folder_of(scenario))
+    around = surroundings_of(loaded, folder_of(scenario), growth_of(loaded, share))
     loaded = load_scenario(around.scenario)
     policies = policies_in_order(policy, loaded, mask_asked="mask" in (overrides or {}))
     for each in policies:

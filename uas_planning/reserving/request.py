@@ -11,6 +11,7 @@ from uas_env import InputError, Scenario
 from uas_env.airspace import airspace_of
 from uas_env.loading import vary
 from uas_planning.reserving import f3548
+from uas_planning.reserving.growth import grown_width, growth_of
 from uas_planning.reserving.surroundings import origin_of
 
 Policies = PolicySource | list[PolicySource] | tuple[PolicySource, ...] | Mapping[str, PolicySource]
@@ -91,9 +92,11 @@ class PlanRequest:
         return self.start or (scenario.survey and scenario.survey.window[0]) or f3548.now()
 
     def _require_plannable(self, scenario: Scenario) -> None:
-        zone, width = scenario.zone_size * scenario.cell_metres, self.max_width
+        growth, width = growth_of(scenario, self.share), self.max_width
+        zone = grown_width(scenario.zone_size * scenario.cell_metres, growth)
         if width is not None and not width >= zone:
-            raise InputError(f"`max_width` must be at least one stream, {zone:g} m, not {width:g}")
+            least = "one stream" + " with its growth for position error" * bool(growth)
+            raise InputError(f"`max_width` must be at least {least}, {zone:g} m, not {width:g}")
         if scenario.max_slots is not None:
             raise InputError(f"{scenario.name}: a plan needs whole flights; leave out max_slots")
         airspace = airspace_of(scenario)

@@ -12,6 +12,7 @@ from uas_env import PlacedGrid, Result, Scenario
 from uas_env.airspace import airspace_of
 from uas_env.graph import Flags
 from uas_env.measures import Band, listed_band, narrowest_band, unbroken_runs, width
+from uas_planning.reserving.growth import grown_width, growth_of
 from uas_planning.reserving.joining import joined
 
 
@@ -50,11 +51,13 @@ class Reservation:
     Attributes:
         inside: each level's narrowest band.
         zones: those to reserve, which join the bands into one way.
+        growth: the metres that are reserved beyond them on every side, for position error.
     """
 
     grid: PlacedGrid
     inside: Flags
     zones: Flags
+    growth: float
 
     @cached_property
     def bands(self) -> list[Band]:
@@ -79,7 +82,7 @@ class Reservation:
         return max(map(self._metres_of, self.bands))
 
     def held(self, results: Sequence[Result]) -> NDArray[np.int64]:
-        """Slots of flight within it, and in all: (2, episodes, levels)."""
+        """Slots of flight believed to be within its zones, and in all: (2, episodes, levels)."""
         flown = flight_times(self.grid, results)
         return np.array([(flown * self.zones).sum(axis=2), flown.sum(axis=2)])
 
@@ -103,18 +106,20 @@ class Reservation:
             )
 
     def _metres_of(self, band: Band) -> float:
-        return width(band) * self.grid.scenario.zone_size * self.grid.scenario.cell_metres
+        keys = self.grid.scenario
+        return grown_width(width(band) * keys.zone_size * keys.cell_metres, self.growth)
 
 
 def reserve(scenario: Scenario, results: Sequence[Result], share: float) -> list[list[Reservation]]:
     """By route, those with a pilot too, and then by grid."""
+    growth = growth_of(scenario, share)
 
     def reserved(grid: PlacedGrid) -> Reservation:
         flown = flight_times(grid, results).sum(axis=0)
         streams = np.arange(flown.shape[1]) - grid.scenario.side_streams
         bands = (narrowest_band(level, share) or (1, 0) for level in flown)
         inside = np.array([(streams >= low) & (streams <= high) for low, high in bands])
-        return Reservation(grid, inside, joined(grid.scenario, inside, flown))
+        return Reservation(grid, inside, joined(grid.scenario, inside, flown), growth)
 
     return [list(map(reserved, route.grids)) for route in airspace_of(scenario).routes]
 

@@ -1,7 +1,11 @@
 """The `safety` of plan.json: what a reservation was checked against, and what is left in doubt."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Literal, Required, TypedDict
+
+import numpy as np
+from scipy import ndimage
 
 from uas_env.airspace import airspace_of
 from uas_planning.reserving.f3548 import TimeSpan, as_rfc3339
@@ -67,6 +71,11 @@ def safety_of(
 
 def _notes(route: list[Reservation], has_buildings: bool) -> Iterator[str]:
     last = route[-1].grid.scenario
+    if entered := sum(_no_fly_entered(each, has_buildings) for each in route):
+        yield (
+            f"grown by {route[0].growth:g} m for position error, the reservation reaches into "
+            f"{entered} no-fly zones, and nothing has checked what they hold"
+        )
     if last.place is None:
         return
     if last.place.destination is None:
@@ -80,6 +89,17 @@ def _notes(route: list[Reservation], has_buildings: bool) -> Iterator[str]:
     unknown = sum(len(streams) for each in route for streams in each.unknown)
     if unknown and not has_buildings:
         yield f"{unknown} reserved zones are not known to be clear"
+
+
+def _no_fly_entered(reserved: Reservation, has_buildings: bool) -> int:
+    """Those that the survey closed are left to the check against the maps, if there is one."""
+    keys = reserved.grid.scenario
+    reach = math.ceil(reserved.growth / (keys.zone_size * keys.cell_metres))
+    near = ndimage.maximum_filter(reserved.zones, 2 * reach + 1, mode="constant")
+    entered = np.argwhere(near & reserved.grid.graph.no_fly).tolist()
+    record = keys.place.surveyed if keys.place and has_buildings else None
+    zones = {(column - keys.side_streams, row + 1) for row, column in entered}
+    return len(zones.difference(record.no_fly if record else ()))
 
 
 def _account(
@@ -138,7 +158,7 @@ def _with_buildings(
         "buildings": len(buildings.heights),
         "floor_metres": survey.floor,
         "ceiling_metres": survey.ceiling,
-        "margin_metres": survey.margin,
+        "margin_metres": around.side_margin,
         "unknown_heights": [buildings.polygons[index][0][0][0].tolist() for index in unknown],
         "disputed_heights": [each._asdict() for each in disputes],
         "assumed_heights": len({index for each in checked for index in each.assumed_heights}),
@@ -146,10 +166,16 @@ def _with_buildings(
         "features_not_checked": buildings.counts["not_polygons"],
         "not_buildings": buildings.counts["not_buildings"],
     }
-    return _with_verdict(found, summary_of(disputes) if disputes else "")
+    margin = f"{survey.margin:g} m"
+    if around.side_margin < survey.margin:
+        margin += (
+            f" above them and {around.side_margin:.2f} m beside them, which is what the growth "
+            "for position error leaves"
+        )
+    return _with_verdict(found, margin, summary_of(disputes) if disputes else "")
 
 
-def _with_verdict(found: Safety, disputes: str) -> Safety:
+def _with_verdict(found: Safety, margin: str, disputes: str) -> Safety:
     doubts = [
         f"{what}: {count:,}"
         for what, count in (
@@ -164,7 +190,7 @@ def _with_verdict(found: Safety, disputes: str) -> Safety:
     checked = (
         f"{found['volumes']:,} volumes, from {found['floor_metres']:g} to "
         f"{found['ceiling_metres']:g} m above flat ground, were checked against "
-        f"{found['buildings']:,} buildings with a margin of {found['margin_metres']:g} m"
+        f"{found['buildings']:,} buildings with a margin of {margin}"
     )
     if skipped := found["features_not_checked"]:
         checked += f", but not against the {skipped:,} features that are not polygons"

@@ -12,6 +12,7 @@ from uas_env.airspace import airspace_of, changed_since_survey
 from uas_env.errors import require_extra
 from uas_env.graph import graph_of
 from uas_planning.readers.messages import naming
+from uas_planning.reserving.growth import AT_A_CORNER, margin_left
 from uas_planning.surveying.each_route import naming_route
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Surroundings:
     """
     Attributes:
         lacking: why there are no `buildings`.
+        growth: the metres by which the volumes reach beyond the zones and the strips.
         frame: the flat map of the airspace, on the Earth. It is None, and nothing can be checked
             or exported, if the scenario has no place or the `geo` extra is missing.
         notes: what surveying again changed, and doubts about the buildings.
@@ -34,10 +36,17 @@ class Surroundings:
 
     scenario: Scenario
     lacking: str
+    growth: float
     frame: "Frame | None" = None
     buildings: "Buildings | None" = None
     geozones: "NearbyGeozones | None" = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def side_margin(self) -> float:
+        """The metres that must lie between a volume and a building beside it."""
+        survey = self.scenario.survey
+        return margin_left(survey.margin if survey else 0, self.growth)
 
 
 def origin_of(scenario: Scenario) -> tuple[float, float] | None:
@@ -46,18 +55,18 @@ def origin_of(scenario: Scenario) -> tuple[float, float] | None:
     return place.source if place else None
 
 
-def surroundings_of(scenario: Scenario, folder: Path) -> Surroundings:
+def surroundings_of(scenario: Scenario, folder: Path, growth: float) -> Surroundings:
     """Survey again if the buildings can be found. If not, refuse a survey that is stale."""
     if origin_of(scenario) is None:
-        return Surroundings(scenario, "the scenario has no place on the Earth")
+        return Surroundings(scenario, "the scenario has no place on the Earth", growth)
     lacking = _why_no_buildings(scenario, folder)
     with naming(scenario.name):
         try:
             require_extra("geo", "shapely", "pyproj")
         except InputError as error:
-            found = Surroundings(scenario, lacking or str(error))
+            found = Surroundings(scenario, lacking or str(error), growth)
         else:
-            found = _with_maps(scenario, folder, lacking)
+            found = _with_maps(scenario, folder, lacking, growth)
         airspace = airspace_of(found.scenario)
         for route in airspace.routes:
             with naming_route(airspace, route):
@@ -75,7 +84,7 @@ def _why_no_buildings(scenario: Scenario, folder: Path) -> str:
     return ""
 
 
-def _with_maps(scenario: Scenario, folder: Path, lacking: str) -> Surroundings:
+def _with_maps(scenario: Scenario, folder: Path, lacking: str, growth: float) -> Surroundings:
     from uas_planning.readers.geozones import read_geozones
     from uas_planning.readers.maps.buildings import read_buildings
     from uas_planning.readers.maps.earth import Frame
@@ -83,22 +92,23 @@ def _with_maps(scenario: Scenario, folder: Path, lacking: str) -> Surroundings:
     from uas_planning.surveying.resurvey import area_of, survey_again
 
     survey, buildings, geozones, notes = scenario.survey, None, None, list[str]()
+    reach = AT_A_CORNER * growth
     if survey and survey.geozones:
         paths = [folder / name for name in survey.geozones]
         if missing := [path for path in paths if not path.exists()]:
             raise InputError(
                 f"the geozones are not at {missing[0]}; give their paths in the key survey.geozones"
             )
-        geozones = NearbyGeozones(read_geozones(paths), survey, area_of(scenario))
+        geozones = NearbyGeozones(read_geozones(paths), survey, area_of(scenario, reach))
     if survey and not lacking:
         path = folder / str(survey.buildings)
-        buildings = read_buildings(path, survey, area_of(scenario))
+        buildings = read_buildings(path, survey, area_of(scenario, reach))
         with naming_survey_keys():
             closures = geozones.closures() if geozones else []
             scenario, notes = survey_again(scenario, buildings, closures, path)
         notes += buildings.doubts
     frame = Frame(origin_of(scenario) or (0, 0), tangent=True)
-    return Surroundings(scenario, lacking, frame, buildings, geozones, notes)
+    return Surroundings(scenario, lacking, growth, frame, buildings, geozones, notes)
 
 
 def _require_fresh(grid: Scenario, lacking: str) -> None:

@@ -14,6 +14,7 @@ from uas_env import Result, Scenario
 from uas_env.airspace import Airspace, airspace_of
 from uas_env.encounters import Encounter, Encounters
 from uas_env.measures import MEASURES
+from uas_planning.reserving.links import LinkFigures, has_links, link_figures
 from uas_planning.reserving.request import PlanRequest
 from uas_planning.reserving.reservation import Reservation, reserve
 
@@ -37,6 +38,7 @@ class RouteSummary(ReservedFigures):
 
 class TrialSummary(ReservedFigures):
     policy: str
+    links: LinkFigures | None
     differences: dict[str, Difference]
     routes: list[RouteSummary]
 
@@ -65,7 +67,7 @@ class Trial:
     """One policy's episodes.
 
     Attributes:
-        encounters: the conflicts on each fresh seed.
+        encounters: the conflicts on each fresh seed, if any could be between routes or on a link.
         by_route: the reservation of each grid of each route.
     """
 
@@ -85,6 +87,7 @@ class Trial:
         """With how its figures differ from those of the first policy."""
         listed = self.airspace.lists_routes
         names = [name for name in _REPORTED if listed or not MEASURES[name].needs_routes]
+        names += ["seconds_inside_separation"] * self.airspace.scenario.tests_every_pair
 
         def figures(own: list[Reservation], results: Sequence[Result]) -> ReservedFigures:
             held, flown = np.sum([each.held(self.fresh).sum(axis=2) for each in own], axis=0)
@@ -98,6 +101,7 @@ class Trial:
         return {
             "policy": self.policy,
             **figures(self.reservations, self.fresh),
+            "links": link_figures(self.airspace, self.fresh, self.encounters),
             "differences": {
                 name: paired(values_of(name, self.fresh), values_of(name, first.fresh))
                 for name in (() if self is first else names)
@@ -122,8 +126,9 @@ def trials_of(
     scenario: Scenario, policies: list[PreparedPolicy], request: PlanRequest, steps: StepCounter
 ) -> list[Trial]:
     airspace = airspace_of(scenario)
+    locate = len(airspace.routes) > 1 or (has_links(airspace) and scenario.tests_every_pair)
     jobs = [
-        (scenario, policy, seed, seed in request.fresh_seeds and len(airspace.routes) > 1)
+        (scenario, policy, seed, locate and seed in request.fresh_seeds)
         for policy in policies
         for seed in (*request.seeds, *request.fresh_seeds)
     ]

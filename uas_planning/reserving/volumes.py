@@ -71,17 +71,26 @@ def _areas(
     route: Route, name: str | None, reserved: list[Reservation], merge: bool
 ) -> Iterator[ReservedArea]:
     """A rectangle for each run of reserved zones, so that none has a hole; then the strips."""
-    grids = laid_grids(route)
+    grids, growth = laid_grids(route), reserved[0].growth
+    outward = growth * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     for segment, (grid, own) in enumerate(zip(grids, reserved, strict=True), 1):
         most_levels = _LONGEST_MERGED_METRES / grid.zone if merge else 1
         for streams, level, last in _rectangles(own, most_levels):
-            corners = grid.frame.to_degrees(grid.corners(streams, level, last))
+            corners = grid.frame.to_degrees(grid.corners(streams, level, last) + outward)
             last_level = last if merge else None
             yield ReservedArea(corners, name, "level", segment, level, streams, last_level)
     for segment, (before, after) in enumerate(pairwise(grids), 2):
-        yield ReservedArea(before.link_to(after), name, "link", segment)
+        yield ReservedArea(_grown(before.link_to(after), before, growth), name, "link", segment)
     if (approach := _approach(grids[-1], route.grids[-1].scenario.no_fly)) is not None:
-        yield ReservedArea(approach, name, "approach", len(grids))
+        yield ReservedArea(_grown(approach, grids[-1], growth), name, "approach", len(grids))
+
+
+def _grown(strip: Points, near: LaidGrid, growth: float) -> Points:
+    if not growth:
+        return strip
+    ring = shapely.Polygon(near.frame.to_metres(strip)).buffer(growth, join_style="mitre").exterior
+    corners = shapely.get_coordinates(ring if ring.is_ccw else ring.reverse())
+    return near.frame.to_degrees(corners[:-1])
 
 
 def _rectangles(reserved: Reservation, most_levels: float) -> list[tuple[list[int], int, int]]:

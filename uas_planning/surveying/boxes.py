@@ -26,6 +26,11 @@ class Boxes(NamedTuple):
     def corners(self) -> Points:
         return self.centres[:, None] + np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ self.halves
 
+    def grown(self, metres: float) -> "Boxes":
+        """By so much on every side."""
+        lengths = np.linalg.norm(self.halves, axis=2, keepdims=True)
+        return self._replace(halves=self.halves * (1 + metres / lengths))
+
 
 def zone_boxes(grid: PlacedGrid, zones: NDArray[np.bool_]) -> Boxes:
     keys, (rows, columns) = grid.scenario, np.nonzero(zones)

@@ -35,14 +35,17 @@ _BESIDE_METRES = 300
 _AGAIN = "import the route again"
 
 
-def area_of(scenario: Scenario) -> Area:
-    """All that its grids and strips can touch, as they lie or laid afresh, and a little more."""
+def area_of(scenario: Scenario, beyond: float = 0) -> Area:
+    """All that its grids and strips can touch, as they lie or laid afresh, and a little more.
+
+    They may reach `beyond` their edges by so many metres.
+    """
     assert scenario.survey is not None
     routes = list(map(laid_grids, airspace_of(scenario).routes))
     grids = [grid for route in routes for grid in route]
     points = [point for route in routes for point in points_of(route)]
     points += [node for grid in grids for node in grid.frame.to_degrees([(0, 0), grid.last_node])]
-    widest = max((grid.side_streams + 3) * grid.zone for grid in grids)
+    widest = beyond + max((grid.side_streams + 3) * grid.zone for grid in grids)
     reach, frame = widest + scenario.survey.margin + _BESIDE_METRES, Frame(points[0])
     return area_round(shapely.multipoints(frame.to_metres(points)).convex_hull.buffer(reach), frame)
 
