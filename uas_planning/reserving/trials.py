@@ -7,7 +7,6 @@ from typing import Any, TypedDict, TypeVar
 import numpy as np
 
 from training.evaluation.intervals import Difference, Interval, interval, paired
-from training.running.episodes import cautions_caught, fly
 from training.running.prepared import PreparedPolicy
 from training.running.workers import OnProgress, Workers
 from uas_env import Result, Scenario
@@ -145,6 +144,4 @@ def _fly(
     scenario: Scenario, policy: PreparedPolicy, seed: int, locate: bool
 ) -> tuple[Result, list[Encounter]]:
     encounters = Encounters()
-    watchers = [encounters] if locate else []
-    with cautions_caught():  # `plan` has given each once.
-        return fly(scenario, policy.source, seed, watchers, policy.mask_asked), encounters.log
+    return policy.fly(scenario, seed, [encounters] if locate else []), encounters.log
