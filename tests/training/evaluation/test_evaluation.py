@@ -32,7 +32,7 @@ def test_pairing_finds_a_small_steady_difference_and_reads_noise_as_a_tie():
 
 def test_a_policy_against_itself_differs_by_exactly_zero():
     (part,) = training.evaluate(
-        "crossing", ["rules", "rules"], seeds=3, overrides=SHORT, workers=1
+        "crossing", ["rules", "rules"], seeds=3, overrides=SHORT, workers=1, separation_metres=5
     )["scenarios"]
     twin = part["policies"][1]
     assert twin["policy"] == "rules (2)"
@@ -44,8 +44,8 @@ def test_a_policy_against_itself_differs_by_exactly_zero():
 def test_intervals_cover_the_exact_chains_value_about_95_times_in_100():
     scenario = vary({"arrival_rate": 0.3, "levels": 1, "flights": 1_200})
     exact = estimate(scenario, "exact").in_service.item()
-    (part,) = training.evaluate(scenario, seeds=3_000, workers=1)["scenarios"]
-    by_seed = np.reshape(part["policies"][0]["measures"]["source_in_service"]["by_seed"], (500, 6))
+    runs = (training.run(scenario, seed=seed) for seed in range(3_000))
+    by_seed = np.reshape([run.in_service[0, scenario.side_streams] for run in runs], (500, 6))
     covered = np.mean([each["low"] <= exact <= each["high"] for each in map(interval, by_seed)])
     assert covered == pytest.approx(0.95, abs=0.03)
 
