@@ -3,6 +3,7 @@
 from baselines.policies.reserved.records import BookedGrid, Position, SlotMove
 from uas_env.actions import DESCEND, OUTWARD, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
+from uas_env.simulator.flying import paths
 from uas_env.simulator.flying.paths import Point, course_along, nearest_cell, place_after
 from uas_env.simulator.state.record_types import Array
 
@@ -79,12 +80,10 @@ def place_reached(legs: Array[BookedGrid], move: SlotMove) -> Position:
 def in_sky(leg: BookedGrid, x: int, y: int, behind_is_link: bool) -> Point:
     if y < 0 and behind_is_link:
         return place_after(course_along(leg.link, 0.0), y + leg.link_slots)
-    east = leg.origin_x + x * leg.forward_y + y * leg.forward_x
-    return east, leg.origin_y + y * leg.forward_y - x * leg.forward_x
+    return paths.in_sky(leg, x, y)
 
 
 @kernel
 def zone_under(leg: BookedGrid, point: Point) -> int:
-    east, north = point[0] - leg.origin_x, point[1] - leg.origin_y
-    x = nearest_cell(east * leg.forward_y - north * leg.forward_x)
-    return zone_at(leg, x, nearest_cell(east * leg.forward_x + north * leg.forward_y))
+    x, y = paths.on_grid(leg, point[0], point[1])
+    return zone_at(leg, nearest_cell(x), nearest_cell(y))

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.simulator.state.record_types import F8, I1, I2, I4, I8, U1, Array, Bool, Record
-from uas_env.simulator.state.records import TrackRecord
+from uas_env.simulator.state.records import GridPlacement, TrackRecord
 
 NOBODY = -1
 
 
-class BookedGrid(Record):
+class BookedGrid(GridPlacement):
     """A grid and the link to it, placed in the cells of the sky's first grid."""
 
     route: I8
@@ -27,12 +27,6 @@ class BookedGrid(Record):
     broadcast_loss: F8
     first_track: I8
     stop_track: I8
-    origin_x: F8
-    origin_y: F8
-    forward_x: F8
-    forward_y: F8
-    link_slots: I8
-    link: Annotated[Array[float], ("f8", 8)]
 
 
 class BookedZone(Record):

@@ -7,7 +7,7 @@ from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying.rules import outward_of
 from uas_env.simulator.state.record_types import Array
-from uas_env.simulator.state.records import GridRecord, Uas, ZoneRecord
+from uas_env.simulator.state.records import GridPlacement, GridRecord, Uas, ZoneRecord
 
 MARGIN = 1e-9
 """Keeps a case that lies exactly on a boundary from turning on how its sky is rotated."""
@@ -35,23 +35,23 @@ class Course(NamedTuple):
 
 
 @kernel
-def turned_to_sky(grid: GridRecord, x: float, y: float) -> Point:
+def turned_to_sky(grid: GridPlacement, x: float, y: float) -> Point:
     return x * grid.forward_y + y * grid.forward_x, y * grid.forward_y - x * grid.forward_x
 
 
 @kernel
-def turned_to_grid(grid: GridRecord, x: float, y: float) -> Point:
+def turned_to_grid(grid: GridPlacement, x: float, y: float) -> Point:
     return x * grid.forward_y - y * grid.forward_x, x * grid.forward_x + y * grid.forward_y
 
 
 @kernel
-def in_sky(grid: GridRecord, x: float, y: float) -> Point:
+def in_sky(grid: GridPlacement, x: float, y: float) -> Point:
     x, y = turned_to_sky(grid, x, y)
     return grid.origin_x + x, grid.origin_y + y
 
 
 @kernel
-def on_grid(grid: GridRecord, x: float, y: float) -> Point:
+def on_grid(grid: GridPlacement, x: float, y: float) -> Point:
     return turned_to_grid(grid, x - grid.origin_x, y - grid.origin_y)
 
 

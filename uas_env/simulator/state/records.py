@@ -196,24 +196,27 @@ class _GridProgress(Record):
     counts: Annotated[Array[int], ("i8", (2, TERMS))]
 
 
-class _GridPlacement(Record):
+class GridPlacement(Record):
     """A grid's place in its sky, whose cells are those of the sky's first grid."""
 
     origin_x: F8
     origin_y: F8
     forward_x: F8
     forward_y: F8
+    link_slots: I8
+    link: Annotated[Array[float], ("f8", 8)]  # the fields of its `Course`
+
+
+class _GridInItsSky(Record):
     zones_per_cell: F8
     broadcast_loss: F8
     first_foreseen: I8  # see `ForeseenCount`
     sky_seed: U8  # for the wind
     levels_before: I8  # on its route's earlier segments
     slots_before: I8  # that those and their links take, without delay
-    link_slots: I8
-    link: Annotated[Array[float], ("f8", 8)]  # the fields of its `Course`
 
 
-class GridRecord(_GridPlacement, _GridProgress, _GridSettings):
+class GridRecord(_GridInItsSky, GridPlacement, _GridProgress, _GridSettings):
     """One grid."""
 
 
