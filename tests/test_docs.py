@@ -13,7 +13,7 @@ import baselines
 import training
 import uas_env
 import uas_planning
-from tests.manual import PAGES, ROOT, blocks, text_of
+from tests.manual import PAGES, ROOT, blocks, numbers, stated, table, text_of
 from training.learning.settings import Learner
 from uas_env.features import BLOCKS, FEATURES
 from uas_env.measures.table import MEASURES
@@ -71,8 +71,8 @@ def test_the_table_of_features_is_the_codes(block):
     ("page", "names"),
     [
         *(
-            ("docs/scenarios.md", table.model_fields)
-            for table in (
+            ("docs/scenarios.md", each.model_fields)
+            for each in (
                 uas_env.Scenario,
                 tables.Schedule,
                 tables.Timetable,
@@ -160,3 +160,14 @@ def test_the_files_that_the_architecture_names_exist():
     folders = (ROOT, ROOT / "uas_env/simulator")
     assert len(named) > 20
     assert [name for name in named if not any((each / name).exists() for each in folders)] == []
+
+
+def test_the_readmes_figures_on_safety_are_the_tables():
+    rows = {
+        row["policy"]: row for row in table("docs/safety.md", "sky") if row["sky"] == "junction"
+    }
+    columns, policies = ("by default", "the same paths at 5 m"), ("learned-v2", "rules")
+    means = [numbers(rows[policy][column])[0] for column in columns for policy in policies]
+    said = "has # per 1,000 flights where the rules have #; but count passes within 5 m, and it "
+    said += "has # against #."
+    assert stated("README.md", said) == means
