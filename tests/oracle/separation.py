@@ -99,7 +99,9 @@ class SeparatedSky(Sky):
     def count_conflicts(self, moves, landings):
         if not self.by_distance:
             return super().count_conflicts(moves, landings)
-        landed = {uas for leg, uas in landings if leg.scenario.exit == "destination"}
+        landed = {
+            uas for leg, uas in landings if leg.scenario.exit == "destination" and not leg.next
+        }
         moves = [
             (leg, uas, flat(point + self.errors[uas] for point in ends)) for leg, uas, ends in moves
         ]

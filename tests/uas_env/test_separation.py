@@ -84,6 +84,22 @@ def test_a_pair_that_is_deployed_inside_the_separation_has_time_there_but_no_con
     assert (result.all_conflicts, result.seconds_inside_separation) == (0, 25)
 
 
+@pytest.mark.parametrize(
+    ("segments", "conflicts"), [([], 0), ([{"levels": 1, "link_slots": 5}], 1)]
+)
+def test_meeting_at_a_destination_is_exempt_only_where_the_route_ends(segments, conflicts):
+    """The first steps aside and back, and so gets there with one that was deployed later."""
+    keys = {"levels": 1, "side_streams": 1, "capacity": 6, "mask": "graph", "exit": "destination"}
+    route = vary(keys, arrival_rate={"slots": [0, 22]}, segments=segments, separation_metres=2)
+    batch = uas_env.Batch([route], autoreset=False)
+    step = batch.reset(0)
+    while not batch.done:
+        now = batch.snapshot()
+        aside = (step.flights == 0) & (now.slot < 11)
+        step = batch.step(np.where(aside, uas_env.Action.OUTWARD, uas_env.Action.UPSTREAM))
+    assert batch.result().internal_conflicts == conflicts
+
+
 def test_conflicts_on_a_link_count():
     """Two UAS in single file turn a right angle at a waypoint, and come within 0.71 cells."""
     metre = 1 / 111_195  # Of latitude or longitude, near enough, at the equator.

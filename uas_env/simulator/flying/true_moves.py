@@ -42,7 +42,8 @@ def _list_flights(arrays: Arrays, sky: SkyRecord, grid_id: int, moves: Array[Tru
         move.step_x, move.step_y, move.height, move.climb = x - from_x, y - from_y, 0.0, 0.0
         move.flight, move.cell_y = arrays.ledgers[grid_id][index].number, uas.y
         move.left_source = uas.x == uas.step_x and uas.y == uas.step_y
-        move.lands = grid.to_destination and uas.y == grid.exit_y and uas.x == 0
+        move.reached_destination = grid.to_destination and uas.y == grid.exit_y and uas.x == 0
+        move.lands = move.reached_destination and not grid.leads_on
         move.on_link = paths.is_on_link(grid, uas)
         sky.moves += 1
 

@@ -44,9 +44,9 @@ def _separation_of(sky: SkyRecord, move: TrueMove, other: TrueMove, gap: Gap, st
     if sky.tests_every_pair or (other.route != move.route and other.route != NO_ROUTE):
         return sky.separation * is_tested(move, other)
     last = gap[0] + step[0], gap[1] + step[1], gap[2] + step[2]
-    lands_on_it = move.lands and dot(last, last) < MARGIN
+    meet_at_destination = move.reached_destination and dot(last, last) < MARGIN
     return _SAME_CELL * (
-        other.grid == move.grid and not (move.on_link or other.on_link or lands_on_it)
+        other.grid == move.grid and not (move.on_link or other.on_link or meet_at_destination)
     )
 
 

@@ -253,7 +253,8 @@ class TrueMove(HashEntry):
     flight: I8  # its ledger's number; for an exogenous UAS, the slot in which it entered its track
     cell_y: I4  # on its own grid, afterwards
     left_source: Bool
-    lands: Bool  # at a destination
+    reached_destination: Bool  # its grid's
+    lands: Bool  # there, as its route goes no further
     on_link: Bool
     is_over_grid: Bool  # if exogenous
 
