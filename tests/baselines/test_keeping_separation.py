@@ -1,6 +1,8 @@
 import pytest
 
 import training
+from training.running.episodes import fly
+from uas_env.encounters import SafetyCurve, curve_metres
 from uas_env.loading import vary
 
 ONE_CELL = {"separation_metres": 5}
@@ -36,3 +38,15 @@ def test_they_keep_clear_of_exogenous_traffic(policy, heading):
     )
     blind = training.run(route, "rules").exogenous_conflicts
     assert training.run(route, policy).exogenous_conflicts < blind / 4
+
+
+@pytest.mark.parametrize("name", ["corridor", "obstacle"])
+def test_reserved_does_not_box_in_a_flight_at_the_source(name):
+    assert training.run(name, "reserved", flights=200, **ONE_CELL).all_conflicts == 0
+
+
+def test_reserved_does_not_merge_flights_that_were_deployed_inside_the_separation():
+    """Those count no conflict however close they come, so only the curve shows it."""
+    scenario = vary("junction", flights=100, separation_metres=7.5)
+    fly(scenario, "reserved", 0, [curve := SafetyCurve(scenario)])
+    assert curve.counts[curve_metres(scenario).index(4.5)] == 0

@@ -22,8 +22,8 @@ from baselines.policies.reserved.records import (
     SlotMove,
 )
 from uas_env.simulator.compiling import kernel, routine
-from uas_env.simulator.flying.passing import comes_too_close
-from uas_env.simulator.flying.paths import Point
+from uas_env.simulator.flying.passing import Gap, comes_too_close, dot, share_inside
+from uas_env.simulator.flying.paths import MARGIN, Point
 
 
 @kernel
@@ -142,7 +142,17 @@ def _price_on_one_grid(
 
 @kernel
 def _lands(leg: BookedGrid, move: SlotMove) -> bool:
-    return leg.to_destination and is_finished(leg, move.x + move.step_x, move.y + move.step_y)
+    is_last = leg.to_destination and not leg.leads_on
+    return is_last and is_finished(leg, move.x + move.step_x, move.y + move.step_y)
+
+
+@kernel
+def _price_by_distance(settings: BookSettings, gap: Gap, step: Gap) -> float:
+    """A pair that was deployed inside the separation counts no conflict, but must still part."""
+    if comes_too_close(gap, step, settings.separation):
+        return settings.conflict
+    inside = share_inside(gap, step, settings.separation) if settings.tests_every_pair else 0.0
+    return settings.conflict if inside and dot(gap, step) < -MARGIN else settings.lingering * inside
 
 
 @kernel
@@ -150,18 +160,16 @@ def _price_of_meeting(
     book: Book, move: SlotMove, start: Point, end: Point, other: SlotMove, is_exogenous: bool
 ) -> float:
     settings, leg, its_leg = book.settings[0], book.legs[move.grid], book.legs[other.grid]
-    by_cells = not settings.tests_every_pair
     if is_exogenous or its_leg.route == leg.route:
-        is_exempt = _lands(leg, move) or (_lands(its_leg, other) and not is_exogenous)
-        if by_cells and other.grid == move.grid:
-            return _price_on_one_grid(settings, leg, move, other, is_exogenous)
-        if by_cells or is_exempt:
-            land_together = other.grid == move.grid and _lands(leg, move) and _lands(leg, other)
-            return settings.waiting * (land_together and leg.leads_on and not is_exogenous)
+        if not settings.tests_every_pair:
+            is_on_it = other.grid == move.grid
+            return _price_on_one_grid(settings, leg, move, other, is_exogenous) if is_on_it else 0.0
+        if _lands(leg, move) or (_lands(its_leg, other) and not is_exogenous):
+            return 0.0
     its_start, its_end = _ends(its_leg, other, not is_exogenous)
     gap_x, gap_y = its_start[0] - start[0], its_start[1] - start[1]
     step = its_end[0] - end[0] - gap_x, its_end[1] - end[1] - gap_y, 0.0
-    return settings.conflict * comes_too_close((gap_x, gap_y, 0.0), step, settings.separation)
+    return _price_by_distance(settings, (gap_x, gap_y, 0.0), step)
 
 
 @kernel

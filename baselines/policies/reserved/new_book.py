@@ -103,7 +103,7 @@ def _prices(airspace: Airspace, longest_flight: int) -> Any:
     dearest_path = 1 + dearest_slot * longest_flight
     settings["crowding"] = costs.crowding or dearest_path
     settings["conflict"] = dearest_path + _OUTWEIGHS * settings["crowding"]
-    settings["risk"] = costs.conflict
+    settings["risk"], settings["lingering"] = costs.conflict, costs.conflict / scenario.zone_size
     # A wait for a link breaks a booking at a place where the UAS cannot avoid other routes.
     settings["waiting"] = settings["conflict"] / 2 if len(airspace.routes) > 1 else costs.lateral
     settings["lateness"] = _LATENESS * (costs.lateral + costs.offset) / scenario.zone_size

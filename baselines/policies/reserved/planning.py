@@ -107,17 +107,22 @@ def _check_on(book: Book, uas: ObservedUas) -> None:
 
 
 @kernel
-def _steer(book: Book, uas: ObservedUas) -> None:
-    """A flight looks for a better path before each service, and when warned of a conflict."""
+def _steer(book: Book, uas: ObservedUas) -> bool:
+    """A flight looks for a better path before each service, and when warned of a conflict.
+
+    Returns whether it looked, and found none without a conflict.
+    """
     settings, leg = book.settings[0], book.legs[uas.grid]
     booking = book.bookings[uas.seat][settings.now & settings.slot_mask]
     is_warned = uas.meets[action_of(leg, read(booking))] > 0
     looks = uas.has_choice and (is_warned or booking.step_y > 0 or uas.may_descend)
+    is_trapped = False
     if looks or book.seats[uas.seat].end <= settings.now:
         file(book, uas.seat, -1)
-        reserve(book, uas)
+        is_trapped = reserve(book, uas)
         file(book, uas.seat, +1)
     uas.action = action_of(leg, read(booking))
+    return is_trapped
 
 
 @entry_point
@@ -140,6 +145,11 @@ def plan(
             _follow_track(book, grid, index, cells, anew)
     for index in range(len(traffic)):
         _check_on(book, traffic[index])
-    for index in range(len(traffic)):
-        if book.legs[traffic[index].grid].has_agents:
-            _steer(book, traffic[index])
+    # At a wide separation older flights can box a newcomer in. They then choose again, around it.
+    for _ in range(1 + book.settings[0].tests_every_pair):
+        is_anyone_trapped = False
+        for index in range(len(traffic)):
+            if book.legs[traffic[index].grid].has_agents:
+                is_anyone_trapped |= _steer(book, traffic[index])
+        if not is_anyone_trapped:
+            break

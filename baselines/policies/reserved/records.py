@@ -69,6 +69,7 @@ class BookSettings(Record):
     crowding: F8
     waiting: F8
     risk: F8
+    lingering: F8  # for a slot inside the separation
     lateness: F8
 
 

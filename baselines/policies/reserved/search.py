@@ -159,10 +159,11 @@ def _search(book: Book, uas: ObservedUas, most_visits: int) -> float:
 
 
 @kernel
-def reserve(book: Book, uas: ObservedUas) -> None:
-    """Search quickly, and again thoroughly if that leaves a conflict."""
+def reserve(book: Book, uas: ObservedUas) -> bool:
+    """Search quickly, and again thoroughly if that leaves a conflict. Says if one is still left."""
     if uas.x == 0 and uas.y <= 0:
         book.seats[uas.seat].left_source = book.settings[0].now - uas.y
     for most_visits in _VISITS:
         if _search(book, uas, most_visits) < book.settings[0].conflict / 2:
-            break
+            return False
+    return True
