@@ -20,9 +20,8 @@ class Trajectories:
     def __init__(self, file: TextIO, scenario: Scenario) -> None:
         airspace = airspace_of(scenario)
         self._writer, self._grids = csv.writer(file), airspace.grids
-        self._names = [inert(route.name) for route in airspace.routes if airspace.lists_routes]
-        in_a_sky = ("route", "east_metres", "north_metres") if self._names else ()
-        place = ("segment", "slot", "flight", "x", "y", *in_a_sky)
+        self._names = [inert(route.name) for route in airspace.routes]
+        place = ("segment", "slot", "flight", "x", "y", "route", "east_metres", "north_metres")
         self._writer.writerow((*place, "action", "had_choice"))
         self._last: Snapshot | None = None
         self._choices: dict[int, bool] = {}
@@ -66,8 +65,8 @@ class Trajectories:
         places = (metres.round(3) + 0.0).tolist()  # The sum turns -0.0 into 0.0.
         for row, index, place in zip(rows.tolist(), on_grid.tolist(), places, strict=True):
             grid, action = self._grids[index], actions.get(row[0], _NO_ACTION)
-            in_a_sky = (self._names[grid.route], *place) if self._names else ()
-            self._writer.writerow((grid.segment + 1, slot, *row, *in_a_sky, *action))
+            name = self._names[grid.route]
+            self._writer.writerow((grid.segment + 1, slot, *row, name, *place, *action))
 
 
 def _choices(batch: Batch) -> dict[int, bool]:

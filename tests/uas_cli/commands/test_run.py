@@ -73,7 +73,9 @@ def test_trajectories_run_cell_by_cell_from_the_source_to_the_exit(cli, tmp_path
         "--trajectories",
     )
     heading, *text = csv.reader((tmp_path / "r/trajectories.csv").read_text().splitlines())
-    assert heading == ["segment", "slot", "flight", "x", "y", "action", "had_choice"]
+    assert heading[:5] == ["segment", "slot", "flight", "x", "y"]
+    assert heading[5:] == ["route", "east_metres", "north_metres", "action", "had_choice"]
+    assert all(float(row[7]) == 5 * int(row[4]) for row in text)
     rows = [list(map(int, row[:5])) for row in text]
     flights = [
         list(own) for _, own in groupby(sorted(rows, key=lambda row: row[2]), lambda row: row[2])
