@@ -1,6 +1,6 @@
-"""How version 1 of the benchmark's suite was drawn: python benchmarks/draw_suite.py FILE
+"""How the benchmark's suites were drawn: python benchmarks/draw_suite.py NAME FILE
 
-The suite is the data in training/benchmarking/suite-1.json. Generators and the bound may have
+A suite is the data in uas_env/scenarios/suites/NAME.json. Generators and the bound may have
 changed since, so this may now draw another, and it replaces no file. Of all policies, it flies
 only the rules.
 """
@@ -18,6 +18,7 @@ from training.benchmarking.stored import SeedMeasures
 from training.learning.random_scenarios import Purpose, scenario_stream
 from training.running.resumable import EpisodeRecord
 from uas_env import Scenario, fly_rules
+from uas_env.airspace import airspace_of
 from uas_env.airspace.overload import narrowest_place, overcrossed, overloads
 from uas_env.files import refuse_overwrite, write_text
 from uas_env.loading import vary
@@ -26,9 +27,8 @@ from uas_env.scenarios.tables import Schedule, Wind
 VERSION = 1
 SEEDS = 5
 DEPLOYING_SLOTS = 600
-FIRST_STREAM = 7_100_001
-"""Far from the seeds that a user would give to `random_scenarios`."""
-FIRST_SEED = 7_200_000
+FIRST_STREAM_AND_SEED = {"suite-1": (7_100_001, 7_200_000), "validation-1": (7_300_001, 7_400_000)}
+"""Far from each other, and from the seeds that a user would give to `random_scenarios`."""
 
 
 def is_sound(route: Scenario) -> bool:
@@ -49,7 +49,8 @@ def crossing(route: Scenario) -> Scenario | None:
 
 def sky(drawn: Scenario) -> Scenario | None:
     sound = all(is_sound(route) and route.pilot == "agents" for route in drawn.each_route)
-    return drawn if sound and not drawn.broadcast_loss and not any(overcrossed(drawn)) else None
+    sound = sound and not drawn.broadcast_loss and not any(overcrossed(airspace_of(drawn)))
+    return drawn if sound else None
 
 
 def fleet(drawn: Scenario) -> Scenario | None:
@@ -145,16 +146,17 @@ def tasks_of(kind: Kind, stream: int, seeds: Iterator[int]) -> Iterator[dict[str
     print(f"{kind.name}: {close} left out as close; steady in {fmean(steady):.0%} of slots")
 
 
-def main(file: Path) -> None:
+def main(name: str, file: Path) -> None:
     refuse_overwrite([file])
-    seeds = itertools.count(FIRST_SEED)
+    first_stream, first_seed = FIRST_STREAM_AND_SEED[name]
+    seeds = itertools.count(first_seed)
     lines = ",\n".join(
         json.dumps(task, separators=(",", ":"))
-        for stream, kind in enumerate(KINDS, FIRST_STREAM)
+        for stream, kind in enumerate(KINDS, first_stream)
         for task in tasks_of(kind, stream, seeds)
     )
     write_text(file, f'{{"version":{VERSION},"tasks":[\n{lines}\n]}}\n')
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(sys.argv[1], Path(sys.argv[2]))

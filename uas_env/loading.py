@@ -1,6 +1,8 @@
 """From a name, a file or a table, and overrides, to a scenario or a short error."""
 
+import difflib
 import os
+import re
 import tomllib
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,6 +15,7 @@ from uas_env.airspace import airspace_of, overcrossed, overloads
 from uas_env.errors import InputError, ScenarioWarning, suggestion
 from uas_env.files import read_text
 from uas_env.scenarios import FORMAT_VERSION, Scenario, explain
+from uas_env.scenarios.frozen import suite_names, suite_tasks
 
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
@@ -30,7 +33,8 @@ def load_scenario(source: ScenarioSource = "corridor", /, **overrides: Any) -> S
     """Read and check a scenario, and warn if it overloads its airspace.
 
     Args:
-        source: a built-in name, the path of a TOML file, a table of keys or a `Scenario`.
+        source: a built-in name, a name in one of the benchmark's suites such as
+            "validation-1/city-03", the path of a TOML file, a table of keys or a `Scenario`.
         overrides: keys to replace. A dotted key reaches inside, by an index or a route's name:
             `crossings.0.rate`, `routes.east.capacity`.
 
@@ -140,9 +144,13 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(source)
     if source in scenario_names():
         path = _BUILT_IN / f"{source}.toml"
-    elif isinstance(source, str) and path.name == source and not (path.suffix or path.exists()):
-        hint = suggestion(source, scenario_names())
-        raise InputError(f"'{source}' is neither a built-in scenario nor a file; {hint}")
+    elif isinstance(source, str) and not path.suffix:
+        # Unlike a Path's methods, these do not raise for a name that is too long.
+        is_file, exists = os.path.isfile(path), os.path.exists(path)  # noqa: PTH110, PTH113
+        if not is_file and (suite := source.partition("/")[0]) in suite_names():
+            return _from_suite(suite, source)
+        if not exists:
+            _refuse_name(source)
     text = read_text(path, MAX_FILE_BYTES)
     try:
         keys = tomllib.loads(text)
@@ -159,6 +167,43 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
         if version in range(1, FORMAT_VERSION + 1)
         else {"format_version": version}
     )
+
+
+def _from_suite(suite: str, name: str) -> dict[str, Any]:
+    """It bears its full name, so that every result says which suite it is from."""
+    tasks = suite_tasks(suite)
+    if name in tasks:
+        return {**tasks[name]["scenario"], "name": name}
+    listing = f"'uas-env scenarios {suite}' lists them"
+    if name == suite:
+        raise InputError(f"'{name}' is a suite; name a scenario, as in '{min(tasks)}'; {listing}")
+    nearest = "".join(f"did you mean '{each}'? " for each in _nearest_in([suite], name))
+    raise InputError(f"'{name}' is not a scenario of that suite; {nearest}{listing}")
+
+
+def _refuse_name(source: str) -> None:
+    """A path that is like no name is left to fail as a file."""
+    suite, slash, _ = source.rpartition("/")
+    suites = difflib.get_close_matches(suite.lower(), suite_names(), 1) if slash else suite_names()
+    is_bare = Path(source).name == source
+    if (slash or source[-1:].isdigit()) and (nearest := _nearest_in(suites, source)):
+        hint = f"did you mean {' or '.join(map(repr, nearest))}?"
+    elif is_bare:
+        hint = suggestion(source, [*scenario_names(), *suite_names()])
+    else:
+        return
+    raise InputError(f"'{source}' is neither a built-in scenario nor a file; {hint}")
+
+
+def _nearest_in(suites: Iterable[str], name: str) -> list[str]:
+    """The full name in each suite that ends most like `name`, if any is close."""
+    found = []
+    for suite in suites:
+        own = [each.rpartition("/")[2] for each in suite_tasks(suite)]
+        # Numbers have two digits, and city-3 is otherwise as near to city-13 as to city-03.
+        word = re.sub(r"(?<!\d)\d$", r"0\g<0>", name.rpartition("/")[2].lower())
+        found += [f"{suite}/{each}" for each in difflib.get_close_matches(word, own, 1, 0.75)]
+    return found
 
 
 def _quoted_line(text: str, error: ValueError) -> str:
