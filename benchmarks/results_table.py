@@ -1,9 +1,10 @@
 """Rebuild the results in docs/benchmark.md: python benchmarks/results_table.py [RESULTS...]
 
 Each argument is a folder that `uas-env benchmark --out` wrote. Its methods are first kept as
-baselines, in place of any of the same name.
+baselines, in place of any of the same name: the validation suite's, if they were flown on it.
 """
 
+import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -11,7 +12,13 @@ from pathlib import Path
 
 from training.benchmarking.scores import CONDITIONS, conditions_of
 from training.benchmarking.scoring import scored
-from training.benchmarking.stored import BASELINES, read_stored, shipped_baselines, stored_text
+from training.benchmarking.stored import (
+    STORED_FILE,
+    baselines_folder,
+    read_stored,
+    shipped_baselines,
+    stored_text,
+)
 from training.benchmarking.suite import load_suite
 from training.evaluation.intervals import number_text
 from uas_env.files import write_text
@@ -21,7 +28,9 @@ _GENERATED = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)",
 
 
 def keep(folder: Path) -> None:
-    for name, runs in read_stored(folder, load_suite()).items():
+    stored = json.loads((folder / STORED_FILE).read_bytes())
+    suite = load_suite(stored["suite_version"], stored.get("validation", False))
+    for name, runs in read_stored(folder, suite).items():
         if not re.fullmatch(r"[\w-]+", name):
             sys.exit(f"{folder}: '{name}' cannot name a baseline; fly it as --policy NAME=POLICY")
         # Where a run's weights lay means nothing to other people.
@@ -29,7 +38,7 @@ def keep(folder: Path) -> None:
             run.model_copy(update={"policy": name if len(runs) == 1 else f"{name}, run {number}"})
             for number, run in enumerate(runs, 1)
         ]
-        write_text(BASELINES / f"{name}.json", stored_text({name: named}, load_suite()))
+        write_text(baselines_folder(suite) / f"{name}.json", stored_text({name: named}, suite))
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -65,7 +74,20 @@ def tables() -> str:
             for name, m in methods.items()
         ),
     )
-    return "\n".join(("", overall, by_track, chances, ""))
+    return "\n".join(("", overall, by_track, chances, validation_table(), ""))
+
+
+def validation_table() -> str:
+    suite = load_suite(validation=True)
+    found = scored({}, shipped_baselines(suite), suite).baselines
+    return table(
+        "On the validation suite, for tuning only:",
+        ("method", *found["rules"].tracks),
+        (
+            (f"`{name}`", *map(str, m.tracks.values()))
+            for name, m in sorted(found.items(), key=lambda each: each[1].overall.score)
+        ),
+    )
 
 
 def rebuilt(page: str) -> str:

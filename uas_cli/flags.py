@@ -33,6 +33,8 @@ def _as_flag(mention: re.Match[str]) -> str:
         return f"{flag} {mention['value']}"
     if isinstance(value, dict):
         return " ".join(f"{flag} {_quoted(f'{key}={each}')}" for key, each in value.items())
+    if isinstance(value, list):
+        return " ".join(f"{flag} {_quoted(str(each))}" for each in value)
     return flag if value is True else f"{flag} {_quoted(str(value))}"
 
 

@@ -11,7 +11,7 @@ import pytest
 import training
 import uas_env
 from baselines import load_policy
-from training.benchmarking import run, suite
+from training.benchmarking import run, stored, suite
 from training.evaluation.evaluation import Evaluation
 from uas_env import InputError
 from uas_env.measures import MEASURES, Measure
@@ -35,7 +35,7 @@ def add_measure(monkeypatch, tmp_path):
 def task(monkeypatch):
     """The only one of the suite, which has no baselines."""
     whole = suite.load_suite()
-    monkeypatch.setattr(run, "load_suite", lambda: replace(whole, tasks=whole.tasks[:1]))
+    monkeypatch.setattr(run, "load_suite", lambda validation: replace(whole, tasks=whole.tasks[:1]))
     monkeypatch.setattr(run, "shipped_baselines", lambda _: {})
     return whole.tasks[0]
 
@@ -91,7 +91,7 @@ def test_a_stored_benchmark_may_hold_only_measures(add_measure, task):
 
 def test_the_shipped_results_lack_it(add_measure):
     add_measure()
-    report = training.benchmark(results=suite.SUITE_FILE.with_name("results") / "cautious.json")
+    report = training.benchmark(results=stored.BASELINES / "suite-1/cautious.json")
     for method in (report.methods["cautious"], report.baselines["rules"]):
         assert (method.overall.length, method.overall.cells()[LABEL]) == (None, "-")
         assert method.overall.delay > 0

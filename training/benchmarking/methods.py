@@ -24,7 +24,8 @@ _A_POLICY_MAY_SET = ("mask", "blocks", "format_version")
 def prepare_methods(
     policies: Policies | Mapping[str, Policies], suite: Suite, mask_asked: bool
 ) -> dict[str, list[PreparedPolicy]]:
-    trials = [suite.tasks[tasks[0]].scenario for tasks in suite.tracks.values()]
+    # Those of every track, so that a partial run prepares a policy just as a full one does.
+    trials = [suite.tasks[tasks[0]].scenario for tasks in suite.only(()).tracks.values()]
 
     def prepared(sources: Sequence[PolicySource]) -> list[PreparedPolicy]:
         return [prepare_even_if_failing(each, trials, mask_asked) for each in sources]
@@ -64,7 +65,7 @@ def fly_methods(
     policies = [policy for runs in methods.values() for policy in runs]
     # Every policy meets every track early, so that what fails is seen to fail at once.
     place_in_track = {at: place for own in suite.tracks.values() for place, at in enumerate(own)}
-    pairs = product(range(len(policies)), range(len(suite.tasks)))
+    pairs = product(range(len(policies)), suite.flown)
     order = [
         (run, suite.tasks[at]) for run, at in sorted(pairs, key=lambda p: place_in_track[p[1]])
     ]
@@ -80,7 +81,7 @@ def fly_methods(
     jobs = [Job(policies[run], task.scenario, task.seeds, _require_fair) for run, task in order]
     outcomes = zip(order, fly_jobs(jobs, workers, kept, on_progress, note_failure), strict=True)
     episodes = {(run, task.name): own for (run, task), own in outcomes}
-    names = [task.name for task in suite.tasks]
+    names = [task.name for task in suite.flown.values()]
     runs = (
         Run(
             policy=policy.label,

@@ -10,9 +10,11 @@ from training.benchmarking.methods import fly_methods, prepare_methods
 from training.benchmarking.scores import (
     SCALE,
     Benchmark,
-    compared,
+    caveat_of,
     for_marl_eval,
+    named_baselines,
     score_table,
+    suite_of,
     tidy_rows,
 )
 from training.benchmarking.scoring import scored
@@ -48,6 +50,9 @@ def benchmark(
     ray: str | None = None,
     on_progress: OnProgress | None = None,
     figures: FigureFormat | None = None,
+    validation: bool = False,
+    tracks: str | Sequence[str] | None = None,
+    baselines: str | Sequence[str] | None = None,
 ) -> Benchmark:
     """Score policies on the frozen suite, as `uas-env benchmark` does.
 
@@ -66,18 +71,26 @@ def benchmark(
         ray: the address of a Ray cluster to work on.
         on_progress: called with the scenarios flown, and those to fly in all.
         figures: "pdf" or "svg", to write a chart of the scores into `out` as well.
+        validation: fly the validation suite, which is for tuning, in place of the test suite.
+        tracks: fly only these, such as "skies". Such a partial result has no overall score.
+        baselines: the names of the stored baselines, such as "ppo", or "all", to show beside
+            the methods in the LaTeX table, the chart, the CSV and the data frame.
 
     Raises:
-        InputError: if a policy cannot be loaded, or results are from another suite. A policy that
-            fails in flight raises nothing: it gets the lowest score on that scenario.
+        InputError: if a policy cannot be loaded, or results are from another suite or other
+            tracks. A policy that fails in flight raises nothing: it gets the lowest score on that
+            scenario.
     """
-    folder, pool, suite = None if out is None else Path(out), Workers(workers, ray), load_suite()
+    folder, pool = None if out is None else Path(out), Workers(workers, ray)
+    suite = load_suite(validation=bool(validation))
+    suite = suite.only([tracks] if isinstance(tracks, str) else list(tracks or ()))
     if mask not in (None, *get_args(Mask)):
         raise InputError(f"`mask` must be 'rules' or 'graph', not {mask!r}")
     kind = checked_format(figures, folder)
     written = [folder / name for name in (*FILES, *_FIGURES)] if folder else []
     refuse_overwrite(written, overwrite)
-    baselines = shipped_baselines(suite)
+    shipped = shipped_baselines(suite)
+    compared_with = None if baselines is None else named_baselines(baselines, shipped)
     files = [results] if isinstance(results, str | os.PathLike) else results
     earlier = [each for file in files for each in read_stored(Path(file), suite).items()]
     suite = suite.under(mask or "rules")
@@ -86,6 +99,8 @@ def benchmark(
 
     runs = [policy for own in prepared.values() for policy in own]
     inputs = {
+        "`validation`": suite.validation,
+        "`tracks`": list(suite.only_tracks),
         "the suite": suite.digest,
         "uas-env": code_digest(),
         "`mask`": mask,
@@ -96,20 +111,25 @@ def benchmark(
     for policy in runs:
         policy.warn()
     methods = fly_methods(prepared, suite, pool, kept, on_progress) | dict(earlier)
-    report = scored(methods, baselines, suite)
+    report = scored(methods, shipped, suite, compared_with)
     if folder:
         with replacing(folder, written) as draft:
             write_text(draft / FILES[0], stored_text(methods, suite))
             write_csv(draft / FILES[1], tidy_rows(report))
             write_json(draft / FILES[2], for_marl_eval(report))
-            note = f"Interquartile means on suite {suite.version}. {SCALE}"
-            write_text(draft / FILES[3], latex_table(note, *score_table(report), names=4))
+            write_text(draft / FILES[3], _as_latex(report))
             if kind:
                 from training.benchmarking.plot import chart_of  # Matplotlib is slow to import.
 
-                (draft / f"benchmark.{kind}").write_bytes(chart_of(compared(report), kind))
+                (draft / f"benchmark.{kind}").write_bytes(chart_of(report, kind))
         kept.clear()
     return report
+
+
+def _as_latex(report: Benchmark) -> str:
+    note = f"Interquartile means on {suite_of(report)}. {SCALE}"
+    table = score_table(report)
+    return latex_table(note, *table, names=4, title=caveat_of(report), bold=report.methods)
 
 
 def _require_names(names: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from training.benchmarking import statistics
 from training.benchmarking.scores import (
     OVERALL,
+    VALIDATION_OVERALL,
     Benchmark,
     Failure,
     MethodScore,
@@ -22,7 +23,9 @@ from training.benchmarking.suite import Suite
 from uas_env.errors import PolicyWarning
 
 
-def scored(methods: Methods, baselines: Methods, suite: Suite) -> Benchmark:
+def scored(
+    methods: Methods, baselines: Methods, suite: Suite, compared_with: tuple[str, ...] | None = None
+) -> Benchmark:
     methods = {name: _distinct_runs(name, runs) for name, runs in methods.items()}
 
     def each_of(group: Methods, rivals: Methods) -> dict[str, MethodScore]:
@@ -35,6 +38,9 @@ def scored(methods: Methods, baselines: Methods, suite: Suite) -> Benchmark:
     return Benchmark(
         suite_version=suite.version,
         suite_digest=suite.digest,
+        validation=suite.validation,
+        only_tracks=suite.only_tracks,
+        compared_with=compared_with,
         methods=each_of(methods, methods | baselines),
         baselines=each_of(baselines, baselines),
     )
@@ -97,8 +103,11 @@ def _method(runs: Sequence[Run], rivals: Mapping[str, Array], suite: Suite) -> M
             },
         )
 
-    tracks = suite.tracks | {OVERALL: list(range(len(suite.tasks)))}
-    flown = [each for run in runs for each in run.flown.values()]
+    tracks, names = suite.tracks, {task.name for task in suite.flown.values()}
+    if not suite.only_tracks:
+        tracks[VALIDATION_OVERALL if suite.validation else OVERALL] = list(suite.flown)
+    flown = [each for run in runs for name, each in run.flown.items() if name in names]
+    failed = [Failure(run.policy, *each) for run in runs for each in run.failed.items()]
     central = {run.central for run in runs}
     return MethodScore(
         policies=tuple(run.policy for run in runs),
@@ -106,8 +115,8 @@ def _method(runs: Sequence[Run], rivals: Mapping[str, Array], suite: Suite) -> M
         central=True if True in central else None if None in central else False,
         cautions=tuple(dict.fromkeys(each for run in runs for each in run.cautions)),
         tracks={track: on(tasks) for track, tasks in tracks.items()},
-        scores={task.name: tuple(scores[:, at].tolist()) for at, task in enumerate(suite.tasks)},
-        failures=tuple(Failure(run.policy, *each) for run in runs for each in run.failed.items()),
+        scores={task.name: tuple(scores[:, at].tolist()) for at, task in suite.flown.items()},
+        failures=tuple(each for each in failed if each.scenario in names),
     )
 
 

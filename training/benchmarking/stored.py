@@ -2,18 +2,19 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from training.benchmarking.suite import Suite
+from training.benchmarking.suite import Suite, title_of
 from training.running.resumable import Episodes, by_seed
 from uas_env import InputError
 from uas_env.files import read_text
 from uas_env.measures import MEASURES, Measure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STORED_FILE = "benchmark.json"
 BASELINES = Path(__file__).with_name("results")
 _MAX_FILE_BYTES = 64 * 2**20
@@ -64,7 +65,7 @@ class SeedMeasures(_StrictModel):
 
 
 class Run(_StrictModel):
-    """One policy, such as one training seed of a method, on the whole suite.
+    """One policy, such as one training seed of a method, on every track that was flown.
 
     Attributes:
         digest: a hash of its weights or code, where that can be known.
@@ -90,17 +91,29 @@ class _BenchmarkFile(_StrictModel):
     format_version: int
     suite_version: int
     suite_digest: str
+    validation: bool = False
+    only_tracks: list[str] = []
     methods: dict[str, Annotated[list[Run], Field(min_length=1)]] = Field(min_length=1)
+
+
+def format_for(validation: bool, only_tracks: Sequence[str]) -> int:
+    """The oldest that can hold the result. A release that knows only full ones refuses the rest."""
+    return 3 if validation or only_tracks else 2
 
 
 def stored_text(methods: Methods, suite: Suite) -> str:
     stored = _BenchmarkFile(
-        format_version=FORMAT_VERSION,
+        format_version=format_for(suite.validation, suite.only_tracks),
         suite_version=suite.version,
         suite_digest=suite.digest,
+        validation=suite.validation,
+        only_tracks=list(suite.only_tracks),
         methods=methods,
     )
-    return json.dumps(stored.model_dump(), separators=(",", ":"), allow_nan=False) + "\n"
+    later = {"validation", "only_tracks"} if stored.format_version < 3 else None
+    return (
+        json.dumps(stored.model_dump(exclude=later), separators=(",", ":"), allow_nan=False) + "\n"
+    )
 
 
 def read_stored(path: Path, suite: Suite) -> Methods:
@@ -112,6 +125,7 @@ def read_stored(path: Path, suite: Suite) -> Methods:
             f"{path}: its results are from version {stored.suite_version} of the suite, "
             f"and cannot be mixed with those of version {suite.version}; fly its policies again"
         )
+    _require_same_part(stored, suite, path)
     if stored.suite_digest != suite.digest:
         raise InputError(
             f"{path}: its results are from another suite than this version {suite.version}, "
@@ -123,9 +137,31 @@ def read_stored(path: Path, suite: Suite) -> Methods:
     return stored.methods
 
 
+def _require_same_part(stored: _BenchmarkFile, suite: Suite, path: Path) -> None:
+    theirs, ours = (stored.validation, stored.only_tracks), (suite.validation, [*suite.only_tracks])
+    if theirs != ours:
+        asked = ["`validation=True`"] * stored.validation
+        asked += [f"`tracks={stored.only_tracks!r}`"] * bool(stored.only_tracks)
+        how = f"with {' and '.join(asked)} alone" if asked else "without `validation` or `tracks`"
+        raise InputError(
+            f"{path}: its results are from {title_of(suite.version, *theirs)}, and cannot be mixed "
+            f"with those from {title_of(suite.version, *ours)}; score them {how}"
+        )
+
+
+def baselines_folder(suite: Suite) -> Path:
+    return BASELINES / suite.name
+
+
+def suites_with_baseline(name: str) -> list[str]:
+    return sorted(file.parent.name for file in BASELINES.glob("*/*.json") if file.stem == name)
+
+
 def shipped_baselines(suite: Suite) -> Methods:
-    files = sorted(BASELINES.glob("*.json"), key=lambda file: file.stem)
-    return {name: runs for file in files for name, runs in read_stored(file, suite).items()}
+    """On every track, whichever are flown."""
+    files = sorted(baselines_folder(suite).glob("*.json"), key=lambda file: file.stem)
+    whole = suite.only(())
+    return {name: runs for file in files for name, runs in read_stored(file, whole).items()}
 
 
 def _parsed(path: Path) -> _BenchmarkFile:
@@ -153,9 +189,10 @@ def _parsed(path: Path) -> _BenchmarkFile:
 
 def _require_whole(run: Run, suite: Suite, where: str) -> None:
     """A score without some scenarios or seeds would be another score."""
-    if unknown := sorted({*run.flown, *run.failed} - {task.name for task in suite.tasks}):
-        raise InputError(f"{where}: {unknown[0]} is not a scenario of the suite")
-    for task in suite.tasks:
+    tasks = suite.flown.values()
+    if unknown := sorted({*run.flown, *run.failed} - {task.name for task in tasks}):
+        raise InputError(f"{where}: {unknown[0]} is not a scenario of its tracks")
+    for task in tasks:
         flown = run.flown.get(task.name)
         if (flown is None) != (task.name in run.failed):
             raise InputError(f"{where}: {task.name} must be listed once, as flown or as failed")

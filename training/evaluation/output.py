@@ -1,6 +1,7 @@
 """What the commands' folders share: replacing an earlier result, figures, and LaTeX tables."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, get_args
@@ -44,21 +45,37 @@ def checked_format(figures: object, out: Path | None) -> FigureFormat | None:
 
 
 def latex_table(
-    note: str, columns: Sequence[str], rows: Iterable[Sequence[str]], names: int
+    note: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    names: int,
+    title: str = "",
+    bold: Collection[str] = (),
 ) -> str:
-    """A booktabs `tabular`, whose first `names` columns are text. A rule parts groups of rows."""
+    """A booktabs `tabular`, whose first `names` columns are text. A rule parts groups of rows.
 
-    def line(cells: Sequence[str]) -> str:
+    Args:
+        note: a comment, which is not typeset.
+        title: a line above the table, which is.
+        bold: the names of the rows to pick out.
+    """
+
+    def line(cells: Sequence[str], is_bold: bool = False) -> str:
         texts = [" ".join(cell.split()).translate(_IN_LATEX) for cell in cells]
-        figures = ["$-$" + text[1:] if text.startswith("-") else text for text in texts[names:]]
-        return " & ".join([text.replace("--", "-{}-") for text in texts[:names]] + figures) + r" \\"
+        words = [text.replace("--", "-{}-") for text in texts[:names]]
+        words[0] = rf"\textbf{{{words[0]}}}" if is_bold else words[0]
+        figures = [re.sub(r"(?<![^ (])-", "$-$", text) for text in texts[names:]]
+        return " & ".join(words + figures) + r" \\"
 
     every = list(rows)
     is_grouped = not all(row[0] for row in every)
     body = [
-        "\\midrule\n" * bool(not at or (is_grouped and row[0])) + line(row)
+        "\\midrule\n" * bool(not at or (is_grouped and row[0])) + line(row, row[0] in bold)
         for at, row in enumerate(every)
     ]
     opening = r"\begin{tabular}{" + "l" * names + "r" * (len(columns) - names) + "}"
-    head = [f"% {note}", r"% Needs \usepackage{booktabs}.", opening, r"\toprule", line(columns)]
+    head = [f"% {note}", r"% Needs \usepackage{booktabs}.", opening]
+    if title:
+        head.append(rf"\multicolumn{{{len(columns)}}}{{l}}{{{title.translate(_IN_LATEX)}}} \\")
+    head += [r"\toprule", line(columns)]
     return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])

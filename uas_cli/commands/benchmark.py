@@ -39,6 +39,23 @@ def benchmark(
             help="For policies that require neither. By default rules, or as weights were trained.",
         ),
     ] = None,
+    validation: Annotated[
+        bool, typer.Option("--validation", help="Fly the validation suite, which is for tuning.")
+    ] = False,
+    tracks: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--track", metavar="TRACK", help="Repeatable: fly only this track, such as skies."
+        ),
+    ] = None,
+    baselines: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--baseline",
+            metavar="NAME|all",
+            help="Repeatable: a stored baseline, such as ppo, to show in the files.",
+        ),
+    ] = None,
     out: options.Out = None,
     figures: options.Figures = None,
     workers: options.Workers = None,
@@ -63,6 +80,9 @@ def benchmark(
             ray=ray,
             on_progress=update,
             figures=figures,  # type: ignore[arg-type]
+            validation=validation,
+            tracks=tracks,
+            baselines=baselines or None,
         )
     if as_json:
         print_json(report.to_dict())
@@ -85,33 +105,53 @@ def _methods(words: list[str]) -> dict[str, list[str]]:
 
 
 def _show(report: "Benchmark") -> None:
-    from training.benchmarking.scores import CONDITIONS, SCALE, conditions_in_words, conditions_of
+    from training.benchmarking.scores import (
+        SCALE,
+        caveat_of,
+        conditions_in_words,
+        headlines,
+        suite_of,
+    )
 
     for name, method in report.methods.items():
         runs = len(method.policies)
         print_table(
-            f"{name} on suite {report.suite_version}: "
+            f"{name} on {suite_of(report)}: "
             f"{runs} run{'s' * (runs > 1)}, {conditions_in_words(method)}",
-            ("track", "score (95% interval)", *method.overall.cells(), "failed"),
+            (
+                "track",
+                "score (95% interval)",
+                *next(iter(method.tracks.values())).cells(),
+                "failed",
+            ),
             (
                 [track, str(each), *each.cells().values(), each.failed]
                 for track, each in method.tracks.items()
             ),
         )
-    rivals = {**(report.methods if len(report.methods) > 1 else {}), **report.baselines}
-    print_table(
-        "The chance of improving on each, overall",
-        ("on", "its score", *CONDITIONS, *report.methods),
-        (
-            [name, str(rival.overall), *conditions_of(rival)]
-            + [shown(method.overall.improves_on.get(name), 2) for method in report.methods.values()]
-            for name, rival in sorted(rivals.items(), key=lambda each: each[1].overall.score)
-        ),
-    )
+    for track in headlines(next(iter(report.methods.values()))):
+        _show_chances(report, track)
     print(SCALE, _KEY, sep="\n")
+    print_notes(filter(None, [caveat_of(report)]))
     print_notes(f"{name}: {each}" for name, own in report.methods.items() for each in own.cautions)
     failures = [each for method in report.methods.values() for each in method.failures]
     notes = [f"{each.policy} on {each.scenario}, {each.cause}" for each in failures]
     if (more := len(notes) - _FAILURES_SHOWN) > 0:
         notes[_FAILURES_SHOWN:] = [f"and {more:,} more, which --json lists; each scores -1"]
     print_notes(notes, "failed")
+
+
+def _show_chances(report: "Benchmark", track: str) -> None:
+    from training.benchmarking.scores import CONDITIONS, conditions_of
+
+    rivals = {**(report.methods if len(report.methods) > 1 else {}), **report.baselines}
+    chances = [method.tracks[track].improves_on for method in report.methods.values()]
+    print_table(
+        f"The chance of improving on each, {track}",
+        ("on", "its score", *CONDITIONS, *report.methods),
+        (
+            [name, str(rival.tracks[track]), *conditions_of(rival)]
+            + [shown(own.get(name), 2) for own in chances]
+            for name, rival in sorted(rivals.items(), key=lambda each: each[1].tracks[track].score)
+        ),
+    )

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,11 +47,11 @@ def suite(monkeypatch, tmp_path):
     ]
     small = Suite(1, "small", tuple(tasks))
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(run, "load_suite", lambda: small)
+    monkeypatch.setattr(run, "load_suite", lambda validation: replace(small, validation=validation))
     monkeypatch.setattr(stored_results, "BASELINES", tmp_path / "baselines")
     training.benchmark("rules", out="rules", workers=1)
-    stored_results.BASELINES.mkdir()
-    Path("rules/benchmark.json").replace(stored_results.BASELINES / "rules.json")
+    (stored_results.BASELINES / "suite-1").mkdir(parents=True)
+    Path("rules/benchmark.json").replace(stored_results.BASELINES / "suite-1/rules.json")
     return small
 
 
@@ -128,12 +129,12 @@ def test_wherever_a_score_is_shown_so_are_its_mask_kind_and_failures(cli):
     report = training.benchmark(policies, out="o", workers=1)
     words = ["rules mask, central, 1 failed", "graph mask, not central"]
     printed = cli("benchmark --results o").out
-    legend = " ".join(each.get_text() for each in report.plot().get_legend().get_texts())
-    for shown in (repr(report), legend, printed):
+    chart = " ".join(each.get_text() for each in report.plot().texts).replace("\n", " ")
+    for shown in (repr(report), chart, printed):
         assert [each in shown for each in words] == [True, True]
     assert re.search(r"^ *ctl .*\) +1 +rules +yes +1 ", printed, re.M)
     assert "in-distribution" in printed
-    assert "ctl & 1 & rules & yes & 1 &" in Path("o/benchmark.tex").read_text()
+    assert r"\textbf{ctl} & 1 & rules & yes & 1 &" in Path("o/benchmark.tex").read_text()
     assert "ctl 1 rules yes 1" in " ".join(re.sub("<.*?>", " ", report._repr_html_()).split())
     overall = report.to_frame().query("track == 'overall'")[["mask", "central", "failed"]]
     assert overall.values.tolist() == [["rules", True, 1], ["graph", False, 0]]
@@ -292,7 +293,7 @@ def test_it_refuses_to_go_on_with_another_policy_mask_or_suite(cli, suite, monke
     words = "benchmark --policy mine.py:policy --out o --workers 1 --json"
     assert "--mask has changed" in cli(words, "--mask=graph").err
     with monkeypatch.context() as patch:
-        patch.setattr(run, "load_suite", lambda: Suite(2, "later", suite.tasks))
+        patch.setattr(run, "load_suite", lambda validation: Suite(2, "later", suite.tasks))
         patch.setattr(stored_results, "BASELINES", Path("none"))
         assert "the suite has changed" in cli(words).err
     Path("mine.py").write_text(MINE.format("rules"))
@@ -327,7 +328,7 @@ def test_it_refuses_to_go_on_once_a_built_in_policys_code_has_changed(monkeypatc
         ("--policy json:nothing", "cannot be loaded"),
         ("--policy a=learned --policy a=learned", "are the same policy"),
         ("--policy rules --mask none", "--mask must be 'rules' or 'graph', not 'none'"),
-        ("--policy rules --results baselines/rules.json", "two methods are named 'rules'"),
+        ("--policy rules --results baselines/suite-1/rules.json", "two methods are named 'rules'"),
         ("--policy rules --out rules", "already exists"),
         ("--results missing.json", "missing.json: cannot be read"),
         ("--results rules/benchmark.csv", "Expecting value: line 1 column 1"),
@@ -349,7 +350,7 @@ def first_run(document):
     [
         (lambda d: d.update(suite_version=2), "version 2 of the suite, and cannot be mixed"),
         (lambda d: d.update(suite_digest="other"), "the hashes differ"),
-        (lambda d: d.update(format_version=3), "has format version 3"),
+        (lambda d: d.update(format_version=4), "has format version 4"),
         (lambda d: d["methods"]["rules"].clear(), "methods.rules"),
         (lambda d: first_run(d)["flown"].pop("crossing"), "crossing must be listed once"),
         (lambda d: first_run(d)["failed"].update(crossing=""), "crossing must be listed once"),
@@ -359,7 +360,7 @@ def first_run(document):
     ],
 )
 def test_results_that_are_not_whole_or_not_of_this_suite_are_refused(damage, message):
-    document = json.loads(Path("baselines/rules.json").read_text())
+    document = json.loads(Path("baselines/suite-1/rules.json").read_text())
     damage(document)
     Path("theirs.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=message):
@@ -369,3 +370,82 @@ def test_results_that_are_not_whole_or_not_of_this_suite_are_refused(damage, mes
 def test_a_stored_run_names_the_version_that_flew_it():
     training.benchmark("learned", out="o", workers=1)
     assert stored("o", "learned")[0]["version"] == uas_env.__version__
+
+
+def every_output(cli, words, **arguments):
+    """As text, by name."""
+    printed = cli(f"benchmark --policy learned --workers 1 --out o --figures svg {words}").out
+    report = training.benchmark(results="o", **arguments)
+    files = {file.name: file.read_text(encoding="utf-8") for file in Path("o").iterdir()}
+    typeset = re.sub(r"(?m)^%.*", "", files["benchmark.tex"])
+    shown = {"terminal": printed, "repr": repr(report), "notebook": report._repr_html_()}
+    return report, files | shown | {"benchmark.tex": typeset}
+
+
+def test_a_partial_result_says_so_everywhere_and_has_no_overall_score(cli):
+    report, outputs = every_output(cli, "--track skies", tracks="skies")
+    assert json.loads(outputs.pop("benchmark.json"))["only_tracks"] == ["skies"]
+    assert [name for name, text in outputs.items() if "partial" not in text] == []
+    assert [name for name, text in outputs.items() if "overall" in text] == []
+    assert report.to_frame("all")[["track", "partial"]].values.tolist() == [["skies", True]] * 2
+    assert list(json.loads(outputs["marl_eval.json"])["uas_env_1_partial_skies"]) == ["junction"]
+    assert (report.to_dict()["format_version"], report.to_dict()["only_tracks"]) == (3, ("skies",))
+    for method in (report.methods["learned"], report.baselines["rules"]):
+        assert list(method.scores) == ["junction"]
+        with pytest.raises(InputError, match="no overall score"):
+            _ = method.overall
+
+
+def test_a_validation_result_says_so_everywhere(cli):
+    report, outputs = every_output(cli, "--validation", validation=True)
+    assert [name for name, text in outputs.items() if "validation" not in text] == []
+    assert [
+        name for name, text in outputs.items() if re.search("(?<!validation )overall", text)
+    ] == []
+    assert json.loads(outputs["benchmark.json"])["format_version"] == 3
+    assert report.to_frame()["validation"].all()
+    assert (
+        report.methods["learned"].overall == report.methods["learned"].tracks["validation overall"]
+    )
+
+
+def test_a_tracks_figures_are_those_of_the_full_run():
+    methods = {"mine": ["learned", "random"], "fails": NotAtCrossings(7)}
+    full = training.benchmark(methods, workers=1)
+    for track, failures in (("routes", 1), ("skies", 0)):
+        part = training.benchmark(methods, tracks=[track], workers=1)
+        for name, method in part.methods.items():
+            assert method.tracks == {track: full.methods[name].tracks[track]}
+        assert len(part.methods["fails"].failures) == failures
+
+
+def test_every_track_by_name_is_a_full_run_in_the_format_that_was_released():
+    training.benchmark("learned", tracks=["skies", "routes", "skies"], out="o", workers=1)
+    document = json.loads(Path("o/benchmark.json").read_text())
+    assert list(document) == ["format_version", "suite_version", "suite_digest", "methods"]
+    assert document["format_version"] == 2
+
+
+@pytest.mark.parametrize(
+    ("flown", "scored", "advice"),
+    [
+        ("--track skies", "", "with --track skies alone"),
+        ("--track skies", "--track routes", "with --track skies alone"),
+        ("--validation", "", "with --validation alone"),
+        ("", "--validation", "without --validation or --track"),
+        ("", "--track skies", "without --validation or --track"),
+    ],
+)
+def test_results_of_two_kinds_are_never_mixed(cli, flown, scored, advice):
+    cli(f"benchmark --policy cautious --workers 1 --out o {flown}")
+    refused = cli(f"benchmark --results o {scored}")
+    assert (refused.code, refused.err.count("\n")) == (2, 1)
+    assert "cannot be mixed" in refused.err
+    assert advice in refused.err
+
+
+@pytest.mark.parametrize("flag", ["--validation", "--track skies"])
+def test_a_full_run_does_not_go_on_as_another_kind(cli, flag):
+    interrupt("learned")
+    refused = cli(f"benchmark --policy learned --out o {flag}")
+    assert f"{flag.split()[0]} has changed since" in refused.err

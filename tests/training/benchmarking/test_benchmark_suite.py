@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import baselines
 import training
@@ -15,24 +16,27 @@ from training.benchmarking.stored import SeedMeasures, shipped_baselines
 from training.benchmarking.suite import load_suite
 from training.running.prepared import prepare_even_if_failing
 from training.running.resumable import EpisodeRecord
-from uas_env import Scenario, fly_rules
+from uas_env import InputError, Scenario, fly_rules
 
-SUITE = load_suite()
+SUITE, VALIDATION = load_suite(), load_suite(validation=True)
 BASELINES = shipped_baselines(SUITE)
+each_suite = pytest.mark.parametrize("suite", [SUITE, VALIDATION], ids=lambda suite: suite.name)
 
 
 def test_the_suite_never_changes():
     """Published scores rest on it. Another suite needs another version, and a file of its own."""
     assert SUITE.version == 1
     assert SUITE.digest == "ffcffd269b1bd2fdd7356b7973c1ef0da3d1ff7be15c2779fc21cbfb6bbedb1b"
+    assert VALIDATION.digest == "d03526e71b6214313033d8f0fcbc05601654aabe067916b3d43eb3ddc30af30b"
 
 
-def test_it_follows_the_protocol():
+@each_suite
+def test_it_follows_the_protocol(suite):
     tracks = ("open grids", "cities", "crossings", "skies", "failures")
-    assert Counter(task.track for task in SUITE.tasks) == dict.fromkeys(tracks, 20)
-    assert len({task.name for task in SUITE.tasks}) == 100
-    assert len({seed for task in SUITE.tasks for seed in task.seeds}) == 500
-    for task in SUITE.tasks:
+    assert Counter(task.track for task in suite.tasks) == dict.fromkeys(tracks, 20)
+    assert len({task.name for task in suite.tasks}) == 100
+    assert len({seed for task in suite.tasks for seed in task.seeds}) == 500
+    for task in suite.tasks:
         assert (task.scenario.costs.crowding, task.scenario.look_ahead) == (
             1,
             Scenario().look_ahead,
@@ -40,9 +44,10 @@ def test_it_follows_the_protocol():
         assert np.mean(task.rules) - task.bound >= max(0.2, 0.1 * np.mean(task.rules))
 
 
-def test_the_rules_still_cost_what_it_records():
-    (shipped,) = BASELINES["rules"]
-    for task in SUITE.tasks:
+@each_suite
+def test_the_rules_still_cost_what_it_records(suite):
+    (shipped,) = shipped_baselines(suite)["rules"]
+    for task in suite.tasks:
         results = [fly_rules(task.scenario, seed) for seed in task.seeds]
         assert [each.cost for each in results] == pytest.approx(task.rules, abs=1e-5), task.name
         assert SeedMeasures.of(list(map(EpisodeRecord.of, results))) == shipped.flown[task.name]
@@ -50,19 +55,21 @@ def test_the_rules_still_cost_what_it_records():
 
 
 @pytest.mark.parametrize("name", sorted(BASELINES.keys() & baselines.policy_names()))
-def test_a_baseline_still_costs_what_is_shipped(name):
-    (shipped,) = BASELINES[name]
+@each_suite
+def test_a_baseline_still_costs_what_is_shipped(name, suite):
+    (shipped,) = shipped_baselines(suite)[name]
     assert shipped.digest == prepare_even_if_failing(name, []).digest, "its weights have changed"
-    for task in (SUITE.tasks[SUITE.tracks[track][0]] for track in ("crossings", "skies")):
+    for task in (suite.tasks[suite.tracks[track][0]] for track in ("crossings", "skies")):
         cost = training.run(task.scenario, name, task.seeds[0]).cost
         # Another processor may round a network's near tie the other way.
         slack = 0.1 if name.startswith("learned") else 1e-5
         assert cost == pytest.approx(shipped.flown[task.name].cost[0], rel=slack, abs=1e-5)
 
 
-def test_no_baseline_is_below_a_bound_by_more_than_luck():
-    for name, runs in BASELINES.items():
-        for task in SUITE.tasks:
+@each_suite
+def test_no_baseline_is_below_a_bound_by_more_than_luck(suite):
+    for name, runs in shipped_baselines(suite).items():
+        for task in suite.tasks:
             for cost in (run.flown[task.name].cost for run in runs if task.name in run.flown):
                 assert np.mean(cost) + 4 * np.std(cost, ddof=1) / 5**0.5 >= task.bound, name
 
@@ -106,3 +113,60 @@ def test_raw_results_of_format_2_keep_their_score_and_conditions():
     """The sample flew the rules, but declared itself central, and alternated its mask."""
     sample = training.benchmark(results=ROOT / "tests/released/benchmark-2").methods["sample"]
     assert (sample.overall.score, sample.central, sample.masks) == (0, True, ("graph", "rules"))
+
+
+def test_the_validation_suite_shares_no_scenario_or_seed_with_the_test_suite():
+    def layouts(suite):
+        return {task.scenario.model_dump_json(exclude={"name"}) for task in suite.tasks}
+
+    def seeds(suite):
+        return {seed for task in suite.tasks for seed in task.seeds}
+
+    assert len(layouts(SUITE) | layouts(VALIDATION)) == 200
+    assert len(seeds(SUITE) | seeds(VALIDATION)) == 1000
+    assert VALIDATION.tracks == SUITE.tracks
+    assert shipped_baselines(VALIDATION).keys() == BASELINES.keys() & baselines.policy_names()
+
+
+def test_the_script_that_draws_suites_still_runs():
+    script = runpy.run_path(str(ROOT / "benchmarks/draw_suite.py"))
+    assert script["sky"](VALIDATION.tasks[VALIDATION.tracks["skies"][0]].scenario)
+
+
+def test_raw_results_of_format_3_stay_partial_and_of_validation():
+    """The sample flew the rules."""
+    folder = ROOT / "tests/released/benchmark-3"
+    sample = training.benchmark(results=folder, validation=True, tracks="cities").methods["sample"]
+    assert {track: each.score for track, each in sample.tracks.items()} == {"cities": 0}
+    with pytest.raises(InputError, match=r"from validation suite 1 \(partial: cities\), and"):
+        training.benchmark(results=folder)
+
+
+def test_stored_baselines_are_shown_by_name_with_the_method_picked_out(cli, tmp_path):
+    sample = ROOT / "tests/released/benchmark-2"
+    assert cli("benchmark --baseline mappo --baseline cautious --out o --results", sample).code == 0
+    rows = re.findall(r"(?m)^(\S+) & \d.* & (\S+) \(", (tmp_path / "o/benchmark.tex").read_text())
+    assert rows == [("cautious", "0.111"), ("mappo", "0.515"), (r"\textbf{sample}", "0.000")]
+    assert (tmp_path / "o/benchmark.csv").read_text().count("\n") == 1 + 3 * 6
+
+    report = training.benchmark(results=sample)
+    assert set(report.to_frame()["method"]) == {"sample"}
+    frame = report.to_frame("all").query("track == 'overall'").set_index("method")
+    assert set(frame.query("baseline").index) == set(BASELINES)
+    assert frame.loc["ppo", ["runs", "score"]].tolist() == [3, pytest.approx(0.515, abs=5e-4)]
+    axes = report.plot(Figure().add_subplot(), ["ppo", "rules"])
+    names = [(each.get_text().strip(), each.get_weight()) for each in axes.get_yticklabels()]
+    assert names == [("rules", "normal"), ("ppo", "normal"), ("sample", "bold")]
+    assert [round(bar.get_width(), 3) for bar in axes.containers[0]] == [0, 0.515, 0]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--validation --baseline ppo", "'ppo' is stored only for suite-1, as its weights are not"),
+        ("--baseline mapo", "--baseline: there is no 'mapo'; did you mean 'mappo'?"),
+        ("--track open-grids", "--track: there is no 'open-grids'; did you mean 'open grids'?"),
+    ],
+)
+def test_an_unknown_baseline_or_track_is_refused_before_anything_flies(cli, words, message):
+    assert message in cli(f"benchmark --policy nowhere:policy {words}").err

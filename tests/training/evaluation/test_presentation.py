@@ -59,7 +59,7 @@ def test_a_sweep_is_drawn_against_its_key_with_intervals(swept):
     axes = swept.plot(Figure().add_subplot(), "delay")
     parts = [part for part in swept["scenarios"] if part["swept"]["capacity"] == 4]
     delays = [parts[at]["policies"][0]["measures"]["delay"] for at in (1, 2, 0)]
-    assert axes.get_xlabel() == "arrival_rate"
+    assert axes.get_xlabel() == "arrival rate λ"
     assert list(axes.lines[0].get_xdata()) == [0.2, 0.4, 0.6]
     assert list(axes.lines[0].get_ydata()) == [each["mean"] for each in delays]
     band = axes.collections[0].get_paths()[0].vertices
@@ -127,12 +127,13 @@ def test_the_command_prints_the_headline_and_writes_for_print(cli, tmp_path):
 
 
 def test_the_benchmark_writes_its_scores_for_print(tmp_path):
-    earlier = training.benchmarking.stored.BASELINES / "cautious.json"
+    earlier = training.benchmarking.stored.BASELINES / "suite-1/cautious.json"
     report = training.benchmark(results=earlier, out=tmp_path, figures="svg")
     skies = report.methods["cautious"].tracks["skies"].score
-    (row,) = re.findall("^cautious &.*", (tmp_path / "benchmark.tex").read_text(), re.M)
+    overall = report.methods["cautious"].overall.score
+    (row,) = re.findall(r"^\\textbf{cautious} &.*", (tmp_path / "benchmark.tex").read_text(), re.M)
     assert row.split(" & ")[8] == f"{skies:.3f}"
-    assert f">{skies:.2f}<" in (tmp_path / "benchmark.svg").read_text(encoding="utf-8")
+    assert f">{overall:.3f}<" in (tmp_path / "benchmark.svg").read_text(encoding="utf-8")
     assert f"<td>{skies:.3f}</td>" in report._repr_html_()
 
 
