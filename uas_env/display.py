@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas
-    from matplotlib.axes import Axes
 
 _LONGEST_NAME = 60
 
@@ -52,11 +51,3 @@ def frame_of(rows: Sequence[Mapping[str, Any]]) -> "pandas.DataFrame":
     return pandas.DataFrame(
         [{key: math.nan if cell is None else cell for key, cell in row.items()} for row in rows]
     )
-
-
-def axes_or_new(ax: "Axes | None", inches: tuple[float, float]) -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot  # So that a notebook shows the figure, and `pyplot.show` does.
-
-    return pyplot.figure(figsize=inches, layout="constrained").add_subplot()

@@ -58,7 +58,7 @@ def _curves_figure(number: int, points: Points, seed: int) -> tuple[Figure, list
             names: Row = {"panel": panel, "measure": measure, "series": curve.series}
             rows += [names | {"arrival_rate": x} | y for x, y in zip(RATES, line, strict=True)]
         label = MEASURES[measure].label if measure in MEASURES else measure.replace("_", " ")
-        axes.set(xlabel="λ", ylabel=label)
+        axes.set(xlabel="arrival rate λ", ylabel=label)
         axes.set_title(panel, fontsize=10)
         beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         axes.legend(fontsize=7, frameon=False, handletextpad=0, **beside)

@@ -123,4 +123,6 @@ def add_scale(
     colour = "#404040" if len(airspace.routes) > 1 else shapes.OURS
     shades = LinearSegmentedColormap.from_list("", [(colour, each) for each in opacities])
     scale = ScalarMappable(Normalize(0, most), shades)
-    beside[0].figure.colorbar(scale, ax=beside, label=label, shrink=0.65, aspect=25)
+    bar = beside[0].figure.colorbar(scale, ax=beside, shrink=0.65, aspect=25)
+    bar.set_label(label, size=beside[0].xaxis.label.get_fontsize())
+    bar.ax.tick_params(labelsize=beside[0].get_xticklabels()[0].get_fontsize())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,9 +10,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from uas_env.airspace import PlacedGrid, Points, airspace_of
-from uas_env.display import axes_or_new
 from uas_env.measures import Result, spread_by_level
 from uas_env.rendering import drawing, map_axes, shapes
+from uas_env.rendering.for_print import NORMAL, axes_or_new, legend_below
 from uas_env.scenarios import Scenario
 
 InService = NDArray[np.float64]
@@ -27,7 +28,10 @@ def save_heat_map(
     airspace = airspace_of(result.scenario)
     in_service, zone = [r.in_service for r in result.each_route], map_axes.zone_inches(airspace)
     figure = Figure(map_axes.figure_size(airspace, with_scale=True), layout="constrained")
-    axes = plot_heat(figure.add_subplot(), result.scenario, in_service, title)
+    axes = figure.add_subplot()
+    draw_heat(axes, result.scenario, in_service, darkest_of(in_service))
+    axes.set_title(drawing.literal(title), fontsize=11)
+    add_heat_scale([axes], result.scenario, darkest_of(in_service))
     if not airspace.lists_routes:
         for grid, part in zip(airspace.grids, result.each_grid, strict=True):
             if zone >= _LEAST_NUMBERED_INCHES:
@@ -44,13 +48,18 @@ def plot_heat(
     ax: Axes | None, scenario: Scenario, in_service: Sequence[InService], title: str
 ) -> Axes:
     """Each route's `in_service` where its streams and levels lie."""
-    airspace, darkest = airspace_of(scenario), darkest_of(in_service)
-    axes = axes_or_new(ax, map_axes.figure_size(airspace, with_scale=True))
+    darkest = darkest_of(in_service)
+    axes = axes_or_new(ax, map_axes.print_size(airspace_of(scenario), with_scale=True))
     draw_heat(axes, scenario, in_service, darkest)
-    axes.set_title(drawing.literal(title), fontsize=11)
-    label = "mean UAS in service\ntowards the next level"
-    drawing.add_scale([axes], airspace, (0, 1), darkest, label)
+    axes.set_title(drawing.literal(fill(title, 44)), fontsize=NORMAL)
+    add_heat_scale([axes], scenario, darkest)
+    legend_below(axes)
     return axes
+
+
+def add_heat_scale(beside: list[Axes], scenario: Scenario, darkest: float) -> None:
+    label = "mean UAS in service\ntowards the next level"
+    drawing.add_scale(beside, airspace_of(scenario), (0, 1), darkest, label)
 
 
 def darkest_of(in_service: Sequence[InService]) -> float:

@@ -11,9 +11,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.ticker import MaxNLocator
 
 from uas_env.airspace import Airspace, PlacedGrid, Points, airspace_of
-from uas_env.display import axes_or_new
 from uas_env.measures import Band
 from uas_env.rendering import drawing, shapes
+from uas_env.rendering.for_print import COLUMN, NORMAL, PAGE, axes_or_new, legend_below
 from uas_env.scenarios import Scenario
 
 _MOST_TICKS = 17
@@ -36,6 +36,13 @@ def figure_size(airspace: Airspace, with_scale: bool = False) -> tuple[float, fl
     """In inches: the map, and room for the labels."""
     width, height = _map_inches(airspace).tolist()
     return width + 1 + 0.8 * with_scale, height + 1.3
+
+
+def print_size(airspace: Airspace, with_scale: bool = False) -> tuple[float, float]:
+    """A column's width for one grid. The names of routes and segments need the page's."""
+    across, along = _map_inches(airspace).tolist()
+    width = COLUMN if shapes.is_one_grid(airspace) else PAGE
+    return width, min((width - 1 - 0.7 * with_scale) * along / across, 7) + 1.1
 
 
 def zone_inches(airspace: Airspace) -> float:
@@ -101,10 +108,11 @@ def _number_zones(axes: Axes, airspace: Airspace) -> None:
     top, right = axes.secondary_xaxis("top"), axes.secondary_yaxis("right")
     top.set_ticks(np.multiply(streams, zone), map(str, streams))
     right.set_ticks((np.array([*levels, keys.levels + 1]) - 1) * zone, [*map(str, levels), "exit"])
-    top.set_xlabel("stream", fontsize=9)
-    right.set_ylabel("level", fontsize=9, labelpad=-4)
+    size = min(float(axes.xaxis.label.get_fontsize()), 9)
+    top.set_xlabel("stream", fontsize=size)
+    right.set_ylabel("level", fontsize=size, labelpad=-4)
     for each in (top, right):
-        each.tick_params(length=0, labelsize=8)
+        each.tick_params(length=0, labelsize=size - 1)
 
 
 def draw_spread(axes: Axes, grid: PlacedGrid, spread: Sequence[Band | None], **style: Any) -> None:
@@ -118,8 +126,9 @@ def draw_spread(axes: Axes, grid: PlacedGrid, spread: Sequence[Band | None], **s
 
 def plot_scenario(ax: Axes | None, scenario: Scenario) -> Axes:
     airspace = airspace_of(scenario)
-    axes = axes_or_new(ax, figure_size(airspace))
+    axes = axes_or_new(ax, print_size(airspace))
     draw_ground(axes, airspace)
     draw_names(axes, airspace)
-    axes.set_title(drawing.literal(scenario.name))
+    axes.set_title(drawing.literal(scenario.name), size=NORMAL)
+    legend_below(axes)
     return axes

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from training.evaluation.document import (
     EvaluatedScenario,
@@ -14,23 +13,25 @@ from training.evaluation.document import (
     measure_of,
 )
 from training.evaluation.intervals import number_text
+from training.evaluation.report.key_names import key_in_words, name_in_words
 from training.evaluation.report.styles import (
     Style,
     label_bar,
-    legend_beside,
     mean_of,
     reach_of,
     short,
     styled,
+    wrapped,
 )
-from uas_env.display import axes_or_new
 from uas_env.measures import MEASURES
-from uas_env.rendering.drawing import literal
+from uas_env.rendering.drawing import add_legend
+from uas_env.rendering.for_print import COLUMN, NORMAL, PAGE, PrintFigure, axes_or_new, legend_below
 
 MOST_BARS = 48
+_CURVE_INCHES = 2.4
 _CURVES = ("conflicts", "delay", "band_width", "cost")
-_BOUND = {"color": "black", "lw": 1.5, "label": "lower bound"}
-_ESTIMATE = {"color": "grey", "lw": 1.5, "label": "estimate for the rules"}
+_BOUND = {"color": "black", "lw": 1, "label": "lower bound"}
+_ESTIMATE = {"color": "grey", "lw": 1, "label": "estimate for the rules"}
 
 
 class Sweep(NamedTuple):
@@ -70,13 +71,14 @@ def _is_number(parts: Sequence[EvaluatedScenario], key: str) -> bool:
 
 def plot_measure(ax: Axes | None, parts: Sequence[EvaluatedScenario], measure: str) -> Axes:
     if sweeps := sweeps_of(parts):
-        axes = axes_or_new(ax, (6.4, 4))
+        axes = axes_or_new(ax, (COLUMN, _CURVE_INCHES))
         for sweep, dashes in zip(sweeps, cycle(("-", "--", "-.", ":"))):
-            _draw_curves(axes, sweep, measure, dashes, f", {short(sweep.name)}" * (len(sweeps) > 1))
+            of = f", {short(_title_of(sweep), 40)}" * (len(sweeps) > 1)
+            _draw_curves(axes, sweep, measure, dashes, of)
     else:
-        axes = axes_or_new(ax, (6.4, _height_of(parts)))
+        axes = axes_or_new(ax, (COLUMN, _height_of(parts)))
         _draw_bars(axes, parts, measure)
-    legend_beside(axes)
+    legend_below(axes)
     return axes
 
 
@@ -84,38 +86,36 @@ def in_overview(parts: Sequence[EvaluatedScenario]) -> Sequence[EvaluatedScenari
     return parts[: max(MOST_BARS // len(parts[0]["policies"]), 1)]
 
 
-def overview_figure(parts: Sequence[EvaluatedScenario]) -> Figure:
+def overview_figure(parts: Sequence[EvaluatedScenario]) -> PrintFigure:
     """Every policy's cost beside the bound: against the swept key, if there is one sweep."""
     sweeps, charted = sweeps_of(parts), in_overview(parts)
     is_curve = len(sweeps) == 1
-    figure = Figure(figsize=(11, 3.6 if is_curve else _height_of(charted)), layout="constrained")
+    figure = PrintFigure((COLUMN, _CURVE_INCHES if is_curve else _height_of(charted)))
     axes = figure.add_subplot()
     if is_curve:
         _draw_curves(axes, sweeps[0], "cost")
     else:
         _draw_bars(axes, charted, "cost")
-    legend_beside(axes)
+    legend_below(axes)
     return figure
 
 
-def curves_figure(sweep: Sweep) -> Figure:
-    figure = Figure(figsize=(11, 3.3), layout="constrained")
+def curves_figure(sweep: Sweep) -> PrintFigure:
+    figure = PrintFigure((PAGE, 2.5))
+    figure.suptitle(short(_title_of(sweep), 100), size=NORMAL)
     for axes, measure in zip(figure.subplots(1, len(_CURVES)), _CURVES, strict=True):
         _draw_curves(axes, sweep, measure)
-    entries = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
-    figure.legend(
-        entries.values(),
-        list(entries),
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
-        fontsize=9,
-    )
+    add_legend(figure, columns=3)
     return figure
+
+
+def _title_of(sweep: Sweep) -> str:
+    return name_in_words(sweep.name, sweep.parts[0]["swept"])
 
 
 def _height_of(parts: Sequence[EvaluatedScenario]) -> float:
-    return 0.9 + 0.17 * len(parts) * (len(parts[0]["policies"]) + 1) + 0.4 * (len(parts) == 1)
+    """Each scenario has room for its bars, and for a name of three lines."""
+    return 0.7 + len(parts) * max(0.13 * (len(parts[0]["policies"]) + 1), 0.45)
 
 
 def _draw_bars(axes: Axes, parts: Sequence[EvaluatedScenario], measure: str) -> None:
@@ -130,9 +130,11 @@ def _draw_bars(axes: Axes, parts: Sequence[EvaluatedScenario], measure: str) -> 
     if theory := _theory(parts, measure):
         values, look = theory
         axes.vlines(values, middles - (pitch / 2 - 0.2), middles + (pitch / 2 - 0.2), **look)
-    axes.set_yticks(middles, [short(part["name"], 40) for part in parts])
+    axes.set_yticks(
+        middles, [wrapped(name_in_words(part["name"], part["swept"]), 22) for part in parts]
+    )
     axes.set(xlabel=MEASURES[measure].label, ylim=(len(parts) * pitch - 1, -1))
-    axes.margins(x=0.1)
+    axes.margins(x=0.15)
     axes.set_xlim(left=0)  # No measure is negative, though an interval from few seeds may be.
     axes.spines[["top", "right"]].set_visible(False)
 
@@ -158,6 +160,10 @@ def _draw_curves(axes: Axes, sweep: Sweep, measure: str, dashes: str = "-", of: 
     if theory := _theory(parts, measure):
         values, look = theory
         axes.plot(places, values, ls=dashes, **look | {"label": look["label"] + of})
-    top = 1.03 * max(axes.get_ylim()[1], 0.01)
+    # From the data, as the limits may be those that an earlier sweep set on these axes.
+    top = 1.08 * max(0.01, axes.dataLim.y1)
     axes.set_ylim(-0.03 * top, top)
-    axes.set(xlabel=literal(sweep.key), ylabel=MEASURES[measure].label)
+    axes.set(
+        xlabel=wrapped(key_in_words(sweep.key), 56 if len(axes.figure.axes) == 1 else 26),
+        ylabel=wrapped(MEASURES[measure].label, 26),
+    )

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import jinja2
-from matplotlib.figure import Figure
 
 from training.evaluation import tables
 from training.evaluation.counted_at import conflicts_note
@@ -22,6 +21,7 @@ from training.running.prepared import PreparedPolicy
 from uas_env import __version__
 from uas_env.files import write_text
 from uas_env.measures import MEASURES
+from uas_env.rendering.for_print import PrintFigure
 
 MOST_PLOTTED = 24
 MOST_ROUTES_LISTED = 100
@@ -68,7 +68,7 @@ def write_report(
 
 def _figures(
     parts: list[EvaluatedScenario], variants: list[Variant]
-) -> Iterator[tuple[str, Figure]]:
+) -> Iterator[tuple[str, PrintFigure]]:
     """By name. A sweep's and a scenario's are numbered from 1, in the report's order."""
     yield "cost", comparison.overview_figure(parts)
     for number, sweep in enumerate(comparison.sweeps_of(parts)[:MOST_PLOTTED], 1):
@@ -80,10 +80,10 @@ def _figures(
             yield f"maps-{number}", maps
 
 
-def _address_of(name: str, figure: Figure) -> str:
+def _address_of(name: str, figure: PrintFigure) -> str:
     """For an `img`. Maps are in pixels, whose number is bounded however many zones there are."""
     if name.startswith("maps"):
         image = io.BytesIO()
-        figure.savefig(image, format="webp", dpi=130, pil_kwargs={"quality": 85})
+        figure.savefig(image, format="webp", dpi=200, pil_kwargs={"quality": 85})
         return f"data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}"
     return f"data:image/svg+xml;base64,{base64.b64encode(as_bytes(figure, 'svg')).decode()}"

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -18,8 +17,9 @@ from uas_env import Scenario
 from uas_env.airspace import Airspace, Route, airspace_of
 from uas_env.measures import width
 from uas_env.rendering import shapes
-from uas_env.rendering.drawing import literal
-from uas_env.rendering.heat_map import darkest_of, draw_heat
+from uas_env.rendering.drawing import add_legend, literal
+from uas_env.rendering.for_print import NORMAL, PAGE, SMALL, PrintFigure
+from uas_env.rendering.heat_map import add_heat_scale, darkest_of, draw_heat
 
 _KINDS_OF_CONFLICT = {
     "internal_conflicts": ("internal", None),
@@ -29,9 +29,9 @@ _KINDS_OF_CONFLICT = {
 _MOST_MAPS = 6
 
 
-def plots_of(part: EvaluatedScenario, scenario: Scenario) -> Figure:
+def plots_of(part: EvaluatedScenario, scenario: Scenario) -> PrintFigure:
     """Spread or routes, conflicts, and each against delay."""
-    figure = Figure(figsize=(11, 6.6))
+    figure = PrintFigure((PAGE, 4.8))
     (first, second, conflicts), (*trade_offs, key) = figure.subplots(2, 3)
     airspace = airspace_of(scenario)
     if airspace.lists_routes:
@@ -43,19 +43,29 @@ def plots_of(part: EvaluatedScenario, scenario: Scenario) -> Figure:
     entries += _conflict_bars(conflicts, part, airspace.lists_routes)
     for axes, name in zip(trade_offs, ("conflicts", "offset"), strict=True):
         for policy, style in styled(part):
-            _point(axes, policy["measures"]["delay"], policy["measures"][name], style | {"ms": 7})
+            _point(
+                axes,
+                policy["measures"]["delay"],
+                policy["measures"][name],
+                style | {"elinewidth": 0.8},
+            )
         axes.set_xlabel("delay (slots)")
     trade_offs[0].set(title="Conflicts against delay", ylabel="conflicts per 1,000 flights")
     trade_offs[1].set(title="Offset against delay", ylabel="offset (streams)")
     key.axis("off")
     key.legend(
-        handles=entries, labels=[each.get_label() for each in entries], loc="center", frameon=False
+        handles=entries,
+        labels=[each.get_label() for each in entries],
+        loc="center",
+        frameon=False,
+        fontsize=SMALL,
     )
-    figure.subplots_adjust(0.06, 0.08, 0.99, 0.95, 0.27, 0.6)
+    for axes in figure.axes:
+        axes.title.set_fontsize(NORMAL)
     return figure
 
 
-def maps_of(part: EvaluatedScenario, scenario: Scenario) -> Figure | None:
+def maps_of(part: EvaluatedScenario, scenario: Scenario) -> PrintFigure | None:
     """Where each policy flew, if there are several grids."""
     if shapes.is_one_grid(airspace_of(scenario)):
         return None
@@ -65,11 +75,14 @@ def maps_of(part: EvaluatedScenario, scenario: Scenario) -> Figure | None:
     ]
     darkest = max(map(darkest_of, flown))
     rows, columns = (len(policies) + 1) // 2, 2
-    figure = Figure(figsize=(11, 11 * rows / columns), layout="constrained")
+    figure = PrintFigure((PAGE, 3 * rows + 0.5))
     for place, (policy, in_service) in enumerate(zip(policies, flown, strict=True), 1):
         axes = figure.add_subplot(rows, columns, place)
         draw_heat(axes, scenario, in_service, darkest)
-        axes.set_title(literal(policy["policy"]))
+        axes.set_title(short(policy["policy"], 40), size=NORMAL)
+    add_heat_scale(figure.axes, scenario, darkest)
+    if axes.get_legend_handles_labels()[0]:
+        add_legend(figure, columns=4)
     return figure
 
 
@@ -80,8 +93,8 @@ def _by_level(axes: Axes, part: EvaluatedScenario) -> list[Artist]:
         entries += axes.plot(levels, list(map(mean_of, policy["spread_widths"])), **style)
     estimated = [width(band) for band in part["estimate"]["spread"]]
     entries += axes.plot(levels, estimated, "k--", lw=1, label="estimate for the rules")
-    entries += axes.plot(levels, part["least_streams"], "k:", label="least streams within M")
-    axes.set(title="Spread", xlabel="level", ylabel="streams with 1 or more in service")
+    entries += axes.plot(levels, part["least_streams"], "k:", lw=1, label="least streams within M")
+    axes.set(title="Spread", xlabel="level", ylabel="streams with 1 or more\nin service")
     axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return entries
@@ -103,7 +116,7 @@ def _by_route(
     for number, (policy, style) in enumerate(styled(part)):
         figures = [route["measures"][name] for route in policy["routes"]]
         beside = places + 0.5 * ((number + 0.5) / len(part["policies"]) - 0.5)
-        style |= {"ls": "", "ms": 5 if named else 2}
+        style |= {"ls": "", "ms": 4 if named else 2, "mfc": style["color"]}
         entries += axes.plot(beside, list(map(mean_of, figures)), rasterized=not named, **style)
         if named:
             reach = list(map(reach_of, figures))
@@ -119,7 +132,7 @@ def _by_route(
 
 def _name_routes(axes: Axes, routes: Sequence[Route]) -> None:
     names = [literal(shapes.name_of(route.scenario)) for route in routes]
-    axes.set_xticks(range(1, len(names) + 1), names, size=7, rotation=40, ha="right")
+    axes.set_xticks(range(1, len(names) + 1), names, size=6, rotation=40, ha="right")
     for index, label in enumerate(axes.get_xticklabels()):
         label.set(color=shapes.colour_of(index), rotation_mode="anchor")
 
@@ -139,7 +152,7 @@ def _conflict_bars(axes: Axes, part: EvaluatedScenario, is_sky: bool) -> list[Ar
     axes.use_sticky_edges = False  # Else an empty bar on top would leave no margin.
     axes.set(title="Conflicts", ylabel="per 1,000 flights", ymargin=0.12)
     names = [short(each["policy"], 16) for each in part["policies"]]
-    axes.set_xticks(range(len(names)), names, size=8, rotation=30, ha="right")
+    axes.set_xticks(range(len(names)), names, size=SMALL, rotation=30, ha="right")
     axes.set_ylim(bottom=0)
     return [
         Patch(fc="white" if hatch else "grey", ec="grey", hatch=hatch, label=f"conflicts: {label}")

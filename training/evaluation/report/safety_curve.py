@@ -2,29 +2,28 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from training.evaluation.counted_at import counted_at, metres_counted
 from training.evaluation.document import EvaluatedScenario
-from training.evaluation.report.styles import legend_beside, mean_of, reach_of, short, styled
-from uas_env.display import axes_or_new
+from training.evaluation.report.key_names import name_in_words
+from training.evaluation.report.styles import mean_of, reach_of, styled, wrapped
+from uas_env.rendering.for_print import COLUMN, NORMAL, PrintFigure, axes_or_new, legend_below
+
+_INCHES = COLUMN, 2.6
 
 
-def safety_figure(part: EvaluatedScenario) -> Figure:
-    figure = Figure(figsize=(11, 4), layout="constrained")
+def safety_figure(part: EvaluatedScenario) -> PrintFigure:
+    figure = PrintFigure(_INCHES)
     plot_safety_curve(figure.add_subplot(), part)
     return figure
 
 
 def plot_safety_curve(ax: Axes | None, part: EvaluatedScenario) -> Axes:
-    axes, keys = axes_or_new(ax, (8, 4.2)), part["scenario"]
-    # Each is drawn thinner than the one below it, so that policies which tie all show.
-    sizes = np.linspace(0, 1, max(len(part["policies"]), 3))[: len(part["policies"])][::-1]
-    for (policy, style), size in zip(styled(part), sizes, strict=True):
+    axes, keys = axes_or_new(ax, _INCHES), part["scenario"]
+    for policy, style in styled(part):
         points = policy["safety_curve"]
         metres = [each["metres"] for each in points]
         means, reaches = (np.array(list(map(each, points))) for each in (mean_of, reach_of))
-        style.update(lw=1 + 2 * size, ms=3 + 7 * size, mfc="none")
         axes.plot(metres, means, **style)
         axes.fill_between(metres, means - reaches, means + reaches, fc=style["color"], alpha=0.15)
     within, between = metres_counted(keys)
@@ -34,7 +33,8 @@ def plot_safety_curve(ax: Axes | None, part: EvaluatedScenario) -> Axes:
     top = max(axes.get_ylim()[1], 1)
     axes.set(xlabel="distance counted (m)", ylabel="conflicts per 1,000 flights")
     axes.set(xlim=(0, None), ylim=(-0.04 * top, top))
-    axes.set_title(f"{short(part['name'], 60)}\nflown at {counted_at(keys)}", size=10)
+    lines = name_in_words(part["name"], part["swept"]), f"flown at {counted_at(keys)}"
+    axes.set_title("\n".join(wrapped(line, 46) for line in lines), size=NORMAL)
     axes.spines[["top", "right"]].set_visible(False)
-    legend_beside(axes)
+    legend_below(axes)
     return axes
