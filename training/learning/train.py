@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from training.learning.checkpoints import TrainingProgress, load_checkpoint
 from training.learning.run_folder import CHECKPOINT, FILES, TrainingSummary
 from training.learning.settings import checked_learner, choices_in
 from training.learning.training_plan import TrainingPlan, UserFunctions
-from uas_env import InputError, Scenario, load_scenario
+from uas_env import InputError, Scenario, ScenarioWarning, load_scenario
 from uas_env.errors import require_extra, users_code
 from uas_env.extending import FeatureFunction, RewardFunction, name_of_function, same_function
 from uas_env.files import refuse_overwrite
 from uas_env.loading import ScenarioSource, listed
+from uas_env.scenarios.frozen import is_test_scenario
 from uas_env.seeds import checked_seed
 
 
@@ -62,6 +64,7 @@ def train(
 
     folder = Path(out)
     loaded = tuple(load_scenario(each, **overrides or {}) for each in listed(scenarios))
+    _warn_of_the_test_suite(loaded)
     functions = UserFunctions(_function("reward", reward), _function("features", features))
     given: dict[str, Any] = {
         "skies": _checked_share(skies, loaded),
@@ -82,6 +85,16 @@ def train(
         plan = _begun(given, functions, folder, overwrite)
         progress, tensors = TrainingProgress(plan=plan, rules_cost=math.nan), None
     return Trainer(folder, progress, functions, on_progress).run(tensors)
+
+
+def _warn_of_the_test_suite(scenarios: Sequence[Scenario]) -> None:
+    if names := [each.name for each in scenarios if is_test_scenario(each.name)]:
+        warnings.warn(
+            f"{names[0]} is in the benchmark's test suite, so a policy that trains on it has no "
+            "score that may be reported; train on other scenarios, or on random ones",
+            ScenarioWarning,
+            stacklevel=3,
+        )
 
 
 def _function(argument: str, given: Any) -> Any:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import training
 import uas_env
 from tests.manual import ROOT
 from uas_env import InputError, load_scenario
@@ -60,3 +61,12 @@ def test_a_users_file_at_that_path_still_loads(tmp_path, monkeypatch):
     Path("suite-1/open-01").write_text("flights = 7")
     assert load_scenario("suite-1/open-01").flights == 7
     assert load_scenario("suite-1/open-02").flights == 486
+
+
+@pytest.mark.parametrize(("suite", "warns"), [("suite-1", True), ("validation-1", False)])
+def test_training_on_the_test_suite_warns(suite, warns, tmp_path, recwarn):
+    with pytest.raises(InputError, match="to resume from"):  # So that nothing is trained.
+        training.train(["corridor", f"{suite}/open-01"], out=tmp_path, resume=True)
+    assert (
+        any("open-01 is in the benchmark's test suite" in str(w.message) for w in recwarn) == warns
+    )
