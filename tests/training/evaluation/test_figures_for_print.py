@@ -15,8 +15,9 @@ from training.evaluation.report.key_names import key_in_words, name_in_words
 
 
 @pytest.fixture(autouse=True)
-def _closed():
-    yield
+def _default_fonts():
+    with matplotlib.rc_context({"pdf.fonttype": 3}):  # The tutorial's code may have run before.
+        yield
     pyplot.close("all")
 
 
