@@ -133,6 +133,14 @@ def test_the_script_that_draws_suites_still_runs():
     assert script["sky"](VALIDATION.tasks[VALIDATION.tracks["skies"][0]].scenario)
 
 
+def test_a_track_that_is_flown_alone_has_the_score_and_interval_that_are_published():
+    report = training.benchmark("cautious", tracks="crossings", workers=1)
+    page = text_of("docs/benchmark.md").partition("The score on each track:")[2]
+    for name, method in (("cautious", report.methods["cautious"]), *report.baselines.items()):
+        cells = re.search(rf"^\| `{name}` \|.*", page, re.M)[0].split(" | ")
+        assert str(method.tracks["crossings"]) == cells[7]
+
+
 def test_raw_results_of_format_3_stay_partial_and_of_validation():
     """The sample flew the rules."""
     folder = ROOT / "tests/released/benchmark-3"

@@ -41,6 +41,7 @@ def test_it_is_taken_wherever_a_scenario_is(cli):
     ("name", "hint"),
     [
         ("suite-1/city-3", "did you mean 'suite-1/city-03'"),
+        ("suite-1/crosing-07", "did you mean 'suite-1/crossing-07'"),
         ("suite-1/moon", "'uas-env scenarios suite-1' lists them"),
         ("suite1/city-03", "did you mean 'suite-1/city-03'"),
         ("validation/sky-20", "did you mean 'validation-1/sky-20'"),
