@@ -1,7 +1,10 @@
 """Many airspaces in one call, on arrays."""
 
+import copy
+import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,6 +95,7 @@ class Batch:
         self._autoreset = autoreset
         self._next_scenario = next_scenario
         self._asked: int | None = None
+        self._steps = 0
 
     def __len__(self) -> int:
         return len(self._engine.scenarios)
@@ -138,7 +142,44 @@ class Batch:
 
     def snapshot(self, airspace: int = 0) -> Snapshot:
         """Where everything is now in `airspace`, an index from 0."""
-        return take_snapshot(self._started("snapshot"), airspace)
+        snapshot = take_snapshot(self._started("snapshot"), airspace)
+        source, steps = weakref.ref(self), self._steps
+
+        def fork(seeds: Iterable[int]) -> tuple[Batch, BatchStep]:
+            if (batch := source()) is None or batch._steps != steps:
+                raise InputError("the batch has moved on since this snapshot; fork from a new one")
+            return batch.fork(seeds, airspace)
+
+        vars(snapshot)["_fork"] = fork
+        return snapshot
+
+    def fork(self, seeds: Iterable[int], airspace: int = 0) -> tuple["Batch", BatchStep]:
+        """Copies of one airspace, for looking ahead without knowing what will really come.
+
+        Each has the same present, with all that is committed or in sight. It draws the rest from
+        its own seed: demand, wind, exogenous traffic, lost broadcasts, the rules' draws, and
+        position errors, which nobody can see. This batch stays as it is.
+
+        Args:
+            seeds: one for each copy. Equal seeds give equal futures, and none gives the true one.
+            airspace: the index of the one to copy.
+
+        Returns:
+            A batch of the copies, which does not reset itself and shares this one's `reward` and
+            `features` functions; and its first step. That has the airspace's present rows once
+            for each copy, with rewards of 0.
+        """
+        engine = self._started("fork")
+        if not isinstance(airspace, numbers.Integral) or not -len(self) <= airspace < len(self):
+            raise InputError(f"`airspace` must be an index below {len(self)}, not {airspace!r}")
+        given = list(seeds) if isinstance(seeds, Iterable) else []
+        if not given or any(each is None for each in given):
+            raise InputError("`seeds` must be a list with a seed for each copy, such as range(8)")
+        forks = copy.copy(self)
+        forks._engine = engine.fork(airspace % len(self), [checked_seed(each) for each in given])
+        forks._autoreset, forks._next_scenario = False, None
+        asked = int(engine.sky(airspace)["asked"]) * len(given)
+        return forks, forks._hand_out(asked, 0, None, recount=False)
 
     def state(self) -> NDArray[np.float32]:
         """A row for each airspace: what an environment's `state()` gives, then zeros to fit."""
@@ -167,7 +208,7 @@ class Batch:
                 if self._autoreset:
                     self._start_next(airspace, results[airspace])
             asked = int(engine.skies.records["asked"].sum())
-        self._asked = asked
+        self._asked, self._steps = asked, self._steps + 1
         rows, terms = self._extensions.observe(engine, asked)
         return BatchStep(*rows, flights, results, terms, ended_terms, cut_short)
 

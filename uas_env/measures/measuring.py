@@ -47,7 +47,10 @@ def measure(engine: Engine, airspace: int) -> Result:
     """The result of an airspace's episode so far."""
     resolved, sky = airspace_of(engine.scenarios[airspace]), engine.sky(airspace)
     grid_ids = iter(engine.grids_of(airspace))
-    routes = {route.name: _of_route(engine.arrays, grid_ids, route) for route in resolved.routes}
+    routes = {
+        route.name: _of_route(engine.arrays, grid_ids, route, int(sky["seed"]))
+        for route in resolved.routes
+    }
     if not resolved.lists_routes:
         return routes[resolved.scenario.name]
     return replace(
@@ -95,9 +98,9 @@ def _of_routes(routes: Sequence[Result]) -> Result:
     )
 
 
-def _of_route(arrays: Arrays, grid_ids: Iterator[int], route: Route) -> Result:
+def _of_route(arrays: Arrays, grid_ids: Iterator[int], route: Route, seed: int) -> Result:
     own = {next(grid_ids): grid for grid in route.grids}
-    parts = tuple(_of_grid(arrays, grid_id, grid) for grid_id, grid in own.items())
+    parts = tuple(_of_grid(arrays, grid_id, grid, seed) for grid_id, grid in own.items())
     if len(parts) == 1:
         return parts[0]
     means = _by_flight(arrays, max(own), FROM_THE_SOURCE, route.levels, route.longest_delay)
@@ -129,7 +132,7 @@ def _by_flight(
     }
 
 
-def _of_grid(arrays: Arrays, grid_id: int, placed: PlacedGrid) -> Result:
+def _of_grid(arrays: Arrays, grid_id: int, placed: PlacedGrid, seed: int) -> Result:
     grid, scenario = arrays.grids[grid_id], placed.scenario
     zones = as_grid(arrays.zones[grid_id], scenario)
     running = as_grid(arrays.tallies[grid_id], scenario).copy()
@@ -154,7 +157,7 @@ def _of_grid(arrays: Arrays, grid_id: int, placed: PlacedGrid) -> Result:
     counted: dict[str, Any] = {name: grid[name].item() for name in _COUNTED}
     return Result(
         scenario=scenario,
-        seed=int(grid["sky_seed"]),
+        seed=seed,
         flights=int(grid["finished"]),
         unfinished=int(grid["airborne"]),
         slots=int(grid["slot"]),

@@ -1,8 +1,9 @@
 """One airspace at one moment: for controllers, pictures, replays and trajectories."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,9 @@ from uas_env.scenarios import Scenario
 from uas_env.simulator.engine import Engine
 from uas_env.simulator.flying.exogenous import list_exogenous
 from uas_env.simulator.initial_state import as_grid
+
+if TYPE_CHECKING:
+    from uas_env.batch import Batch, BatchStep
 
 Integers = NDArray[np.int64]
 
@@ -130,6 +134,15 @@ class Snapshot(Traffic):
         ).any():
             raise InputError("some of those flights are not in the air in this snapshot")
         return order[places]
+
+    def fork(self, seeds: Iterable[int]) -> tuple["Batch", "BatchStep"]:
+        """`Batch.fork` of this airspace, with a copy for each of `seeds`, until the next step."""
+        if "_fork" not in vars(self):
+            raise InputError("only a snapshot that comes straight from a Batch can fork")
+        return vars(self)["_fork"](seeds)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_fork"}
 
 
 def take_snapshot(engine: Engine, airspace: int) -> Snapshot:

@@ -1,5 +1,6 @@
 """The Python owner of the simulator's arrays, on which every face of the simulator stands."""
 
+import copy
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from uas_env.simulator.flying import stepping
 from uas_env.simulator.flying.conflicts import BUCKETS_PER_UAS
 from uas_env.simulator.flying.route_conflicts import SCRATCH_PER_ENTRY
 from uas_env.simulator.flying.separation import BUCKETS_PER_MOVE
+from uas_env.simulator.forking import forked
 from uas_env.simulator.initial_state import InitialState, initial_state_of
 from uas_env.simulator.observing import close_passes, global_state, listing, observations
 from uas_env.simulator.state.record_types import dtype_of
@@ -45,10 +47,8 @@ class Engine:
         initials = [self._initial_state(scenario) for scenario in scenarios]
         self._room = [len(initial.arrays.grids) for initial in initials]
         """The grids that are set aside for each airspace."""
-        grids = sum(self._room)
-        most_threads = min(len(scenarios), grids // LEAST_GRIDS_A_THREAD, usable_cores())
-        self._threads = max(min(threads, most_threads), 1)
-        self.arrays = Arrays(*_large_enough([each.arrays for each in initials], grids))
+        self._use_threads(threads)
+        self.arrays = Arrays(*_large_enough([each.arrays for each in initials], sum(self._room)))
         self.skies = Skies(*_large_enough([each.skies for each in initials], len(scenarios)))
         self.skies.records["first_grid"][1:] = np.cumsum(self._room[:-1])
         self._make_scratch()
@@ -84,6 +84,16 @@ class Engine:
         self.skies.records["flights_before"] = self.skies.records["deployed"] = 0
         for airspace, seed in enumerate(seeds):
             self.start(airspace, self.scenarios[airspace], seed, audience)
+
+    def fork(self, airspace: int, seeds: Sequence[int]) -> "Engine":
+        """See `forking`."""
+        forks = copy.copy(self)
+        forks.scenarios = [self.scenarios[airspace]] * len(seeds)
+        forks._room = [len(self.grids_of(airspace))] * len(seeds)
+        forks.arrays, forks.skies = forked(self.arrays, self.skies, airspace, seeds)
+        forks._use_threads(self._threads_allowed)
+        forks._make_scratch()
+        return forks
 
     def advance(self, actions: NDArray[np.uint8], slots: int = 1) -> Totals:
         """See `stepping.advance`."""
@@ -121,7 +131,8 @@ class Engine:
         """See `listing.list_rows`."""
         rows: Any = np.empty(count, dtype_of(listing.Listed))
         terms = np.empty((PAID_TERMS, count), np.int64)
-        listing.list_rows(self.arrays, self.skies.records, groups, rows, terms)
+        if count:
+            listing.list_rows(self.arrays, self.skies.records, groups, rows, terms)
         return rows, terms
 
     def list_moves_from_now(self, airspace: int) -> None:
@@ -146,6 +157,10 @@ class Engine:
         states = np.zeros((len(skies), skies["state_length"].max()), np.float32)
         global_state.write_states(self.arrays, skies, states)
         return states
+
+    def _use_threads(self, allowed: int) -> None:
+        most = min(len(self._room), sum(self._room) // LEAST_GRIDS_A_THREAD, usable_cores())
+        self._threads_allowed, self._threads = allowed, max(min(allowed, most), 1)
 
     def _on_all(self, work: Callable[..., Totals], *arguments: object) -> Totals:
         pool, count = thread_pool_of(self._threads, os.getpid()), len(self.scenarios)

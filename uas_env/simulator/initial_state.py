@@ -58,9 +58,7 @@ def initial_state_of(scenario: Scenario) -> InitialState:
         "histories": np.zeros(by_uas, dtype_of(records.FlightHistory)),
         "foreseen": np.zeros((count, by_zone[1] * is_shared), dtype_of(records.ForeseenCount)),
         **{name: np.zeros(by_uas, np.int32) for name in ("on_row", "asked", "ended")},
-        "tracks": _stacked(
-            [np.array(grid.tracks, dtype_of(records.TrackRecord)) for grid in grids]
-        ),
+        "tracks": _stacked([_tracks(grid) for grid in grids]),
         "demand": _stacked([_demand(leg)[0] for leg in legs]),
         "capacity": _stacked([_capacities(leg) for leg in legs]),
         "wind_thresholds": _stacked([_wind_thresholds(leg) for leg in legs]),
@@ -74,6 +72,7 @@ def _sky(airspace: Airspace, fleet_places: int) -> Skies:
     scenario, grids = airspace.scenario, airspace.grids
     layout = observation_layout(scenario.look_ahead, scenario.blocks)
     neighbours, approach = layout.get("neighbours"), layout.get("approach_committed")
+    shows_rows = bool(neighbours or approach)
     has_separation, has_other_routes = bool(scenario.separation_metres), len(airspace.routes) > 1
     exogenous = sum(
         track.length + 2 * scenario.zone_size for grid in grids for track in grid.tracks
@@ -89,7 +88,7 @@ def _sky(airspace: Airspace, fleet_places: int) -> Skies:
         "has_other_routes": has_other_routes,
         "has_agents": airspace.has_agents,
         "broadcasts": broadcasts,
-        "shows_rows": bool(scenario.blocks),
+        "shows_rows": shows_rows,
         "has_separation": has_separation,
         "tests_every_pair": scenario.tests_every_pair,
         "lists_moves": scenario.tests_every_pair,
@@ -97,12 +96,13 @@ def _sky(airspace: Airspace, fleet_places: int) -> Skies:
         "position_error": scenario.position_error_metres / scenario.cell_metres,
         "neighbours_at": neighbours.start if neighbours else 0,
         "approach_at": approach.start if approach else 0,
+        "rules_mask_at": layout["rules_mask"].start if "rules_mask" in layout else 0,
         "most_uas": most_uas,
         "to_map": [grids[0].source, *grids[0].axes * scenario.cell_metres],
         "state_length": state_length(scenario),
         "lookup_mask": max(int(lookup[0]) - 2, 0),
         "top_speed": top_speed,
-        "sight": spatial_hash.sight(scenario.zone_size, top_speed, bool(scenario.blocks), furthest),
+        "sight": spatial_hash.sight(scenario.zone_size, top_speed, shows_rows, furthest),
     }
     skies: dict[str, Any] = {
         "records": _filled(dtype_of(records.SkyRecord), [settings]),
@@ -205,6 +205,10 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         "arriving_at": features["arriving"].start,
         "leaving_at": features["leaving"].start,
     }
+
+
+def _tracks(grid: PlacedGrid) -> NDArray[Any]:
+    return np.array([(*each, -_NEVER, 0, 0) for each in grid.tracks], dtype_of(records.SeededTrack))
 
 
 def _demand(scenario: Scenario) -> tuple[NDArray[np.float64], dict[str, Any]]:

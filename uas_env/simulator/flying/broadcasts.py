@@ -133,7 +133,7 @@ def broadcast(arrays: Arrays, skies: Skies, airspace: int) -> None:
             index = flight & grid.fleet_mask
             uas, place = fleet[index], (0.0, 0.0)
             if uas.service_left > 0:
-                if spatial_hash.is_heard(grid, uas):
+                if uas.heard:
                     place, step = _foreseen(grid, uas)
                     if uas.y + grid.look_ahead <= grid.exit_y:
                         _count_elsewhere(arrays, sky, lookup, grid, place, step)

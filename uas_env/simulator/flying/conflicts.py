@@ -16,7 +16,7 @@ from uas_env.simulator.state.records import (
     NOBODY,
     GridRecord,
     Ledger,
-    TrackRecord,
+    SeededTrack,
     Uas,
 )
 
@@ -83,7 +83,7 @@ def count_conflicts(
     grid: GridRecord,
     fleet: Array[Uas],
     ledgers: Array[Ledger],
-    tracks: Array[TrackRecord],
+    tracks: Array[SeededTrack],
     buckets: Array[int],
     mover: int,
 ) -> None:

@@ -8,7 +8,14 @@ from uas_env.simulator.flying.counts import change_count
 from uas_env.simulator.flying.paths import Course, in_sky, turned_to_sky
 from uas_env.simulator.state.random_draws import CROSSING, draw
 from uas_env.simulator.state.record_types import Array
-from uas_env.simulator.state.records import GridRecord, Tally, TrackRecord, Uas, ZoneRecord
+from uas_env.simulator.state.records import (
+    GridRecord,
+    SeededTrack,
+    Tally,
+    TrackRecord,
+    Uas,
+    ZoneRecord,
+)
 
 _OFF_TRACK = -(2**40)
 _PLACE_BITS = 20
@@ -17,10 +24,14 @@ _PLACE_BITS = 20
 
 @kernel
 def is_occupied(
-    grid: GridRecord, tracks: Array[TrackRecord], index: int, place: int, slot: int
+    grid: GridRecord, tracks: Array[SeededTrack], index: int, place: int, slot: int
 ) -> bool:
     """Whether a UAS is at cell `place` of a track in `slot`."""
-    return draw(grid.seed, CROSSING, index, slot - place) < tracks[index].rate
+    seed, entered, version = grid.seed, slot - place, index
+    while entered < tracks[version].kept_before:
+        seed = tracks[version].kept_seed
+        version += tracks[version].older
+    return draw(seed, CROSSING, index, entered) < tracks[index].rate
 
 
 @kernel
@@ -44,7 +55,7 @@ def _cells_left_in_zone(grid: GridRecord, zone: ZoneRecord, track: TrackRecord, 
 
 @kernel
 def foresee_exogenous(
-    grid: GridRecord, zones: Array[ZoneRecord], tallies: Array[Tally], tracks: Array[TrackRecord]
+    grid: GridRecord, zones: Array[ZoneRecord], tallies: Array[Tally], tracks: Array[SeededTrack]
 ) -> None:
     """Definition 2: count each exogenous UAS in the zone that it will be in L slots on.
 
@@ -88,7 +99,7 @@ def _places_met(track: TrackRecord, x: int, y: int, step_x: int, step_y: int) ->
 
 
 @kernel
-def exogenous_met(grid: GridRecord, tracks: Array[TrackRecord], uas: Uas, cell_counts: bool) -> int:
+def exogenous_met(grid: GridRecord, tracks: Array[SeededTrack], uas: Uas, cell_counts: bool) -> int:
     """The new exogenous conflicts of a UAS that has just moved."""
     met = 0
     for index in range(grid.tracks):
@@ -119,7 +130,7 @@ def _in_sight(
 @kernel
 def path_meets_exogenous(
     grid: GridRecord,
-    tracks: Array[TrackRecord],
+    tracks: Array[SeededTrack],
     zone: ZoneRecord,
     uas: Uas,
     target_x: int,
@@ -170,7 +181,7 @@ def course_on_track(grid: GridRecord, track: TrackRecord, place: int) -> Course:
 
 
 @entry_point
-def list_exogenous(grid: GridRecord, tracks: Array[TrackRecord], cells: NDArray[np.int64]) -> int:
+def list_exogenous(grid: GridRecord, tracks: Array[SeededTrack], cells: NDArray[np.int64]) -> int:
     """Fill `cells` with the (x, y) of each exogenous UAS in the grid, and say how many."""
     found = 0
     for index in range(grid.tracks):

@@ -2,7 +2,7 @@
 
 from uas_env.actions import UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.state.random_draws import draw_error
+from uas_env.simulator.state.random_draws import BROADCAST, draw, draw_error
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
     AGENTS,
@@ -77,6 +77,15 @@ def admit(sky: SkyRecord, grid: GridRecord, fleet: Array[Uas]) -> int:
     grid.admitted += 1
     count_airborne(sky, grid, +1)
     return index
+
+
+@kernel
+def draw_broadcast(grid: GridRecord, uas: Uas) -> None:
+    """Whether it is `heard` on its link, or in the service from the row that it is on."""
+    uas.heard = True
+    if grid.broadcast_loss > 0:
+        service = 0 if uas.y < 0 else uas.y // grid.zone_size + 1
+        uas.heard = draw(grid.seed, BROADCAST, service, uas.flight) >= grid.broadcast_loss
 
 
 @kernel

@@ -5,7 +5,7 @@ One UAS a slot may start on a link, so another waits at the destination, and tha
 """
 
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.flying.flights import admit, pay
+from uas_env.simulator.flying.flights import admit, draw_broadcast, pay
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
     LATERAL,
@@ -34,6 +34,7 @@ def hand_on(arrays: Arrays, sky: SkyRecord, grid_id: int, index: int) -> None:
     place = admit(sky, grid, fleet)
     uas, before = fleet[place], arrays.fleet[grid_id][index]
     uas.y, uas.step_y = y, 1
+    draw_broadcast(grid, uas)
     uas.in_conflict, before.in_conflict = before.in_conflict, False
     _note_slots_left(grid, uas)
     arrays.ledgers[grid_id + 1][place] = arrays.ledgers[grid_id][index]

@@ -152,6 +152,20 @@ def _graph_mask(grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, outward_mo
 
 
 @kernel
+def rules_mask(
+    grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, index: int, outward_moves: int
+) -> int:
+    """Besides its `rule_move`, a UAS may decline an entry or a descent, and choose its side."""
+    here, descends = uas.zone, uas.rule_move == DESCEND
+    sent_upstream = rule_6_sent_upstream(grid, zones, here)
+    may_enter = uas.rule_move == UPSTREAM or (
+        descends and sent_upstream == NOBODY and not zones[here + grid.up].congested
+    )
+    must_leave_row = sent_upstream == index or (zones[here].walled and (may_enter or descends))
+    return may_enter << UPSTREAM | descends << DESCEND | (0 if must_leave_row else outward_moves)
+
+
+@kernel
 def _decide(grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, index: int) -> None:
     here = uas.zone
     zone = zones[here]
@@ -170,22 +184,15 @@ def _decide(grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, index: int) ->
     elif enters:
         uas.rule_move = UPSTREAM
     elif outward_moves == 1 << OUTWARD | 1 << OUTWARD_LEFT:
-        uas.rule_move = OUTWARD if rule_8_goes_right(grid, zone, uas) else OUTWARD_LEFT
+        uas.rule_move = OUTWARD if uas.goes_right else OUTWARD_LEFT
     else:
         uas.rule_move = OUTWARD if outward_moves == 1 << OUTWARD else OUTWARD_LEFT
     uas.action = uas.rule_move
 
-    # The rules mask lets a UAS decline an entry or a descent, and choose its side.
-    may_enter = enters or (
-        descends and sent_upstream == NOBODY and not zones[here + grid.up].congested
-    )
-    must_leave_row = sent_upstream == index or (zone.walled and (may_enter or descends))
-    uas.entry_forced = may_enter and (sent_upstream == index or zone.walled)
+    uas.legal = rules_mask(grid, zones, uas, index, outward_moves)
+    uas.entry_forced = uas.legal >> UPSTREAM & 1 == 1 and (sent_upstream == index or zone.walled)
     if grid.graph_mask:
         uas.legal = _graph_mask(grid, zones, uas, outward_moves)
-    else:
-        sideways = 0 if must_leave_row else outward_moves
-        uas.legal = may_enter << UPSTREAM | descends << DESCEND | sideways
 
 
 @kernel

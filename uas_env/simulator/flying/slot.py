@@ -10,7 +10,14 @@ from uas_env.simulator.flying.broadcasts import broadcast
 from uas_env.simulator.flying.conflicts import BUCKETS_PER_UAS, clear_buckets, count_conflicts
 from uas_env.simulator.flying.counts import change_count, set_capacities, settle
 from uas_env.simulator.flying.exogenous import foresee_exogenous
-from uas_env.simulator.flying.flights import admit, begin_flight, deploy, finish, share_costs
+from uas_env.simulator.flying.flights import (
+    admit,
+    begin_flight,
+    deploy,
+    draw_broadcast,
+    finish,
+    share_costs,
+)
 from uas_env.simulator.flying.links import fly_link, hand_on, link_delivers
 from uas_env.simulator.flying.motion import (
     arrive_at_node,
@@ -37,7 +44,6 @@ from uas_env.simulator.state.records import (
     Skies,
     SkyRecord,
     Uas,
-    ZoneRecord,
 )
 
 
@@ -83,6 +89,9 @@ def _survey(arrays: Arrays, sky: SkyRecord, grid_id: int) -> None:
         uas = fleet[on_row[place]]
         rules.take_place_on_row(grid, zones, fleet, on_row[place])
         tallies[uas.zone].in_queue_slots += not uas.nodal_arrival
+        if uas.nodal_arrival:
+            uas.goes_right = uas.x == 0 and rules.rule_8_goes_right(grid, zones[uas.zone], uas)
+            draw_broadcast(grid, uas)
         foreseen = rules.rule_7_foreseen_zone(grid, zones, uas)
         if foreseen != NOWHERE:
             change_count(grid, zones, tallies, foreseen, +1)
@@ -90,12 +99,12 @@ def _survey(arrays: Arrays, sky: SkyRecord, grid_id: int) -> None:
 
 
 @kernel
-def _fly_unmitigated(grid: GridRecord, zones: Array[ZoneRecord], uas: Uas) -> None:
+def _fly_unmitigated(uas: Uas) -> None:
     """Straight on wherever the map allows, and else outward."""
     right, left = uas.legal >> OUTWARD & 1, uas.legal >> OUTWARD_LEFT & 1
     if uas.legal >> UPSTREAM & 1:
         uas.rule_move = UPSTREAM
-    elif left and not (right and rules.rule_8_goes_right(grid, zones[uas.zone], uas)):
+    elif left and not (right and uas.goes_right):
         uas.rule_move = OUTWARD_LEFT
     else:
         uas.rule_move = OUTWARD
@@ -117,7 +126,7 @@ def begin_slot(arrays: Arrays, skies: Skies, airspace: int) -> None:
         grid.surveyed_slots += not grid.over
         rules.apply_rules(grid, zones, fleet, arrays.on_row[grid_id])
         for place in range(grid.on_row if grid.pilot == UNMITIGATED else 0):
-            _fly_unmitigated(grid, zones, fleet[arrays.on_row[grid_id][place]])
+            _fly_unmitigated(fleet[arrays.on_row[grid_id][place]])
 
 
 @kernel

@@ -10,9 +10,8 @@ from typing import TypeVar
 
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying.paths import GRID_SPEED, Point
-from uas_env.simulator.state.random_draws import BROADCAST, draw
 from uas_env.simulator.state.record_types import Array
-from uas_env.simulator.state.records import NOBODY, GridRecord, HashEntry, SkyRecord, Uas
+from uas_env.simulator.state.records import NOBODY, GridRecord, HashEntry, SkyRecord
 
 Entry = TypeVar("Entry", bound=HashEntry)
 
@@ -108,12 +107,3 @@ def find_others(
             count += (entry.x - place[0]) ** 2 + (entry.y - place[1]) ** 2 <= reach * reach
             index = entry.next
     return count
-
-
-@kernel
-def is_heard(grid: GridRecord, uas: Uas) -> bool:
-    """Whether other routes hear of the service that it is in or would start, or of its link."""
-    if grid.broadcast_loss == 0:
-        return True
-    service = 0 if uas.y < 0 else uas.y // grid.zone_size + 1
-    return draw(grid.seed, BROADCAST, service, uas.flight) >= grid.broadcast_loss

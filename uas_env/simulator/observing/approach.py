@@ -3,7 +3,7 @@
 from uas_env.actions import ACTION_COUNT
 from uas_env.features import FURTHEST_APPROACH, observation_layout
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.flying import paths, spatial_hash
+from uas_env.simulator.flying import paths
 from uas_env.simulator.flying.passing import closest_approach
 from uas_env.simulator.flying.rules import could_take
 from uas_env.simulator.observing.paths_in_sight import (
@@ -44,7 +44,7 @@ def _known_path(
         course, slots = exogenous_path(arrays, sky, grid_id, zone, entry)
         return course, slots, _COMMITTED
     its_grid, other = arrays.grids[its_grid_id], arrays.fleet[its_grid_id][entry.index]
-    is_heard = entry.route == grid.route or spatial_hash.is_heard(its_grid, other)
+    is_heard = entry.route == grid.route or other.heard
     if other.service_left > 0:
         across = cells_across(grid, zone, uas)
         left, right = min(across, 0), max(across, 0)

@@ -31,9 +31,9 @@ from uas_env.simulator.state.records import (
     GridRecord,
     Groups,
     Rows,
+    SeededTrack,
     Skies,
     SkyRecord,
-    TrackRecord,
     Uas,
     ZoneRecord,
 )
@@ -113,7 +113,7 @@ def _observe_rules(
     out[AT.outward_open + 1] = outward_moves >> OUTWARD_LEFT & 1
     if uas.x == 0:
         out[AT.at_nominal_node] = 1
-        out[AT.right_lot] = rules.rule_8_goes_right(grid, zone, uas)
+        out[AT.right_lot] = uas.goes_right
 
 
 @kernel
@@ -131,7 +131,7 @@ def _observe_next_arrival(
 
 @kernel
 def _observe_exogenous(
-    grid: GridRecord, zone: ZoneRecord, tracks: Array[TrackRecord], uas: Uas, out: Observation
+    grid: GridRecord, zone: ZoneRecord, tracks: Array[SeededTrack], uas: Uas, out: Observation
 ) -> None:
     for action in range(ACTION_COUNT):
         if rules.could_take(uas, action):
@@ -155,6 +155,13 @@ def _observe_own_grid(
         _observe_next_arrival(grid, zones, uas, sky.separation, out)
         if grid.tracks > 0 and not sky.has_separation:
             _observe_exogenous(grid, zone, arrays.tracks[grid_id], uas, out)
+    if sky.rules_mask_at:
+        allowed = uas.legal + 0
+        if is_deciding(grid, uas):
+            outward_moves = rules.rule_2_outward_moves(grid, zones, uas)
+            allowed = rules.rules_mask(grid, zones, uas, index, outward_moves)
+        for action in range(ACTION_COUNT):
+            out[sky.rules_mask_at + action] = allowed >> action & 1
 
 
 @kernel

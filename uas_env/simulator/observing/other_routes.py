@@ -3,7 +3,7 @@
 from uas_env.actions import ACTION_COUNT
 from uas_env.features import LONGEST_STEP, NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_layout
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.flying import paths, spatial_hash
+from uas_env.simulator.flying import paths
 from uas_env.simulator.flying.passing import first_meeting
 from uas_env.simulator.flying.rules import could_take, outward_of
 from uas_env.simulator.observing.paths_in_sight import (
@@ -115,7 +115,7 @@ def _observe_intention(
             far_x = other.x + (target_x - other.x) * grid.zone_size
             onward = paths.course_towards(its_grid, other, far_x, 0)
             _observe_row_traffic(grid, zone, uas, onward, sky, block)
-        elif not spatial_hash.is_heard(its_grid, other):
+        elif not other.heard:
             return
     if is_unyielding(its_grid, other):
         flags = block[_MEETS_UNYIELDING:]

@@ -39,7 +39,7 @@ def _is_heard_on_another_route(
         return False
     its_grid_id = sky.first_grid + entry.grid
     other = arrays.fleet[its_grid_id][entry.index]
-    return other.service_left == 0 or spatial_hash.is_heard(arrays.grids[its_grid_id], other)
+    return other.service_left == 0 or other.heard
 
 
 @routine

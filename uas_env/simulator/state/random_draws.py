@@ -29,6 +29,12 @@ def _scramble(word: np.uint64) -> np.uint64:
 
 
 @kernel
+def seed_of_fork(seed: np.uint64) -> np.uint64:
+    """A fork on seed 3 of the episode on seed 3 must not be shown that episode's true future."""
+    return _scramble(seed ^ _GOLDEN)
+
+
+@kernel
 def draw(seed: np.uint64, purpose: int, place: int, index: int) -> float:
     """Number `index`, uniform on [0, 1), of the stream for `purpose` at a level or a track."""
     stream = _scramble(_scramble(seed) + np.uint64(purpose + 8 * place) * _GOLDEN)

@@ -72,6 +72,9 @@ class Uas(Record):
     action: I1
     legal: U1  # the action mask, one bit an action
     entry_forced: Bool  # an entry now would be one that Rule 6 or a wall forces
+    # These draws are kept once made, so that a fork with another seed still has them.
+    goes_right: Bool  # Rule 8's, at the nominal node
+    heard: Bool  # other routes hear of the service that it is in or would start, or of its link
 
 
 class Ledger(Record):
@@ -132,6 +135,14 @@ class TrackRecord(Record):
     step_y: I8
     length: I8
     rate: F8
+
+
+class SeededTrack(TrackRecord):
+    """In a fork, the UAS that were in sight keep the seed that they were drawn from."""
+
+    kept_before: I8  # those that enter the track before this slot
+    kept_seed: U8
+    older: I8  # add this to its index for the same track before that fork
 
 
 class _GridSettings(Record):
@@ -211,7 +222,7 @@ class _GridInItsSky(Record):
     zones_per_cell: F8
     broadcast_loss: F8
     first_foreseen: I8  # see `ForeseenCount`
-    sky_seed: U8  # for the wind
+    sky_seed: U8  # for the wind, which all grids share
     levels_before: I8  # on its route's earlier segments
     slots_before: I8  # that those and their links take, without delay
 
@@ -290,6 +301,7 @@ class SkyRecord(Record):
     first_row: I8  # of those asked, among the rows that were last observed
     neighbours_at: I8  # where that block of features begins, if it is wanted
     approach_at: I8
+    rules_mask_at: I8
     between_route_conflicts: I8
     slots_inside_separation: F8
     most_uas: I8  # exogenous ones included
@@ -343,7 +355,7 @@ class Arrays(NamedTuple):
     on_row: Array[Array[int]]
     asked: Array[Array[int]]
     ended: Array[Array[int]]
-    tracks: Array[Array[TrackRecord]]
+    tracks: Array[Array[SeededTrack]]
     demand: Array[Array[float]]  # rates, or a timetable's slots
     capacity: Array[Array[Array[int]]]  # by wind state, then level of the observer, from 0
     wind_thresholds: Array[Array[Array[float]]]  # by state, then next state; cumulative
