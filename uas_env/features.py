@@ -136,6 +136,7 @@ BLOCKS = {
         Feature("separation", "in cells; 0.5 where it is unset", high=WIDEST_SEPARATION),
         Feature("position_error", "in cells, up to 3", high=FURTHEST_APPROACH),
     ),
+    "rules_mask": (Feature("rules_mask", "the rules mask would allow each action", 4),),
 }
 
 
@@ -146,7 +147,7 @@ def in_order(blocks: Sequence[str]) -> tuple[str, ...]:
 
 def format_of(blocks: Sequence[str]) -> int:
     """The oldest format, of scenarios and of weights, that can name these blocks."""
-    return 3 if "approach" in blocks else 2 if blocks else 1
+    return 3 if set(blocks) - {"neighbours"} else 2 if blocks else 1
 
 
 def _features(blocks: Sequence[str]) -> tuple[Feature, ...]:
