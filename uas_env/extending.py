@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -90,7 +90,9 @@ FeatureFunction = Callable[[Observed], ArrayLike]
 
 
 def name_of_function(function: object) -> str:
-    """As module:name, or as near to that as it has."""
+    """As module:name, or as near to that as it has. Several are joined by " + "."""
+    if isinstance(function, Features):
+        return " + ".join(map(name_of_function, function.functions))
     function = getattr(function, "func", function)  # A functools.partial has no name of its own.
     named = function if hasattr(function, "__qualname__") else type(function)
     return f"{getattr(named, '__module__', None)}:{getattr(named, '__qualname__', None)}"
@@ -98,7 +100,12 @@ def name_of_function(function: object) -> str:
 
 def same_function(name: str, other: str) -> bool:
     """By names as above. A script's module is `__main__` only while it runs, so that is let be."""
-    return name.rpartition(":")[2] == other.rpartition(":")[2]
+    own, its = ([each.rpartition(":")[2] for each in names_in(text)] for text in (name, other))
+    return own == its
+
+
+def names_in(joined: str | None) -> list[str]:
+    return joined.split(" + ") if joined else []
 
 
 def _where(function: object) -> str:
@@ -130,6 +137,38 @@ def _refusal(kind: str, function: object, what: str) -> InputError:
     return InputError(f"{kind} function '{name}' returned {what}{_where(function)}")
 
 
+class Features:
+    """Any number of feature functions as one, whose answers are checked and set side by side.
+
+    Attributes:
+        widths: how many features each gives; 0 until it has been called.
+    """
+
+    def __init__(self, *given: FeatureFunction | Sequence[FeatureFunction] | None) -> None:
+        self.functions: list[FeatureFunction] = []
+        for each in given:
+            if isinstance(each, Features | list | tuple):
+                self.functions += Features(*getattr(each, "functions", each)).functions
+            elif callable(each):
+                self.functions.append(each)
+            elif each is not None:
+                raise InputError(f"`features` must be a function, not {each!r}")
+        self.widths = [0] * len(self.functions)
+
+    def __call__(self, observed: Observed) -> NDArray[np.float32]:
+        return np.hstack(self.columns(observed))
+
+    def columns(self, observed: Observed) -> list[NDArray[np.float32]]:
+        pairs = zip(self.functions, self.widths, strict=True)
+        added = [_columns(function, observed, width) for function, width in pairs]
+        self.widths = [columns.shape[1] for columns in added]
+        return added
+
+    def as_one(self) -> FeatureFunction | None:
+        """The plainest form: None, a single function itself, or this."""
+        return self if len(self.functions) > 1 else next(iter(self.functions), None)
+
+
 class Extensions:
     """Applies a user's functions to what an engine hands out. Every face goes through it."""
 
@@ -139,33 +178,30 @@ class Extensions:
         features: FeatureFunction | Sequence[FeatureFunction] | None,
         terms: bool = False,
     ) -> None:
-        listed: list[Any] = list(features) if isinstance(features, list | tuple) else [features]
-        for argument, function in (("reward", reward), *(("features", each) for each in listed)):
-            if function is not None and not callable(function):
-                raise InputError(f"`{argument}` must be a function, not {function!r}")
-        self._reward, self._features = reward, [each for each in listed if each is not None]
+        if reward is not None and not callable(reward):
+            raise InputError(f"`reward` must be a function, not {reward!r}")
+        self._reward, self._features = reward, Features(features)
         self.wants_terms = terms or reward is not None
-        self._widths = [0] * len(self._features)
 
     def added_features(self, scenario: Scenario) -> int:
         """How many the user's functions add. The first time, that takes a call of each."""
-        if not all(self._widths):
+        if not all(self._features.widths):
             trial = Engine([vary(scenario, max_slots=None)])
             trial.restart([0], EVERYONE)
             if count := int(trial.sky()["asked"]):
                 self.observe(trial, count)
-        return sum(self._widths)
+        return sum(self._features.widths)
 
     def observe(
         self, engine: Engine, count: int, groups: Groups = ASKED
     ) -> tuple[Rows, Terms | None]:
         """`Engine.observe`, with the user's rewards and features; and the terms, if wanted."""
         rows = engine.observe(count, groups)
-        if not self._features and not self.wants_terms:
+        if not self._features.functions and not self.wants_terms:
             return rows, None
         listed, counts = engine.list_rows(count, groups)
         terms = Terms._make([*counts, listed["landed"], rows.rewards]) if self.wants_terms else None
-        if self._features:
+        if self._features.functions:
             added = self._added(engine, rows, listed)
             rows = rows._replace(observations=np.hstack([rows.observations, *added]))
         return rows._replace(rewards=self._rewards(terms) if terms else rows.rewards), terms
@@ -196,13 +232,7 @@ class Extensions:
             return [np.zeros((0, self.added_features(engine.scenarios[0])), np.float32)]
         observations, masks = rows.observations.view(), rows.action_masks.view()
         observations.flags.writeable = masks.flags.writeable = False
-        observed = Observed(observations, masks, engine, listed)
-        added = [
-            _columns(function, observed, width)
-            for function, width in zip(self._features, self._widths, strict=True)
-        ]
-        self._widths = [columns.shape[1] for columns in added]
-        return added
+        return self._features.columns(Observed(observations, masks, engine, listed))
 
 
 def _columns(function: FeatureFunction, observed: Observed, width: int) -> NDArray[np.float32]:

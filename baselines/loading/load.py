@@ -5,7 +5,7 @@ import functools
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,25 +14,18 @@ from baselines.loading.adapters import FunctionPolicy, ModelPolicy, parameters_o
 from baselines.loading.recipe import Recipe, names_an_import
 from baselines.loading.torchrl_actors import ActorPolicy, is_actor
 from baselines.policies.give_way import GiveWayPolicy
-from baselines.policies.map_features import MapAhead
-from baselines.policies.network import load_network
+from baselines.policies.network import NetworkPolicy, load_network
 from baselines.policies.policy import DECLARED, Policy
 from baselines.policies.reserved.controller import ReservedController
 from baselines.policies.rules import CautiousPolicy, RandomPolicy, RulesPolicy, UnmitigatedPolicy
 from uas_env import InputError
 from uas_env.errors import suggestion, users_code
-from uas_env.extending import FeatureFunction
+from uas_env.extending import FeatureFunction, Features
 from uas_env.seeds import checked_seed
 
 PolicySource = str | os.PathLike[str] | Policy | Recipe | Callable[..., Any]
 
 SHIPPED_WEIGHTS = Path(__file__).parents[1] / "policies" / "learned.safetensors"
-
-
-def _learned_v2() -> Policy:
-    policy = load_network(SHIPPED_WEIGHTS.with_stem("learned-v2"), "learned-v2")
-    policy.extra_features = MapAhead()
-    return policy
 
 
 _BUILT_IN: dict[str, Callable[[], Policy]] = {
@@ -43,7 +36,7 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "unmitigated": UnmitigatedPolicy,
     "random": RandomPolicy,
     "learned": lambda: load_network(SHIPPED_WEIGHTS, "learned"),
-    "learned-v2": _learned_v2,
+    "learned-v2": lambda: load_network(SHIPPED_WEIGHTS.with_stem("learned-v2"), "learned-v2"),
 }
 
 
@@ -53,7 +46,10 @@ def policy_names() -> list[str]:
 
 
 def load_policy(
-    source: PolicySource = "rules", seed: int | None = 0, *, features: FeatureFunction | None = None
+    source: PolicySource = "rules",
+    seed: int | None = 0,
+    *,
+    features: FeatureFunction | Sequence[FeatureFunction] | None = None,
 ) -> Policy:
     """Find a policy, and seed it.
 
@@ -66,8 +62,8 @@ def load_policy(
             or from `seed`.
             As with `import`, a module that is already imported is not run again.
         seed: for a policy that makes random draws.
-        features: the function that added features when it was trained. It becomes the policy's
-            `extra_features`, so that `run` and `evaluate` add them too.
+        features: your function that added features when it was trained, or a list of them. It
+            becomes the policy's `extra_features`, so that `run` and `evaluate` add them too.
 
     Raises:
         InputError: naming the policy and the cause.
@@ -75,7 +71,8 @@ def load_policy(
     policy = _loaded(source, checked_seed(seed))
     if features is not None:
         policy = copy.copy(policy)
-        policy.extra_features = features
+        joined = policy.design.completed if isinstance(policy, NetworkPolicy) else Features
+        policy.extra_features = joined(features).as_one()
     return policy
 
 

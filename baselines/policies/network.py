@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from baselines.policies.map_features import MapAhead
 from baselines.policies.policy import Actions, Masks, Observations, Policy
 from baselines.policies.tensor_files import pack, unpack
 from uas_env import InputError, Scenario, observation_layout
 from uas_env.actions import ACTION_COUNT
-from uas_env.extending import name_of_function, same_function
+from uas_env.extending import FeatureFunction, Features, name_of_function, names_in, same_function
 from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, format_of, observation_length
 from uas_env.files import whole_file
 from uas_env.scenarios import MAX_LOOK_AHEAD, Blocks, Table, Text, Whole, allowing, explain
@@ -33,9 +34,9 @@ _ACTIVATIONS: Mapping[str, Callable[[Any], Values]] = {
     "silu": lambda values: values / 2 * (1 + np.tanh(values / 2)),
 }
 _ATTENTION_LAYERS = ("keys", "query")
-_HOW_TO_GET_THEM = (
-    "; make the environment with blocks=policy.required_blocks, features=policy.extra_features"
-)
+_HOW_TO_GET_THEM = "; make the environment with for_policy=policy"
+_SHIPPED_FUNCTIONS = {"baselines.policies.map_features:MapAhead": MapAhead}
+"""By the names that stored weights have for them."""
 
 
 class Design(Table):
@@ -48,7 +49,7 @@ class Design(Table):
     look_ahead: Annotated[int, Whole(1, MAX_LOOK_AHEAD)]
     blocks: Blocks = ()
     features: Text | None = None
-    """The name of the user's function that it needs. Nothing is ever imported by it."""
+    """The names of the functions that it needs. Nothing is ever imported by them."""
     added_features: Annotated[int, Whole(0, 2**20)] = 0
     activation: Activation = "tanh"
     attention: Annotated[int, Whole(0, 2048)] = 0
@@ -60,6 +61,17 @@ class Design(Table):
     @property
     def neighbours(self) -> slice:
         return observation_layout(self.look_ahead, self.blocks)["neighbours"]
+
+    def completed(self, given: FeatureFunction | Sequence[FeatureFunction] | None) -> Features:
+        """The functions that it needs, from those given or shipped; then the rest of the given."""
+        needed, rest = [], Features(given).functions
+        for name in names_in(self.features):
+            names = [same_function(name, name_of_function(each)) for each in rest]
+            if any(names):
+                needed.append(rest.pop(names.index(True)))
+            elif name in _SHIPPED_FUNCTIONS:
+                needed.append(_SHIPPED_FUNCTIONS[name]())
+        return Features(needed, rest)
 
 
 class NetworkPolicy(Policy):
@@ -82,6 +94,7 @@ class NetworkPolicy(Policy):
         self.training, self.name = training, name
         self.look_ahead, self.required_blocks = design.look_ahead, design.blocks
         self.trained_mask = _mask_of(training)
+        self.extra_features = design.completed(None).as_one()
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
         return np.where(action_masks, self.outputs(observations), -np.inf).argmax(axis=1)
