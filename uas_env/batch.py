@@ -16,6 +16,7 @@ from uas_env.errors import InputError
 from uas_env.extending import Extensions, FeatureFunction, RewardFunction, Terms
 from uas_env.loading import ScenarioSource, as_scenario
 from uas_env.measures import Result, Snapshot, measure, take_snapshot
+from uas_env.policy_needs import features_for, scenario_for
 from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed, next_seed
 from uas_env.simulator.engine import NO_ACTIONS, Engine
@@ -73,6 +74,7 @@ class Batch:
         features: a function from `Observed` to an array of features, which follow the others;
             or a list of such functions.
         terms: give each step its `terms`, even without a `reward`.
+        for_policy: a `baselines.Policy`, whose mask, blocks and features it is to have.
     """
 
     def __init__(
@@ -85,13 +87,15 @@ class Batch:
         reward: RewardFunction | None = None,
         features: FeatureFunction | Sequence[FeatureFunction] | None = None,
         terms: bool = False,
+        for_policy: object = None,
     ) -> None:
         if isinstance(scenarios, str | os.PathLike | Scenario | Mapping) or not len(scenarios):
             raise InputError("a batch needs a list of scenarios, one for each airspace")
         if threads < 1:
             raise InputError(f"threads must be 1 or more, not {threads}")
-        self._engine = Engine([as_scenario(source) for source in scenarios], threads)
-        self._extensions = Extensions(reward, features, terms)
+        self._policy = for_policy
+        self._engine = Engine([self._flown(source) for source in scenarios], threads)
+        self._extensions = Extensions(reward, features_for(for_policy, features), terms)
         self._autoreset = autoreset
         self._next_scenario = next_scenario
         self._asked: int | None = None
@@ -185,6 +189,9 @@ class Batch:
         """A row for each airspace: what an environment's `state()` gives, then zeros to fit."""
         return self._started("state").states(slice(None))
 
+    def _flown(self, source: ScenarioSource) -> Scenario:
+        return scenario_for(self._policy, as_scenario(source))
+
     def _started(self, method: str) -> Engine:
         if self._asked is None:
             raise InputError(f"call reset() before {method}()")
@@ -215,7 +222,7 @@ class Batch:
     def _start_next(self, airspace: int, last: Result) -> None:
         scenario, seed = last.scenario, last.seed
         if self._next_scenario is not None:
-            scenario = as_scenario(self._next_scenario(airspace))
+            scenario = self._flown(self._next_scenario(airspace))
         # With few `max_slots`, an episode can be over before its first deployment.
         for _ in range(_EMPTY_EPISODES_TRIED):
             seed = next_seed(seed)

@@ -147,8 +147,10 @@ class Features:
     def __init__(self, *given: FeatureFunction | Sequence[FeatureFunction] | None) -> None:
         self.functions: list[FeatureFunction] = []
         for each in given:
-            if isinstance(each, Features | list | tuple):
-                self.functions += Features(*getattr(each, "functions", each)).functions
+            if isinstance(each, Features):
+                self.functions += each.functions
+            elif isinstance(each, list | tuple):
+                self.functions += Features(*each).functions
             elif callable(each):
                 self.functions.append(each)
             elif each is not None:

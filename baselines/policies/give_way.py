@@ -66,11 +66,11 @@ class GiveWayPolicy(CautiousPolicy):
         ]
         if self._look_ahead in fitting and (self.extra_features or not exact):
             return _layout(self._look_ahead)
+        remedy = "make the environment with for_policy=policy"
         if not fitting:
-            raise InputError("give-way needs the scenario key blocks = ['neighbours']")
+            raise InputError(f"give-way needs the scenario key blocks = ['neighbours']; {remedy}")
         if exact:
             return _layout(exact[0])
-        remedy = "make the environment from its adapt(scenario)"
         if len(fitting) > 1:
             raise InputError(f"give-way cannot find its block among {width} features; {remedy}")
         assumed = f"give-way takes these {width} features to include the block 'neighbours'"

@@ -87,5 +87,5 @@ def test_it_is_small_and_was_trained_on_random_scenarios_alone(name):
 
 def test_an_environment_that_lacks_its_features_is_told_how_to_add_them():
     observations, _ = parallel_env("junction").reset(seed=0)
-    with pytest.raises(InputError, match=r"blocks=policy\.required_blocks, features=policy\.extra"):
+    with pytest.raises(InputError, match=r"for_policy=policy"):
         load_policy("learned-v2").act(observations)

@@ -9,6 +9,7 @@ from uas_env.envs.slots import slot_env
 from uas_env.errors import InputError, require_extra
 from uas_env.extending import FeatureFunction, RewardFunction
 from uas_env.loading import ScenarioSource
+from uas_env.policy_needs import features_for
 
 if TYPE_CHECKING:
     from uas_env.envs.benchmarl import SlotsTask
@@ -25,13 +26,14 @@ def rllib_env(
     reward: RewardFunction | None = None,
     features: FeatureFunction | None = None,
     infos: Collection[str] = (),
+    for_policy: object = None,
     **overrides: Any,
 ) -> "RllibEnv":
     """The RLlib `MultiAgentEnv`, from the `rllib` extra. It takes what `parallel_env` takes."""
     require_extra("rllib", "ray.rllib")
     from uas_env.envs.rllib import RllibEnv
 
-    return RllibEnv(scenario, Options(render_mode, reward, features, infos), overrides)
+    return RllibEnv(scenario, Options(render_mode, reward, features, infos, for_policy), overrides)
 
 
 def vec_env(
@@ -40,6 +42,7 @@ def vec_env(
     *,
     reward: RewardFunction | None = None,
     features: FeatureFunction | None = None,
+    for_policy: object = None,
     **overrides: Any,
 ) -> "FlightsVecEnv":
     """Stable-Baselines3's `VecEnv`, from the `train` extra.
@@ -52,6 +55,7 @@ def vec_env(
         n_envs: how many environments. More of them share the overhead of a step.
         reward: a function from `Terms` to an array of rewards, in place of the scenario's costs.
         features: a function from `Observed` to an array of features, which follow the others.
+        for_policy: a `baselines.Policy`, whose mask, blocks and features it is to have.
         overrides: scenario keys to replace.
     """
     if not isinstance(n_envs, numbers.Integral) or not 1 <= n_envs <= MAX_ENVS:
@@ -59,7 +63,8 @@ def vec_env(
     require_extra("train", "stable_baselines3")
     from uas_env.envs.sb3 import FlightsVecEnv
 
-    return FlightsVecEnv(scenario_for_agents(scenario, overrides), int(n_envs), reward, features)
+    flown = scenario_for_agents(scenario, overrides, for_policy)
+    return FlightsVecEnv(flown, int(n_envs), reward, features_for(for_policy, features))
 
 
 def benchmarl_task(
@@ -67,6 +72,7 @@ def benchmarl_task(
     *,
     reward: RewardFunction | None = None,
     features: FeatureFunction | None = None,
+    for_policy: object = None,
     **overrides: Any,
 ) -> "SlotsTask":
     """`slot_env` as a task for BenchMARL's `Experiment`, from the `benchmarl` extra.
@@ -76,5 +82,5 @@ def benchmarl_task(
     require_extra("benchmarl", "benchmarl")
     from uas_env.envs.benchmarl import SlotsTask
 
-    flown = scenario_for_agents(scenario, overrides)
-    return SlotsTask(slot_env(flown, reward=reward, features=features))
+    flown = scenario_for_agents(scenario, overrides, for_policy)
+    return SlotsTask(slot_env(flown, reward=reward, features=features_for(for_policy, features)))

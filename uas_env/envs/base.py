@@ -14,6 +14,7 @@ from uas_env.extending import Extensions, FeatureFunction, RewardFunction, Terms
 from uas_env.features import HIGHEST_COUNT, observation_bounds
 from uas_env.loading import ScenarioSource, as_scenario
 from uas_env.measures import Result, Snapshot, measure, take_snapshot
+from uas_env.policy_needs import features_for, scenario_for
 from uas_env.rendering.text import as_text
 from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed, next_seed
@@ -50,6 +51,7 @@ class Options(NamedTuple):
     reward: RewardFunction | None = None
     features: FeatureFunction | None = None
     infos: Collection[str] = ()
+    for_policy: object = None
 
 
 def checked_infos(infos: Collection[str]) -> tuple[str, ...]:
@@ -80,8 +82,10 @@ if TYPE_CHECKING:
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 15}
 
 
-def scenario_for_agents(source: ScenarioSource, overrides: dict[str, Any]) -> Scenario:
-    scenario = as_scenario(source, **overrides)
+def scenario_for_agents(
+    source: ScenarioSource, overrides: dict[str, Any], policy: object
+) -> Scenario:
+    scenario = scenario_for(policy, as_scenario(source, **overrides), overrides)
     if not airspace_of(scenario).has_agents:
         raise InputError(f"{scenario.name}: pilot: no route is left for agents to fly")
     return scenario
@@ -98,10 +102,11 @@ class OneAirspace:
         if render_mode not in (None, *RENDERING["render_modes"]):
             hint = suggestion(str(render_mode), RENDERING["render_modes"])
             raise InputError(f"unknown render_mode {render_mode!r}; {hint}")
-        self.scenario = scenario_for_agents(source, overrides)
+        self.scenario = scenario_for_agents(source, overrides, options.for_policy)
         self.render_mode, self._airspace = render_mode, airspace_of(self.scenario)
         self._engine = Engine([self.scenario])
-        self._extensions = Extensions(options.reward, options.features, "terms" in self._infos)
+        features = features_for(options.for_policy, options.features)
+        self._extensions = Extensions(options.reward, features, "terms" in self._infos)
         self._started = False
         self._frames: Frames | None = None
         self._viewer: Viewer | None = None

@@ -150,6 +150,7 @@ def parallel_env(
     reward: RewardFunction | None = None,
     features: FeatureFunction | None = None,
     infos: Collection[str] = (),
+    for_policy: object = None,
     **overrides: Any,
 ) -> TrafficEnv:
     """The PettingZoo parallel environment.
@@ -160,9 +161,12 @@ def parallel_env(
         reward: a function from `Terms` to an array of rewards, in place of the scenario's costs.
         features: a function from `Observed` to an array of features, which follow the others.
         infos: what every info should hold: "terms", "action_mask", or both.
+        for_policy: a `baselines.Policy`, whose mask, blocks and features it is to have.
         overrides: scenario keys to replace.
     """
-    return TrafficEnv(scenario, Options(render_mode, reward, features, infos), overrides)
+    return TrafficEnv(
+        scenario, Options(render_mode, reward, features, infos, for_policy), overrides
+    )
 
 
 def aec_env(
@@ -172,9 +176,10 @@ def aec_env(
     reward: RewardFunction | None = None,
     features: FeatureFunction | None = None,
     infos: Collection[str] = (),
+    for_policy: object = None,
     **overrides: Any,
 ) -> AECEnv:
     """`parallel_env`, with the agents taking turns. It takes the same arguments."""
     return TurnTakingEnv(
-        TrafficEnv(scenario, Options(render_mode, reward, features, infos), overrides)
+        TrafficEnv(scenario, Options(render_mode, reward, features, infos, for_policy), overrides)
     )

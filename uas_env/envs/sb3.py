@@ -21,6 +21,8 @@ from uas_env.measures import flight_measures
 from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed
 
+_REMEDY = "make the environment with for_policy=baselines.load_policy(model)"
+
 
 class FlightsVecEnv(VecEnv):
     """
@@ -67,9 +69,9 @@ class FlightsVecEnv(VecEnv):
         check_observations(model, np.empty((0, self._width)), scenario)
         blocks = getattr(model, "required_blocks", None)
         if blocks is not None and set(blocks) != set(scenario.blocks):
-            raise InputError(f"`model` needs an environment with blocks={list(blocks)}")
+            raise InputError(f"`model` needs blocks={list(blocks)}; {_REMEDY}")
         if getattr(model, "extra_features", None) and not self._lanes.added_features:
-            raise InputError("`model` needs an environment with features=model.extra_features")
+            raise InputError(f"`model` needs its extra_features; {_REMEDY}")
         declared = getattr(model, "required_mask", None) or getattr(model, "trained_mask", None)
         mask = declared or trained_mask_of(model)
         if mask not in (None, scenario.mask):

@@ -46,9 +46,10 @@ class FlightEnv(OneAirspace, gymnasium.Env[Any, Any]):
         reward: RewardFunction | None = None,
         features: FeatureFunction | None = None,
         infos: Collection[str] = (),
+        for_policy: object = None,
         **overrides: Any,
     ) -> None:
-        self._set_up(scenario, Options(render_mode, reward, features, infos), overrides)
+        self._set_up(scenario, Options(render_mode, reward, features, infos, for_policy), overrides)
         self.observation_space = self._feature_space()
         self.action_space = spaces.Discrete(ACTION_COUNT)
         self._mask = np.ones(ACTION_COUNT, np.int8)
@@ -109,9 +110,10 @@ def single_env(
     reward: RewardFunction | None = None,
     features: FeatureFunction | None = None,
     infos: Collection[str] = (),
+    for_policy: object = None,
     **overrides: Any,
 ) -> FlightEnv:
     """The Gymnasium environment, without wrappers. It takes what `parallel_env` takes."""
     return FlightEnv(
-        scenario, **Options(render_mode, reward, features, infos)._asdict(), **overrides
+        scenario, **Options(render_mode, reward, features, infos, for_policy)._asdict(), **overrides
     )

@@ -181,6 +181,7 @@ def slot_env(
     features: FeatureFunction | None = None,
     infos: Collection[str] = (),
     box: bool = False,
+    for_policy: object = None,
     **overrides: Any,
 ) -> SlotEnv:
     """`parallel_env` with a fixed set of agents, the seats. It takes the same arguments.
@@ -188,4 +189,6 @@ def slot_env(
     Args:
         box: make each observation one plain vector, which ends with the mask.
     """
-    return SlotEnv(scenario, Options(render_mode, reward, features, infos), box, overrides)
+    return SlotEnv(
+        scenario, Options(render_mode, reward, features, infos, for_policy), box, overrides
+    )
