@@ -184,6 +184,7 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         "exit_y": scenario.levels * scenario.zone_size,
         "to_destination": scenario.exit == "destination",
         "graph_mask": scenario.mask == "graph" or scenario.pilot == "unmitigated",
+        "shows_rules_mask": "rules_mask" in scenario.blocks,
         "right_bias": scenario.right_bias,
         "flights": scenario.flights,
         "pilot": records.PILOTS.index(scenario.pilot),

@@ -71,7 +71,7 @@ def admit(sky: SkyRecord, grid: GridRecord, fleet: Array[Uas]) -> int:
     uas.flight = grid.admitted
     uas.status = AIRBORNE
     uas.zone = grid.source_zone
-    uas.legal = 1 << UPSTREAM
+    uas.legal = uas.within_rules = 1 << UPSTREAM
     uas.nodal_arrival = uas.in_conflict = False
     uas.x = uas.y = uas.step_x = uas.step_y = 0
     grid.admitted += 1

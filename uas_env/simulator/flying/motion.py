@@ -4,7 +4,7 @@ from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying.counts import change_count
 from uas_env.simulator.flying.flights import pay
-from uas_env.simulator.flying.rules import outward_of
+from uas_env.simulator.flying.rules import is_entry_forced, outward_of
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
     CROWDING,
@@ -28,7 +28,6 @@ def enter_service(
     target = zones[index]
     uas.target_x = target.stream * grid.zone_size
     uas.service_left = grid.zone_size
-    uas.legal = 1 << UPSTREAM
     uas.nodal_arrival = False
     change_count(grid, zones, tallies, index, +1)
     target.in_service += 1
@@ -36,9 +35,10 @@ def enter_service(
     if target.count > target.capacity:
         pay(grid, ledger, CROWDING, 1)
         grid.crowded_entries += 1
-        if uas.entry_forced and uas.action == UPSTREAM:
+        if is_entry_forced(uas) and uas.action == UPSTREAM:
             grid.forced_entries += 1
             tallies[index].forced_entries += 1
+    uas.legal = uas.within_rules = 1 << UPSTREAM
 
 
 @kernel

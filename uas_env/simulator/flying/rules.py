@@ -112,8 +112,14 @@ def could_take(uas: Uas, action: int) -> bool:
 
 
 @kernel
-def has_choice(uas: Uas) -> bool:
-    return uas.legal & (uas.legal - 1) != 0
+def has_choice(mask: int) -> bool:
+    return mask & (mask - 1) != 0
+
+
+@kernel
+def is_entry_forced(uas: Uas) -> bool:
+    """By Rule 6 or a wall, which leave no way along the row."""
+    return uas.within_rules & ~(1 << DESCEND) == 1 << UPSTREAM
 
 
 @kernel
@@ -152,20 +158,6 @@ def _graph_mask(grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, outward_mo
 
 
 @kernel
-def rules_mask(
-    grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, index: int, outward_moves: int
-) -> int:
-    """Besides its `rule_move`, a UAS may decline an entry or a descent, and choose its side."""
-    here, descends = uas.zone, uas.rule_move == DESCEND
-    sent_upstream = rule_6_sent_upstream(grid, zones, here)
-    may_enter = uas.rule_move == UPSTREAM or (
-        descends and sent_upstream == NOBODY and not zones[here + grid.up].congested
-    )
-    must_leave_row = sent_upstream == index or (zones[here].walled and (may_enter or descends))
-    return may_enter << UPSTREAM | descends << DESCEND | (0 if must_leave_row else outward_moves)
-
-
-@kernel
 def _decide(grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, index: int) -> None:
     here = uas.zone
     zone = zones[here]
@@ -189,8 +181,13 @@ def _decide(grid: GridRecord, zones: Array[ZoneRecord], uas: Uas, index: int) ->
         uas.rule_move = OUTWARD if outward_moves == 1 << OUTWARD else OUTWARD_LEFT
     uas.action = uas.rule_move
 
-    uas.legal = rules_mask(grid, zones, uas, index, outward_moves)
-    uas.entry_forced = uas.legal >> UPSTREAM & 1 == 1 and (sent_upstream == index or zone.walled)
+    # The rules mask lets a UAS decline an entry or a descent, and choose its side.
+    may_enter = enters or (
+        descends and sent_upstream == NOBODY and not zones[here + grid.up].congested
+    )
+    must_leave_row = sent_upstream == index or (zone.walled and (may_enter or descends))
+    sideways = 0 if must_leave_row else outward_moves
+    uas.legal = uas.within_rules = may_enter << UPSTREAM | descends << DESCEND | sideways
     if grid.graph_mask:
         uas.legal = _graph_mask(grid, zones, uas, outward_moves)
 

@@ -51,7 +51,7 @@ def _list_asked(arrays: Arrays, audience: int, grid_id: int) -> None:
             if audience >= 0:
                 addressed = audience == arrays.ledgers[grid_id][index].number
             asked[grid.asked] = index
-            grid.asked += addressed & has_choice(fleet[index])
+            grid.asked += addressed & has_choice(fleet[index].legal)
 
 
 @kernel

@@ -155,13 +155,8 @@ def _observe_own_grid(
         _observe_next_arrival(grid, zones, uas, sky.separation, out)
         if grid.tracks > 0 and not sky.has_separation:
             _observe_exogenous(grid, zone, arrays.tracks[grid_id], uas, out)
-    if sky.rules_mask_at:
-        allowed = uas.legal + 0
-        if is_deciding(grid, uas):
-            outward_moves = rules.rule_2_outward_moves(grid, zones, uas)
-            allowed = rules.rules_mask(grid, zones, uas, index, outward_moves)
-        for action in range(ACTION_COUNT):
-            out[sky.rules_mask_at + action] = allowed >> action & 1
+    for action in range(ACTION_COUNT * grid.shows_rules_mask):
+        out[sky.rules_mask_at + action] = uas.within_rules >> action & 1
 
 
 @kernel

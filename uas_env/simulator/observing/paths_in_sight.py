@@ -31,7 +31,8 @@ def is_deciding(grid: GridRecord, uas: Uas) -> bool:
 @kernel
 def is_unyielding(grid: GridRecord, uas: Uas) -> bool:
     """Of a UAS on a row."""
-    return grid.pilot != AGENTS or not has_choice(uas)
+    mask = uas.within_rules if grid.shows_rules_mask else uas.legal
+    return grid.pilot != AGENTS or not has_choice(mask)
 
 
 @kernel

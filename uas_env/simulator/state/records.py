@@ -71,7 +71,7 @@ class Uas(Record):
     rule_move: I1  # the action that the paper's rules, or its route's pilot, would take
     action: I1
     legal: U1  # the action mask, one bit an action
-    entry_forced: Bool  # an entry now would be one that Rule 6 or a wall forces
+    within_rules: U1  # the same under the rules mask
     # These draws are kept once made, so that a fork with another seed still has them.
     goes_right: Bool  # Rule 8's, at the nominal node
     heard: Bool  # other routes hear of the service that it is in or would start, or of its link
@@ -155,6 +155,7 @@ class _GridSettings(Record):
     exit_y: I8
     to_destination: Bool
     graph_mask: Bool
+    shows_rules_mask: Bool
     leads_on: Bool  # to another segment, which is the next grid
     pilot: I1
     route: I2
