@@ -75,6 +75,7 @@ def skies(draw, **fixed):
             "name": f"route {number}",
             "source": [5 * (aside * cosine - back * sine), 5 * (-aside * sine - back * cosine)],
             "bearing": bearing,
+            "mask": "rules" if one["mask"] == "rules" and number else None,
             "flights": draw(st.sampled_from([25, 12])),
             "pilot": draw(st.sampled_from(["agents", "agents", "rules", "unmitigated"])),
             "broadcast_loss": draw(st.sampled_from([0.0, 0.0, 0.4, 1.0])),

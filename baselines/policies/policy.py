@@ -96,12 +96,20 @@ class Policy(ABC):
         """The `scenario` as this policy flies it. Raises `InputError` if it cannot."""
         is_default = scenario.mask == "rules"
         mask = self.required_mask or (self.trained_mask if is_default else None)
-        warn_if_untrained(self, mask or scenario.mask)
+        held = _routes_held_to_the_rules(scenario)
+        if held and self.required_mask == "graph":
+            raise InputError(f"it needs the graph mask, but route {held[0]!r} has mask = 'rules'")
+        warn_if_untrained(self, "rules" if held else mask or scenario.mask)
         needs = {"mask": mask, "blocks": self.required_blocks}
         keys = {
             key: need for key, need in needs.items() if need not in (None, getattr(scenario, key))
         }
         return vary(scenario, **keys)
+
+
+def _routes_held_to_the_rules(scenario: Scenario) -> list[str]:
+    routes = zip(scenario.routes, scenario.each_route, strict=False)
+    return [own.name for keys, own in routes if keys.own_keys.get("mask") and own.pilot == "agents"]
 
 
 def warn_if_untrained(policy: Policy, mask: str) -> None:

@@ -47,7 +47,7 @@ from uas_env.scenarios.tables import (
 MAX_ROUTES = 1_000
 MAX_SEGMENTS = 50
 SHARED_KEYS = (
-    *("look_ahead", "cell_metres", "slot_seconds", "max_slots", "mask", "costs", "blocks"),
+    *("look_ahead", "cell_metres", "slot_seconds", "max_slots", "costs", "blocks"),
     *("separation_metres", "position_error_metres", "survey", "format_version", "routes"),
 )
 """Those that no route may set for itself."""
@@ -194,6 +194,8 @@ class Keys(Table):
 class _PlacedRoute(Table):
     """One route of a sky. A key that it leaves out is the scenario's top-level one."""
 
+    added_in_format: ClassVar = {3: ("mask",)}
+
     name: Annotated[Text, Field(min_length=1)] = Field(description="Unlike any other route's.")
     source: _EastNorth | None = Field(default=None, description="Its first node; [0, 0].")
     bearing: Annotated[float, Between(-720, 720)] | None = Field(
@@ -234,6 +236,11 @@ def _naming_the_route(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     which = f"route {keys['name'][:60]!r}: " if isinstance(keys.get("name"), str) else ""
     if shared := [key for key in keys if key in SHARED_KEYS]:
         raise ValueError(f"{which}{shared[0]}: all routes share it, so set it at the top level")
+    # So the sky's own mask is always the widest in it, which is what results must report.
+    if keys.get("mask") == "graph":
+        raise ValueError(
+            f"{which}mask: set 'graph' at the top level; a route may only keep to 'rules'"
+        )
     try:
         return handler(given)
     except ValidationError as error:
