@@ -1,6 +1,6 @@
 """What a learner is compared with. The names in `__all__` are public."""
 
-from baselines.loading.load import load_policy, policy_names
+from baselines.loading.load import by_route, load_policy, policy_names
 from baselines.policies.policy import Controller, Policy
 from baselines.theory.bounds.cost import CostBound, cost_bound
 from baselines.theory.estimate import Estimate, estimate, least_streams
@@ -10,6 +10,7 @@ __all__ = [
     "CostBound",
     "Estimate",
     "Policy",
+    "by_route",
     "cost_bound",
     "estimate",
     "least_streams",

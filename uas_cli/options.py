@@ -9,7 +9,8 @@ import typer
 SCENARIO_HELP = "A built-in name, or a TOML file."
 POLICY_HELP = (
     "rules, cautious, give-way, reserved, unmitigated, random, learned, learned-v2, "
-    "a weights file, module:attribute, or path/to/file.py:attribute."
+    "a weights file, module:attribute, path/to/file.py:attribute, "
+    "or by-route:ROUTE=POLICY,ROUTE=POLICY."
 )
 
 ScenarioName = Annotated[str, typer.Argument(metavar="[SCENARIO]", help=SCENARIO_HELP)]

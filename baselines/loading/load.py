@@ -5,25 +5,27 @@ import functools
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from baselines.loading.adapters import FunctionPolicy, ModelPolicy, parameters_of
 from baselines.loading.recipe import Recipe, names_an_import
+from baselines.loading.route_sources import EXAMPLE, RouteSources, route_sources_of
 from baselines.loading.torchrl_actors import ActorPolicy, is_actor
 from baselines.policies.give_way import GiveWayPolicy
 from baselines.policies.network import NetworkPolicy, load_network
-from baselines.policies.policy import DECLARED, Policy
+from baselines.policies.policy import DECLARED, Controller, Policy
 from baselines.policies.reserved.controller import ReservedController
+from baselines.policies.routed import RoutedController, RoutedPolicy
 from baselines.policies.rules import CautiousPolicy, RandomPolicy, RulesPolicy, UnmitigatedPolicy
 from uas_env import InputError
 from uas_env.errors import suggestion, users_code
 from uas_env.extending import FeatureFunction, Features
 from uas_env.seeds import checked_seed
 
-PolicySource = str | os.PathLike[str] | Policy | Recipe | Callable[..., Any]
+PolicySource = str | os.PathLike[str] | Policy | Recipe | RouteSources | Callable[..., Any]
 
 SHIPPED_WEIGHTS = Path(__file__).parents[1] / "policies" / "learned.safetensors"
 
@@ -54,7 +56,8 @@ def load_policy(
     """Find a policy, and seed it.
 
     Args:
-        source: a built-in name, a weights file, "module:attribute" or "path/to/file.py:attribute".
+        source: a built-in name, a weights file, "module:attribute" or "path/to/file.py:attribute";
+            or one of those for each route, as "by-route:north=give-way,east=learned-v2".
             That attribute, which may also be passed itself, is a `Policy` or a `Controller`,
             a function from
             `(observations, action_masks)` to actions, a model with Stable-Baselines3's `predict`,
@@ -76,7 +79,31 @@ def load_policy(
     return policy
 
 
+def by_route(policies: Mapping[str, PolicySource]) -> Policy:
+    """One policy that gives each route of a sky its own, with the mask and features that it needs.
+
+    Args:
+        policies: what `load_policy` takes, by the name of each route that has no pilot. Routes
+            that are given the same name or object share one policy.
+    """
+    return _loaded(RouteSources.of(policies, _label_of), 0)
+
+
+def _label_of(source: PolicySource) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return source.name if isinstance(source, Policy) else name_of(source)
+
+
+def _routed(sources: RouteSources, made: RouteSources) -> Policy:
+    policies = {route: policy for policy, routes in made.parts for route in routes}
+    has_controller = any(isinstance(each, Controller) for each in policies.values())
+    return (RoutedController if has_controller else RoutedPolicy)(policies, sources, sources.name)
+
+
 def _loaded(source: PolicySource, seed: int) -> Policy:
+    if sources := route_sources_of(source):
+        return _routed(sources, sources.each_replaced(lambda each: _loaded(each, seed)))
     if names_an_import(source) and not (recipe := Recipe.named(source)).modules.clash():
         with recipe.modules.searched():
             return _as_policy(_followed(recipe), seed, source)
@@ -90,7 +117,11 @@ def _loaded(source: PolicySource, seed: int) -> Policy:
 @contextmanager
 def maker_of(source: PolicySource) -> Iterator[Callable[[int], Policy]]:
     """Yield a function from a seed to the policy. A user's modules are new for the block."""
-    if recipe := _recipe_of(source):
+    if sources := route_sources_of(source):
+        with ExitStack() as stack:
+            makers = sources.each_replaced(lambda each: stack.enter_context(maker_of(each)))
+            yield lambda seed: _routed(sources, makers.each_replaced(lambda make: make(seed)))
+    elif recipe := _recipe_of(source):
         with recipe.modules.afresh():
             given = _followed(recipe)
             yield lambda seed: _as_policy(given, seed, recipe.name)
@@ -122,6 +153,8 @@ def _built_in_or_weights(source: str | os.PathLike[str]) -> Policy:
         raise InputError(f"policy '{source}' needs the name of what to fly, as in {source}:policy")
     if Path(source).suffix or os.path.lexists(source) or os.sep in os.fspath(source):
         return load_network(Path(source), os.fspath(source))
+    if "=" in str(source):
+        raise InputError(f"policy '{source}' is not known; for one on each route, write {EXAMPLE}")
     raise InputError(
         f"policy '{source}' is not a built-in, a weights file or module:attribute; "
         f"{suggestion(str(source), _BUILT_IN)}"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from uas_env import BatchStep, InputError, Scenario, Snapshot
 from uas_env.actions import ACTION_COUNT
 from uas_env.envs.slots import AGENT_PREFIX
-from uas_env.errors import PolicyWarning
+from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
 from uas_env.loading import vary
 
@@ -105,6 +105,27 @@ class Policy(ABC):
             key: need for key, need in needs.items() if need not in (None, getattr(scenario, key))
         }
         return vary(scenario, **keys)
+
+    def _adapt_as_asked(self, scenario: Scenario, mask_asked: bool) -> Scenario:
+        flown = self.adapt(scenario)
+        if flown.mask == scenario.mask or not (mask_asked or scenario.mask != "rules"):
+            return flown
+        if flown.mask == self.trained_mask and self.required_mask is None:
+            warn_if_untrained(self, scenario.mask)
+            return vary(flown, mask=scenario.mask)
+        message = f"the policy needs the {flown.mask} mask, so it ignores mask = '{scenario.mask}'"
+        warnings.warn(message, PolicyWarning, stacklevel=3)
+        return flown
+
+
+def adapted(policy: Policy, scenario: Scenario, mask_asked: bool = False) -> Scenario:
+    """The scenario as it will be flown, with a warning if its mask is not the expected one.
+
+    Args:
+        mask_asked: the user chose the scenario's mask, even if that is the default.
+    """
+    with users_code(f"policy '{policy.name}'"):
+        return policy._adapt_as_asked(scenario, mask_asked)
 
 
 def _routes_held_to_the_rules(scenario: Scenario) -> list[str]:

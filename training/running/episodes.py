@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from baselines import Controller, Policy, load_policy
 from baselines.loading.load import PolicySource, maker_of
-from baselines.policies.policy import warn_if_untrained
+from baselines.policies.policy import adapted
 from training.running.global_generators import global_generators_seeded
 from uas_env import Batch, BatchStep, InputError, Result, Scenario, Snapshot, fly_rules
 from uas_env.airspace import airspace_of
@@ -19,7 +19,7 @@ from uas_env.batch import checked_actions
 from uas_env.encounters import Encounters, PassWatcher, watch_rules
 from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
-from uas_env.loading import ScenarioSource, as_scenario, vary
+from uas_env.loading import ScenarioSource, as_scenario
 from uas_env.seeds import checked_seed
 
 if TYPE_CHECKING:
@@ -137,24 +137,6 @@ def film(
             if len(snapshots) == frames:
                 break
     return snapshots
-
-
-def adapted(policy: Policy, scenario: Scenario, mask_asked: bool = False) -> Scenario:
-    """The scenario as it will be flown, with a warning if its mask is not the expected one.
-
-    Args:
-        mask_asked: the user chose the scenario's mask, even if that is the default.
-    """
-    with users_code(f"policy '{policy.name}'"):
-        flown = policy.adapt(scenario)
-    if flown.mask == scenario.mask or not (mask_asked or scenario.mask != "rules"):
-        return flown
-    if flown.mask == policy.trained_mask and policy.required_mask is None:
-        warn_if_untrained(policy, scenario.mask)
-        return vary(flown, mask=scenario.mask)
-    message = f"the policy needs the {flown.mask} mask, so it ignores mask = '{scenario.mask}'"
-    warnings.warn(message, PolicyWarning, stacklevel=2)
-    return flown
 
 
 @contextmanager

@@ -14,7 +14,9 @@ from baselines import Policy, load_policy, policy_names
 from baselines.loading.data_files import files_read
 from baselines.loading.load import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
 from baselines.loading.recipe import Recipe, names_an_import
-from training.running.episodes import Watcher, adapted, cautions_caught, film, fly
+from baselines.loading.route_sources import route_sources_of
+from baselines.policies.policy import adapted
+from training.running.episodes import Watcher, cautions_caught, film, fly
 from training.running.global_generators import global_generators_seeded
 from uas_env import InputError, Result, Scenario
 from uas_env.errors import PolicyWarning
@@ -115,6 +117,16 @@ def _made(source: PolicySource) -> Iterator[Policy]:
 
 
 def _found(source: PolicySource) -> PreparedPolicy:
+    if sources := route_sources_of(source):
+        found = sources.each_replaced(_found)
+        parts = [each for each, _ in found.parts]
+        digests = [each.digest for each in parts]
+        return PreparedPolicy(
+            sources.name,
+            found.each_replaced(lambda each: each.source),
+            _hash(repr((sources.name, digests)).encode()) if all(digests) else None,
+            stays_here=any(each.stays_here for each in parts),
+        )
     if names_an_import(source):
         recipe = Recipe.named(source)
         if recipe.modules.has_file():
@@ -127,9 +139,13 @@ def _found(source: PolicySource) -> PreparedPolicy:
     if source in policy_names():
         weights = SHIPPED_WEIGHTS.with_stem(label)
         content = weights.read_bytes() if weights.exists() else label.encode()
-        return PreparedPolicy(label, source, hashlib.sha256(content).hexdigest())
+        return PreparedPolicy(label, source, _hash(content))
     # The weights themselves travel, as a worker on another machine does not have the file.
-    return PreparedPolicy(label, policy, hashlib.sha256(Path(source).read_bytes()).hexdigest())
+    return PreparedPolicy(label, policy, _hash(Path(source).read_bytes()))
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _found_object(given: Any, name: str) -> PreparedPolicy:
@@ -157,7 +173,7 @@ def _tried(policy: PreparedPolicy, scenarios: Sequence[Scenario]) -> PreparedPol
 
 def _trial(policy: PreparedPolicy, scenario: Scenario) -> str:
     snapshots = film(scenario, policy.source, 0, _TRIAL_SLOTS, mask_asked=policy.mask_asked)
-    return hashlib.sha256(b"".join(now.positions.tobytes() for now in snapshots)).hexdigest()
+    return _hash(b"".join(now.positions.tobytes() for now in snapshots))
 
 
 def distinct(names: Iterable[str]) -> list[str]:
