@@ -15,14 +15,14 @@ from baselines.loading.recipe import Recipe, names_an_import
 from baselines.loading.route_sources import EXAMPLE, RouteSources, route_sources_of
 from baselines.loading.torchrl_actors import ActorPolicy, is_actor
 from baselines.policies.give_way import GiveWayPolicy
-from baselines.policies.network import NetworkPolicy, load_network
+from baselines.policies.network import NetworkPolicy, completed, load_network
 from baselines.policies.policy import DECLARED, Controller, Policy
 from baselines.policies.reserved.controller import ReservedController
 from baselines.policies.routed import RoutedController, RoutedPolicy
 from baselines.policies.rules import CautiousPolicy, RandomPolicy, RulesPolicy, UnmitigatedPolicy
 from uas_env import InputError
 from uas_env.errors import suggestion, users_code
-from uas_env.extending import FeatureFunction, Features
+from uas_env.extending import FeatureFunction
 from uas_env.seeds import checked_seed
 
 PolicySource = str | os.PathLike[str] | Policy | Recipe | RouteSources | Callable[..., Any]
@@ -74,8 +74,8 @@ def load_policy(
     policy = _loaded(source, checked_seed(seed))
     if features is not None:
         policy = copy.copy(policy)
-        joined = policy.design.completed if isinstance(policy, NetworkPolicy) else Features
-        policy.extra_features = joined(features).as_one()
+        names = policy.design.features if isinstance(policy, NetworkPolicy) else None
+        policy.extra_features = completed(names, features).as_one()
     return policy
 
 

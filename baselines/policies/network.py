@@ -17,7 +17,7 @@ from uas_env.actions import ACTION_COUNT
 from uas_env.extending import FeatureFunction, Features, name_of_function, names_in, same_function
 from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, format_of, observation_length
 from uas_env.files import whole_file
-from uas_env.scenarios import MAX_LOOK_AHEAD, Blocks, Table, Text, Whole, allowing, explain
+from uas_env.scenarios import MAX_LOOK_AHEAD, Blocks, Flag, Table, Text, Whole, allowing, explain
 
 FORMAT_VERSION = 3
 
@@ -43,7 +43,8 @@ class Design(Table):
     """What a network takes and how it is built, as the header of its file says."""
 
     added_in_format: ClassVar = {
-        2: ("blocks", "features", "added_features", "activation", "attention")
+        2: ("blocks", "features", "added_features", "activation", "attention"),
+        3: ("beyond_rules",),
     }
 
     look_ahead: Annotated[int, Whole(1, MAX_LOOK_AHEAD)]
@@ -53,25 +54,34 @@ class Design(Table):
     added_features: Annotated[int, Whole(0, 2**20)] = 0
     activation: Activation = "tanh"
     attention: Annotated[int, Whole(0, 2048)] = 0
+    beyond_rules: Flag = False
+    """Four more outputs score the moves that the rules forbid, against the best that they allow."""
 
     @property
     def inputs(self) -> int:
         return observation_length(self.look_ahead, self.blocks) + self.added_features
 
     @property
-    def neighbours(self) -> slice:
-        return observation_layout(self.look_ahead, self.blocks)["neighbours"]
+    def outputs(self) -> int:
+        return ACTION_COUNT * (1 + self.beyond_rules)
 
-    def completed(self, given: FeatureFunction | Sequence[FeatureFunction] | None) -> Features:
-        """The functions that it needs, from those given or shipped; then the rest of the given."""
-        needed, rest = [], Features(given).functions
-        for name in names_in(self.features):
-            names = [same_function(name, name_of_function(each)) for each in rest]
-            if any(names):
-                needed.append(rest.pop(names.index(True)))
-            elif name in _SHIPPED_FUNCTIONS:
-                needed.append(_SHIPPED_FUNCTIONS[name]())
-        return Features(needed, rest)
+    @property
+    def layout(self) -> Mapping[str, slice]:
+        return observation_layout(self.look_ahead, self.blocks)
+
+
+def completed(
+    names: str | None, given: FeatureFunction | Sequence[FeatureFunction] | None
+) -> Features:
+    """The functions of these `names`, from those given or shipped; then the rest of the given."""
+    needed, rest = [], Features(given).functions
+    for name in names_in(names):
+        matches = [same_function(name, name_of_function(each)) for each in rest]
+        if any(matches):
+            needed.append(rest.pop(matches.index(True)))
+        elif name in _SHIPPED_FUNCTIONS:
+            needed.append(_SHIPPED_FUNCTIONS[name]())
+    return Features(needed, rest)
 
 
 class NetworkPolicy(Policy):
@@ -94,7 +104,7 @@ class NetworkPolicy(Policy):
         self.training, self.name = training, name
         self.look_ahead, self.required_blocks = design.look_ahead, design.blocks
         self.trained_mask = _mask_of(training)
-        self.extra_features = design.completed(None).as_one()
+        self.extra_features = completed(design.features, None).as_one()
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
         return np.where(action_masks, self.outputs(observations), -np.inf).argmax(axis=1)
@@ -113,12 +123,20 @@ class NetworkPolicy(Policy):
         for weight, bias in self.layers[:-1]:
             values = activation(values @ weight.T + bias)
         weight, bias = self.layers[-1]
-        return values @ weight.T + bias
+        scores = values @ weight.T + bias
+        if not self.design.beyond_rules:
+            return scores
+        within, beyond = np.hsplit(scores, 2)
+        allowed = observations[:, self.design.layout["rules_mask"]] > 0
+        best = within.max(axis=1, keepdims=True, where=allowed, initial=-np.inf)
+        return np.where(allowed, within, best + beyond)
 
     def _attended(self, observations: Observations) -> Values:
         """A weighted mean of the neighbours' keys, in which "nobody" has a score of 0."""
         (key_weight, key_bias), (query_weight, query_bias) = self.attention
-        seen = observations[:, self.design.neighbours].reshape(-1, NEIGHBOURS_SEEN, PER_NEIGHBOUR)
+        seen = observations[:, self.design.layout["neighbours"]].reshape(
+            -1, NEIGHBOURS_SEEN, PER_NEIGHBOUR
+        )
         keys = _ACTIVATIONS[self.design.activation](seen @ key_weight.T + key_bias)
         scores = np.einsum("rnk,rk->rn", keys, observations @ query_weight.T + query_bias)
         scores = np.where(seen[:, :, 0] > 0, scores / self.design.attention**0.5, -np.inf)
@@ -164,6 +182,8 @@ class NetworkPolicy(Policy):
 def _mask_of(training: Any) -> Any:
     """From the record that every release has stored. None if there were two, or it does not say."""
     try:
+        if mask := training.get("init", {}).get("mask"):
+            return mask
         masks = {scenario["mask"] for scenario in training["scenarios"]}
         (mask,) = masks or {training["overrides"].get("mask", "rules")}
     except (KeyError, TypeError, ValueError, AttributeError):
@@ -196,10 +216,11 @@ def load_network(path: Path, name: str) -> NetworkPolicy:
 
 def _fits(layers: list[Layer], attention: list[Layer], design: Design) -> bool:
     inner = [weight.shape[1] for weight, _ in layers[1:]]
-    shapes = list(pairwise([design.inputs + design.attention, *inner, ACTION_COUNT]))
+    shapes = list(pairwise([design.inputs + design.attention, *inner, design.outputs]))
     if attention:
         shapes += [(PER_NEIGHBOUR, design.attention), (design.inputs, design.attention)]
-    return bool(layers and ("neighbours" in design.blocks or not attention)) and all(
+    needed = ["neighbours"] * bool(attention) + ["rules_mask"] * design.beyond_rules
+    return bool(layers and set(needed) <= set(design.blocks)) and all(
         weight.shape == (outputs, inputs) and bias.shape == (outputs,)
         for (weight, bias), (inputs, outputs) in zip(layers + attention, shapes, strict=True)
     )

@@ -12,7 +12,7 @@ from training.learning.training_plan import TrainingPlan
 from uas_env import InputError
 from uas_env.files import whole_file
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # A checkpoint is six times the weights: an actor and a critic, each with Adam's two moments.
 MAX_CHECKPOINT_BYTES = 6 * MAX_FILE_BYTES
 Tensors = dict[str, NDArray[Any]]
@@ -34,10 +34,9 @@ def save_checkpoint(path: Path, progress: TrainingProgress, policy: Any) -> None
     for index, state in policy.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
     arrays = {name: np.array(value.cpu().numpy()) for name, value in tensors.items()}
+    version = 3 if progress.plan.init else max(progress.plan.learner.oldest_format, 2)
     with whole_file(path) as draft:
-        draft.write_bytes(
-            pack(arrays, FORMAT_VERSION, {"progress": progress.model_dump(mode="json")})
-        )
+        draft.write_bytes(pack(arrays, version, {"progress": progress.model_dump(mode="json")}))
 
 
 def load_checkpoint(path: Path) -> tuple[TrainingProgress, Tensors]:

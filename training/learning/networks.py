@@ -1,6 +1,7 @@
 """The actor and the critic in torch, built for speed on one core."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,15 @@ import torch
 from gymnasium import spaces
 from llvmlite.binding import get_host_cpu_features
 from numpy.typing import NDArray
+from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from baselines.policies.network import Design, Layer, NetworkPolicy
+from baselines.policies.network import Design, NetworkPolicy
 from training.learning.settings import Learner
-from uas_env import InputError, observation_layout
+from uas_env import InputError
 from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR
 
 # These features differ by small steps, such as 1/S for one more UAS, which a network is slow to
@@ -92,7 +94,7 @@ class Attention(nn.Module):
 
     def __init__(self, design: Design, inputs: int) -> None:
         super().__init__()
-        self._at, self._scale = design.neighbours, design.attention**-0.5
+        self._at, self._scale = design.layout["neighbours"], design.attention**-0.5
         self.keys = nn.Sequential(Linear(PER_NEIGHBOUR, design.attention), activation_of(design))
         self.query = Linear(inputs, design.attention)
 
@@ -111,7 +113,7 @@ class _Gains(BaseFeaturesExtractor):
     def __init__(self, observation_space: spaces.Box, design: Design) -> None:
         super().__init__(observation_space, observation_space.shape[0])
         self.register_buffer("gains", torch.ones(self.features_dim))
-        for name, at in observation_layout(design.look_ahead, design.blocks).items():
+        for name, at in design.layout.items():
             self.gains[at] = _GAINS.get(name, 1)
 
 
@@ -158,8 +160,13 @@ class Networks(MaskableActorCriticPolicy):
         )
         self.register_buffer("shown", torch.ones(design.inputs), persistent=False)
         if learner.sees is not None:
-            for name, at in observation_layout(design.look_ahead, design.blocks).items():
+            for name, at in design.layout.items():
                 self.get_buffer("shown")[at] = name in learner.sees
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        # SB3 gives the actor as many outputs as its distribution has actions.
+        self.action_dist = MaskableCategoricalDistribution(self._design.outputs)
+        super()._build(lr_schedule)
 
     def _build_mlp_extractor(self) -> None:
         self.mlp_extractor = _Towers(self._design, self._learner, self.features_dim)
@@ -175,6 +182,11 @@ class Networks(MaskableActorCriticPolicy):
         if self._learner.sees is not None:
             own = own * self.get_buffer("shown").to(own.dtype)
         outputs = self.action_net(self.mlp_extractor.policy_net(own).float()).T.contiguous()
+        if self._design.beyond_rules:
+            within, beyond = outputs.chunk(2)
+            allowed = inputs[:, self._design.layout["rules_mask"]].T > 0
+            best = within.masked_fill(~allowed, _NEVER).amax(dim=0)
+            outputs = torch.where(allowed, within, best + beyond)
         return outputs.masked_fill(masks.T == 0, _NEVER).log_softmax(dim=0)
 
     def values(self, inputs: Tensor) -> Tensor:
@@ -203,24 +215,36 @@ class Networks(MaskableActorCriticPolicy):
 
     def export(self, training: dict[str, Any], name: str = "learned") -> NetworkPolicy:
         """The actor as it stands, for NumPy, with the gains folded in."""
+        layers = [
+            (
+                module.weight.detach().cpu().numpy() * factors,
+                module.bias.detach().cpu().numpy().copy(),
+            )
+            for module, factors in self._actor()
+        ]
+        attending = 2 * bool(self._design.attention)
+        return NetworkPolicy(layers[attending:], self._design, training, name, layers[:attending])
+
+    @torch.no_grad()
+    def take_over(self, actor: NetworkPolicy) -> None:
+        """The reverse of `export`."""
+        pairs = zip(self._actor(), actor.attention + actor.layers, strict=True)
+        for (module, factors), (weight, bias) in pairs:
+            module.weight.copy_(torch.tensor(weight / factors))
+            module.bias.copy_(torch.tensor(bias))
+
+    def let_actor_learn(self, learns: bool) -> None:
+        for module, _ in self._actor():
+            module.requires_grad_(learns)
+
+    def _actor(self) -> list[tuple[nn.Linear, NDArray[np.float32]]]:
+        """Its layers, those of attention first, each with the factors on its inputs."""
         design = self._design
         gains = self.features_extractor.get_buffer("gains")[: design.inputs]
-        factors = (gains * self.get_buffer("shown")).cpu().numpy()
-        modules = [*self.mlp_extractor.policy_net.modules(), self.action_net]
-        layers = [_layer(module) for module in modules if isinstance(module, nn.Linear)]
-        attention = []
+        own = (gains * self.get_buffer("shown")).cpu().numpy()
+        factors = [np.append(own, np.ones(design.attention, np.float32))]
         if design.attention:
-            keys, query, *layers = layers
-            attention = [_scaled(keys, factors[design.neighbours][:PER_NEIGHBOUR])]
-            attention.append(_scaled(query, factors))
-        layers[0] = _scaled(layers[0], np.append(factors, np.ones(design.attention, np.float32)))
-        return NetworkPolicy(layers, design, training, name, attention)
-
-
-def _layer(module: nn.Linear) -> Layer:
-    weight, bias = (each.detach().cpu().numpy().copy() for each in (module.weight, module.bias))
-    return weight, bias
-
-
-def _scaled(layer: Layer, factors: NDArray[np.float32]) -> Layer:
-    return layer[0] * factors, layer[1]
+            factors[:0] = own[design.layout["neighbours"]][:PER_NEIGHBOUR], own
+        modules = [*self.mlp_extractor.policy_net.modules(), self.action_net]
+        layers = [module for module in modules if isinstance(module, nn.Linear)]
+        return list(zip_longest(layers, factors, fillvalue=np.ones(1, np.float32)))  # type: ignore[arg-type]

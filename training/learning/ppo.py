@@ -95,6 +95,7 @@ class FlightPPO(MaskablePPO):
         endings, idle_steps = [], 0
         self._current_progress_remaining = 1 - self.num_timesteps / self._total_timesteps
         self.ent_coef = self._learner.entropy * self._current_progress_remaining
+        self.policy.let_actor_learn(self.num_timesteps >= self._learner.critic_first)
         rollout, began = self._learner.rollout, self.num_timesteps
         goal = min(began + rollout, self._total_timesteps)
         while True:

@@ -1,6 +1,6 @@
 """What a training run is told: its budget, and how PPO learns."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, ValidationError
 
@@ -18,6 +18,8 @@ _Positive = Annotated[float, Between(1e-8, 1_000_000)]
 
 class Learner(Table):
     """The settings of the learner, which `--learner KEY=VALUE` changes."""
+
+    added_in_format: ClassVar = {3: ("critic_first",)}
 
     algorithm: Annotated[Literal["ppo", "mappo"], allowing("'ppo' or 'mappo'")] = Field(
         default="ppo", description="MAPPO's critic also sees the wider grid, and the whole sky."
@@ -37,6 +39,9 @@ class Learner(Table):
     gae: Probability = Field(default=0.9, description="λ of generalised advantage estimation.")
     entropy: Probability = Field(
         default=0.03, description="Weight of the entropy bonus; it falls with the learning rate."
+    )
+    critic_first: Annotated[int, Whole(0, 10**12)] = Field(
+        default=0, description="Choices from which only the critic learns, before the actor does."
     )
     clip_range: _Positive = Field(default=0.2, description="On the ratio of probabilities.")
     clip_range_vf: _Positive | None = Field(default=None, description="On a value's change.")

@@ -8,13 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from baselines.loading.recipe import Recipe, names_an_import
+from baselines.policies.network import NetworkPolicy, completed
 from training.learning.checkpoints import TrainingProgress, load_checkpoint
 from training.learning.run_folder import CHECKPOINT, FILES, TrainingSummary
 from training.learning.settings import checked_learner, choices_in
 from training.learning.training_plan import TrainingPlan, UserFunctions
+from training.learning.warm_start import digest_of, first_weights, learner_for, warm_start_of
 from uas_env import InputError, Scenario, ScenarioWarning, load_scenario
 from uas_env.errors import require_extra, users_code
-from uas_env.extending import FeatureFunction, RewardFunction, name_of_function, same_function
+from uas_env.extending import (
+    FeatureFunction,
+    Features,
+    RewardFunction,
+    name_of_function,
+    names_in,
+    same_function,
+)
 from uas_env.files import refuse_overwrite
 from uas_env.loading import ScenarioSource, listed
 from uas_env.scenarios.frozen import is_test_scenario
@@ -34,7 +43,8 @@ def train(
     on_progress: Callable[[TrainingSummary], None] | None = None,
     skies: float | None = None,
     reward: RewardFunction | str | None = None,
-    features: FeatureFunction | str | None = None,
+    features: FeatureFunction | str | Sequence[FeatureFunction | str] | None = None,
+    init: str | os.PathLike[str] | None = None,
 ) -> TrainingSummary:
     """Train one policy that every UAS shares, as `uas-env train` does.
 
@@ -52,8 +62,11 @@ def train(
         skies: the share of the random scenarios that are skies; 0 by default.
         reward: a function from `Terms` to rewards, or its name as "file.py:name" or
             "module:name". Validation goes by the scenario's cost all the same.
-        features: a function from `Observed` to more features, or its name. The weights say that
-            they need it, and hold none of its code. Resuming needs both functions again.
+        features: a function from `Observed` to more features, or its name; or a list of those.
+            The weights say that they need it, and hold none of its code. Resuming needs the
+            reward and feature functions again.
+        init: weights to start from: learned, learned-v2, or a file. The run takes their shape,
+            mask, blocks and features, and may add blocks, features or the graph mask.
 
     Returns:
         `weights` (the best, by validation), `best_cost`, `rules_cost`, `choices`, `budget` and
@@ -65,7 +78,9 @@ def train(
     folder = Path(out)
     loaded = tuple(load_scenario(each, **overrides or {}) for each in listed(scenarios))
     _warn_of_the_test_suite(loaded)
-    functions = UserFunctions(_function("reward", reward), _function("features", features))
+    rewarding, several = _function("reward", reward), isinstance(features, list | tuple)
+    own = [_function("features", each) for each in (features if several else [features])]  # type: ignore[union-attr]
+    first = None if init is None else first_weights(init)
     given: dict[str, Any] = {
         "skies": _checked_share(skies, loaded),
         "scenarios": loaded or None,
@@ -79,12 +94,20 @@ def train(
         if not (folder / CHECKPOINT).exists():
             raise InputError(f"{folder} has no {CHECKPOINT} to resume from")
         progress, tensors = load_checkpoint(folder / CHECKPOINT)
-        progress.plan = _continued(progress.plan, given, folder)
-        _require_the_same(functions, progress.plan, folder)
-    else:
-        plan = _begun(given, functions, folder, overwrite)
-        progress, tensors = TrainingProgress(plan=plan, rules_cost=math.nan), None
-    return Trainer(folder, progress, functions, on_progress).run(tensors)
+        plan = progress.plan = _continued(progress.plan, given, folder)
+        if first and digest_of(first) != (plan.init and plan.init.sha256):
+            raise InputError(f"{folder} was not started from this `init`; leave that out")
+        functions = UserFunctions(rewarding, completed(plan.features, own).as_one())
+        _require_the_same(functions, plan, folder)
+        return Trainer(folder, progress, functions, on_progress).run(tensors, None)
+    functions = UserFunctions(
+        rewarding, completed(first.design.features if first else None, own).as_one()
+    )
+    plan = _begun(given, functions, folder, overwrite)
+    if first:
+        plan = _warm(plan, first, functions)
+    progress = TrainingProgress(plan=plan, rules_cost=math.nan)
+    return Trainer(folder, progress, functions, on_progress).run(None, first)
 
 
 def _warn_of_the_test_suite(scenarios: Sequence[Scenario]) -> None:
@@ -125,6 +148,21 @@ def _begun(
     defaults = {"scenarios": (), "overrides": {}, "choices": choices_in("standard"), "seed": 0}
     named = {key: name_of_function(each) for key, each in functions._asdict().items() if each}
     return TrainingPlan.model_validate(defaults | {"learner": {}} | given | named)
+
+
+def _warm(plan: TrainingPlan, first: NetworkPolicy, functions: UserFunctions) -> TrainingPlan:
+    start = warm_start_of(first, plan.scenarios, plan.overrides)
+    learner = learner_for(first, plan.learner, plan.choices)
+    plan, needed = plan.model_copy(update={"init": start, "learner": learner}), first.design
+    own = Features(Features(functions.features).functions[: len(names_in(needed.features))])
+    if not same_function(needed.features or "", name_of_function(own)):
+        raise InputError(f"`init` needs the function '{needed.features}'; pass it as `features`")
+    if (added := plan.design(UserFunctions(None, own)).added_features) != needed.added_features:
+        raise InputError(
+            f"'{needed.features}' gives {added} features, but gave `init` {needed.added_features}; "
+            "pass new ones in a second function"
+        )
+    return plan
 
 
 def _require_the_same(functions: UserFunctions, plan: TrainingPlan, folder: Path) -> None:

@@ -17,6 +17,7 @@ from training.learning.checkpoints import Tensors, TrainingProgress, restore, sa
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
 from training.learning.training_plan import UserFunctions
+from training.learning.warm_start import widened
 
 _ALGORITHMS = {"ppo": "MaskablePPO", "mappo": "MAPPO"}
 _VALIDATIONS = 30
@@ -52,13 +53,16 @@ class Trainer(BaseCallback):
         self._last: NetworkPolicy | None = None
         self._unsaved_best: NetworkPolicy | None = None
 
-    def run(self, tensors: Tensors | None) -> files.TrainingSummary:
-        """Learn until the budget is spent, from `tensors` if this is a resumed run."""
+    def run(self, tensors: Tensors | None, first: NetworkPolicy | None) -> files.TrainingSummary:
+        """Learn until the budget is spent: from `tensors` on resuming, or else from any `first`."""
         plan, choices = self._progress.plan, self._progress.choices
         seed = plan.traffic_seed(Purpose.TRAINING, choices)
         with _threads(plan.learner.threads):
             batch = plan.training_batch(choices, self._functions)
-            self._ppo = FlightPPO(batch, plan.design(self._functions), plan.learner, seed)
+            design = plan.design(self._functions)
+            self._ppo = FlightPPO(batch, design, plan.learner, seed)
+            if first is not None:
+                self._ppo.policy.take_over(widened(first, design))
             if tensors is None:  # By now, whatever can be refused has been.
                 self._folder.clear()
             else:
@@ -97,6 +101,11 @@ class Trainer(BaseCallback):
 
     def _on_step(self) -> bool:
         return True
+
+    def _on_training_start(self) -> None:
+        """The weights that a run begins with are its best, until it does better."""
+        if self._progress.plan.init and not self._progress.choices:
+            self._validate()
 
     def _on_rollout_start(self) -> None:
         self._note_update()

@@ -12,10 +12,11 @@ from baselines.policies.network import Design
 from training.learning.central_view import CentralView
 from training.learning.random_scenarios import Purpose, scenario_stream
 from training.learning.settings import Learner
+from training.learning.warm_start import WarmStart
 from uas_env import Batch, InputError, Scenario, fly_rules, observation_layout
 from uas_env.airspace import airspace_of
 from uas_env.errors import suggestion
-from uas_env.extending import Extensions, FeatureFunction, RewardFunction
+from uas_env.extending import Extensions, FeatureFunction, Features, RewardFunction
 from uas_env.loading import vary
 
 _VALIDATION_EPISODES = 8
@@ -43,6 +44,7 @@ class TrainingPlan(BaseModel):
     skies: float | None = None
     reward: str | None = None
     features: str | None = None
+    init: WarmStart | None = None
 
     def traffic_seed(self, purpose: Purpose, choices_made: int = 0) -> int:
         """A first seed, from 2**52 up. Later episodes' are hashes of it, anywhere below 2**53."""
@@ -67,6 +69,7 @@ class TrainingPlan(BaseModel):
             added_features=Extensions(*functions).added_features(first),
             activation=learner.activation,
             attention=learner.attention,
+            beyond_rules=bool(self.init and self.init.beyond_rules),
         )
 
     def training_batch(self, choices_made: int, functions: UserFunctions) -> Batch:
@@ -77,14 +80,16 @@ class TrainingPlan(BaseModel):
             list(islice(scenarios, self.learner.airspaces)),
             next_scenario=lambda _: next(scenarios),
             reward=functions.reward,
-            features=[each for each in (functions.features, central) if each is not None],
+            features=Features(functions.features, central),
         )
 
     def _stream(self, purpose: Purpose, choices_made: int = 0) -> Iterator[Scenario]:
+        init = self.init
         if self.scenarios:
-            return cycle(self.scenarios)
+            return cycle(map(init.fitted, self.scenarios) if init else self.scenarios)
+        keys = init.model_dump(include={"look_ahead", "mask", "blocks"}) if init else {}
         seed = self.traffic_seed(purpose, choices_made)
-        return scenario_stream(purpose, seed, self.overrides, self.skies or 0)
+        return scenario_stream(purpose, seed, self.overrides | keys, self.skies or 0)
 
     def validation(self, functions: UserFunctions) -> "Validation":
         count = _VALIDATION_EPISODES * len(self.scenarios) or _RANDOM_VALIDATION_EPISODES

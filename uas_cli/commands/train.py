@@ -32,7 +32,12 @@ def train(
         str | None, typer.Option(metavar="FILE.py:NAME", help="A reward function of your own.")
     ] = None,
     features: Annotated[
-        str | None, typer.Option(metavar="FILE.py:NAME", help="A function that adds features.")
+        list[str] | None,
+        typer.Option(metavar="FILE.py:NAME", help="Repeatable: a function that adds features."),
+    ] = None,
+    init: Annotated[
+        str | None,
+        typer.Option(metavar="WEIGHTS", help="Start from learned, learned-v2 or a file."),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the whole run; 0 by default.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
@@ -42,8 +47,9 @@ def train(
     """Train one policy that every UAS shares, with PPO or MAPPO."""
     import training
 
-    again = {"out": str(out), "reward": reward, "features": features, "resume": True}
-    flags = with_flags(" ".join(f"`{key}={each!r}`" for key, each in again.items() if each))
+    named = [("features", each) for each in features or ()]
+    again = [("out", str(out)), ("reward", reward), *named, ("resume", True)]
+    flags = with_flags(" ".join(f"`{key}={each!r}`" for key, each in again if each))
     with resumable(out, f"To go on: uas-env train {flags}"), progress("Training") as update:
 
         def show(now: "TrainingSummary") -> None:
@@ -63,6 +69,7 @@ def train(
             skies=skies,
             reward=reward,
             features=features,
+            init=init,
         )
     if as_json:
         print_json(summary)
