@@ -61,7 +61,7 @@ def checked(keys):
 
 
 @st.composite
-def skies(draw, **fixed):
+def skies(draw, some_held_to_rules=False, **fixed):
     """Two or three small routes that are aimed near one point, with all that a sky can have."""
     reach = draw(st.integers(1, 3))
     size, routes = 2 * reach + 1, []
@@ -75,7 +75,7 @@ def skies(draw, **fixed):
             "name": f"route {number}",
             "source": [5 * (aside * cosine - back * sine), 5 * (-aside * sine - back * cosine)],
             "bearing": bearing,
-            "mask": "rules" if one["mask"] == "rules" and number else None,
+            "mask": "rules" if some_held_to_rules and number == 1 else None,
             "flights": draw(st.sampled_from([25, 12])),
             "pilot": draw(st.sampled_from(["agents", "agents", "rules", "unmitigated"])),
             "broadcast_loss": draw(st.sampled_from([0.0, 0.0, 0.4, 1.0])),

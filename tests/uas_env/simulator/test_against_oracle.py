@@ -116,7 +116,9 @@ def test_every_slot_of_a_route_agrees_with_the_model(scenario, seed, explore):
 
 
 @settings(max_examples=40)
-@given(skies(costs=CROWDING), st.integers(0, 99), st.sampled_from([0, 0.3, 1]))
+@given(
+    skies(some_held_to_rules=True, costs=CROWDING), st.integers(0, 99), st.sampled_from([0, 0.3, 1])
+)
 def test_every_slot_of_a_sky_agrees_with_the_model(scenario, seed, explore):
     fly_beside_oracle(scenario, seed, explore)
 
