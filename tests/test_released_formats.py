@@ -67,6 +67,16 @@ def test_weights_take_the_actions_that_they_took(folder, features):
     assert policy.training["learner"]["hidden"] == [4]
 
 
+def test_a_warm_start_under_the_graph_mask_flies_and_resumes(tmp_path):
+    folder = FORMAT_1.with_name("format-3-warm-start")
+    stored = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    policy = load_policy(folder / "last.safetensors", features=age)
+    flown = training.run(folder / "scenario.toml", policy, stored["seed"])
+    assert flown.delay_counts.tolist() == stored["delay_counts"]
+    shutil.copy(folder / "checkpoint.safetensors", tmp_path)
+    assert training.train(out=tmp_path, resume=True, budget=3_000, features=age)["choices"] >= 3_000
+
+
 @SAMPLES
 def test_checkpoints_resume(folder, features, tmp_path):
     shutil.copy(folder / "checkpoint.safetensors", tmp_path)

@@ -22,7 +22,7 @@ from uas_env.scenarios import Blocks
 
 _GENTLE = {"learning_rate": 3e-4, "entropy": 0.005}
 """The defaults for new networks would undo much of what these have learned."""
-_CRITIC_FIRST = 300_000
+_CRITIC_FIRST = 500_000
 _RELUCTANCE = 4.0
 """At first, exploring takes a move that the rules forbid e⁻⁴ times as often as their best."""
 
