@@ -81,7 +81,7 @@ class ReservedController(Controller):
 
     def _seats_of(self, snapshot: Snapshot) -> list[int]:
         flights = snapshot.flights.tolist()
-        for row in np.flatnonzero(snapshot.ages == 0).tolist():
+        for row in [row for row, flight in enumerate(flights) if flight not in self._seats]:
             self._deployed[snapshot.routes[row]] += 1
             if not self._free_seats:
                 self._find_seats(flights, snapshot.slot)
