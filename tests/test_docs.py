@@ -53,8 +53,25 @@ def test_the_scenario_files_in_the_manual_load(tmp_path):
 @pytest.mark.slow
 def test_the_dqn_example_is_short_and_beats_the_rules():
     assert len(text_of("examples/dqn.py").splitlines()) < 150
-    printed = subprocess.check_output([sys.executable, ROOT / "examples/dqn.py"], text=True)
-    assert float(re.search(r"cost ([\d.]+)% lower", printed)[1]) > 20
+    assert float(re.search(r"cost ([\d.]+)% lower", printed_by("dqn.py"))[1]) > 20
+
+
+def printed_by(example, *arguments):
+    command = [sys.executable, ROOT / "examples" / example, *arguments]
+    return subprocess.check_output(command, text=True)
+
+
+@pytest.mark.slow
+def test_the_rollouts_example_improves_on_give_way():
+    costs = dict(re.findall(r"(\S+) +cost ([\d.]+)", printed_by("rollouts.py", "1")))
+    assert float(costs["Rollouts"]) < float(costs["give-way"])
+
+
+@pytest.mark.slow
+def test_the_dagger_example_improves_on_copying_and_on_the_rules():
+    costs = dict(re.findall(r"(\S+) +cost ([\d.]+)", printed_by("dagger.py", "2")))
+    assert float(costs["1:"]) < float(costs["0:"])
+    assert float(costs["student"]) < float(costs["rules"])
 
 
 @pytest.mark.parametrize("block", BLOCKS)
