@@ -98,6 +98,11 @@ def test_no_fork_knows_the_future_even_on_the_episodes_own_seed(chance):
     assert len({*drawn, *futures(batch, step)}) == 4
 
 
+def test_nor_does_a_fork_of_a_fork_know_its_parents():
+    parent, step = flown_for(12, [STEADY | CHANCES["demand"]])[0].fork([1])
+    assert futures(*parent.fork([1])) != futures(parent, step)
+
+
 def test_a_fork_cannot_find_out_the_errors_of_those_in_the_air():
     batch, _ = flown_for(9, [PASSING | {"position_error_metres": 3}])
     forks, step = batch.fork(range(40))

@@ -54,7 +54,8 @@ def _reseed(arrays: Arrays, skies: Skies) -> None:
     """Give each copy its grids and its seed, and draw again what no UAS can know of the present."""
     for airspace in range(len(skies.records)):
         sky = skies.records[airspace]
-        count, seed = sky.stop_grid - sky.first_grid, seed_of_fork(sky.seed)
+        sky.fork_depth += 1
+        count, seed = sky.stop_grid - sky.first_grid, seed_of_fork(sky.seed, sky.fork_depth)
         sky.first_grid, sky.stop_grid = airspace * count, (airspace + 1) * count
         for grid_id in range(sky.first_grid, sky.stop_grid):
             grid, fleet = arrays.grids[grid_id], arrays.fleet[grid_id]

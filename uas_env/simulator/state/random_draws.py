@@ -29,9 +29,9 @@ def _scramble(word: np.uint64) -> np.uint64:
 
 
 @kernel
-def seed_of_fork(seed: np.uint64) -> np.uint64:
-    """A fork on seed 3 of the episode on seed 3 must not be shown that episode's true future."""
-    return _scramble(seed ^ _GOLDEN)
+def seed_of_fork(seed: np.uint64, depth: int) -> np.uint64:
+    """A fork on seed 3 of an episode or a fork on seed 3 must not be shown that one's future."""
+    return _scramble(_scramble(seed) + np.uint64(depth) * _GOLDEN)
 
 
 @kernel

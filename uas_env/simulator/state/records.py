@@ -277,6 +277,7 @@ class SkyRecord(Record):
     first_grid: I8
     stop_grid: I8
     seed: U8
+    fork_depth: I8
     audience: I8
     max_slots: I8
     slot: I8
