@@ -63,10 +63,11 @@ class Observed:
     action_masks: NDArray[np.int8]
     _engine: Engine = field(repr=False)
     _listed: NDArray[np.void] = field(repr=False)
+    _scenarios: tuple[Scenario, ...] = field(default=(), repr=False)
 
     @property
     def scenarios(self) -> tuple[Scenario, ...]:
-        return tuple(self._engine.scenarios)
+        return self._scenarios or tuple(self._engine.scenarios)
 
     @cached_property
     def own(self) -> Traffic:

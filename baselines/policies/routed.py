@@ -1,7 +1,10 @@
 """A policy for each route, flown as one."""
 
+import copy
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import compress
 from typing import Any
 
@@ -11,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from baselines.policies.policy import Actions, Controller, Masks, Observations, Policy, adapted
 from uas_env import BatchStep, InputError, Observed, Scenario, Snapshot, Terms, observation_layout
 from uas_env.batch import checked_actions
-from uas_env.errors import users_code
+from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import Features
 from uas_env.features import observation_length
 from uas_env.loading import vary
@@ -69,6 +72,7 @@ class RoutedPolicy(Policy):
         for share in self._shares:
             own = observation_layout(flown.look_ahead, share.scenario.blocks)
             share.columns = np.r_[tuple(layout[name] for name in own)]
+            _warn_if_it_sees_otherwise(share, flown)
         return flown
 
     def _distinct(self) -> list[Policy]:
@@ -93,7 +97,12 @@ class RoutedPolicy(Policy):
         added: list[Any] = [observed.own.routes[:, None]]
         for share in self._shares:
             if share.features.functions:
-                own = replace(observed, observations=observed.observations[:, share.columns])
+                told = {id(each): _with_blocks(each, share.scenario.blocks) for each in distinct}
+                own = replace(
+                    observed,
+                    observations=observed.observations[:, share.columns],
+                    _scenarios=tuple(told[id(each)] for each in observed.scenarios),
+                )
                 added += share.features.columns(own)
         return np.hstack(added)
 
@@ -164,11 +173,36 @@ class RoutedController(RoutedPolicy, Controller):
                     share.policy.start(share.scenario, seed)
 
     def decide(self, step: BatchStep, snapshot: Snapshot) -> ArrayLike:
+        snapshot = copy.copy(snapshot)
+        vars(snapshot)["_fork"] = _refuse_to_fork
         return self._on_step(step, snapshot)
+
+
+def _refuse_to_fork(seeds: object) -> None:
+    raise InputError(
+        "a controller cannot fork within by_route, as it does not know the other policies; "
+        "to search among strangers, give their routes a pilot"
+    )
+
+
+@lru_cache(maxsize=256)
+def _with_blocks(scenario: Scenario, blocks: tuple[str, ...]) -> Scenario:
+    return vary(scenario, blocks=blocks)
 
 
 def _route_names(scenario: Scenario) -> list[str]:
     return [route.name for route in scenario.routes] or [scenario.name]
+
+
+def _warn_if_it_sees_otherwise(share: _Share, flown: Scenario) -> None:
+    own = share.scenario
+    if own.mask == "graph" and own.blocks and "rules_mask" in {*flown.blocks} - {*own.blocks}:
+        warnings.warn(
+            f"another policy needs the block 'rules_mask', so '{share.policy.name}' too is shown a "
+            "UAS as unyielding wherever the rules give that no choice",
+            PolicyWarning,
+            stacklevel=4,
+        )
 
 
 def _require_one_for_each(scenario: Scenario, given: list[str]) -> None:

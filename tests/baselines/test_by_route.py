@@ -6,6 +6,7 @@ import training
 import uas_env
 from baselines import by_route
 from tests.strategies import without_scenarios
+from tests.uas_env.test_fork import Peeking
 from uas_env import InputError, load_scenario
 
 SKY = load_scenario("junction", flights=25)
@@ -43,6 +44,7 @@ class Spy(baselines.Policy):
         self.seen, self.ended = [], []
 
     def extra(self, observed):
+        assert observed.scenarios[0].blocks == self.required_blocks
         return np.tile([observed.observations.shape[1], self.number], (len(observed.own.ages), 1))
 
     def act_on_step(self, step):
@@ -135,3 +137,40 @@ def test_two_versions_of_a_users_code_each_keep_their_own_modules(tmp_path):
         )
     routed = f"by-route:north={tmp_path}/old/mine.py:policy,east={tmp_path}/new/mine.py:policy"
     assert flown(routed) == flown(by_route({"north": "cautious", "east": "unmitigated"}))
+
+
+class Watching(baselines.Policy):
+    required_blocks = ("approach",)
+
+    def __init__(self, mask):
+        self.required_mask, self.seen = mask, []
+
+    def __call__(self, observations, action_masks):
+        self.seen.append(observations.tobytes())
+        return action_masks.argmax(axis=1)
+
+
+def seen_beside(blocks, mask):
+    watcher = Watching(mask)
+    policy = by_route({"north": watcher, "east": Spy("graph", blocks, 0)})
+    batch = uas_env.Batch([SKY], autoreset=False, for_policy=policy)
+    step = batch.reset(0)
+    while not batch.done:
+        step = batch.step(policy.act_on_step(step))
+    return watcher.seen
+
+
+def test_what_a_stranger_asks_to_see_changes_no_observation_in_silence():
+    assert seen_beside(("rules_mask", "neighbours"), "rules") == seen_beside((), "rules")
+    with pytest.warns(UserWarning, match="another policy needs the block 'rules_mask'"):
+        seen_beside(("rules_mask",), "graph")
+
+
+def test_a_controller_that_forks_is_told_what_to_do_instead():
+    with pytest.raises(InputError, match="give their routes a pilot"):
+        flown(by_route({"north": Peeking, "east": "rules"}))
+
+
+def test_the_benchmark_refuses_it():
+    with pytest.raises(InputError, match="scenarios have other routes"):
+        training.benchmark("by-route:north=rules,east=rules")

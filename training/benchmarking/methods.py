@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 
 from baselines.loading.load import PolicySource
+from baselines.loading.route_sources import route_sources_of
 from training.benchmarking.stored import Methods, Run, SeedMeasures
 from training.benchmarking.suite import Suite
 from training.running.prepared import (
@@ -28,6 +29,8 @@ def prepare_methods(
     trials = [suite.tasks[tasks[0]].scenario for tasks in suite.only(()).tracks.values()]
 
     def prepared(sources: Sequence[PolicySource]) -> list[PreparedPolicy]:
+        if any(map(route_sources_of, sources)):
+            raise InputError("by_route cannot fly a suite, whose scenarios have other routes")
         return [prepare_even_if_failing(each, trials, mask_asked) for each in sources]
 
     if not isinstance(policies, Mapping):

@@ -184,7 +184,7 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         "exit_y": scenario.levels * scenario.zone_size,
         "to_destination": scenario.exit == "destination",
         "graph_mask": scenario.mask == "graph" or scenario.pilot == "unmitigated",
-        "shows_rules_mask": "rules_mask" in scenario.blocks,
+        "sees_within_rules": "rules_mask" in scenario.blocks and scenario.mask == "graph",
         "right_bias": scenario.right_bias,
         "flights": scenario.flights,
         "pilot": records.PILOTS.index(scenario.pilot),

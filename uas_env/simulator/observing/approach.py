@@ -57,7 +57,7 @@ def _known_path(
         return course, slots, _COMMITTED
     is_older = age_rank(arrays, its_grid_id, entry.index) < age_rank(arrays, grid_id, index)
     is_itself = its_grid_id == grid_id and entry.index == index
-    goes_first = not is_itself and (is_older or is_unyielding(its_grid, other))
+    goes_first = not is_itself and (is_older or is_unyielding(grid, its_grid, other))
     return course, slots * (goes_first and (is_heard or step_y == 0)), _INTENDED
 
 

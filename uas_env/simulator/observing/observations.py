@@ -155,7 +155,7 @@ def _observe_own_grid(
         _observe_next_arrival(grid, zones, uas, sky.separation, out)
         if grid.tracks > 0 and not sky.has_separation:
             _observe_exogenous(grid, zone, arrays.tracks[grid_id], uas, out)
-    for action in range(ACTION_COUNT * grid.shows_rules_mask):
+    for action in range(ACTION_COUNT if sky.rules_mask_at else 0):
         out[sky.rules_mask_at + action] = uas.within_rules >> action & 1
 
 

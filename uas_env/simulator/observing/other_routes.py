@@ -117,7 +117,7 @@ def _observe_intention(
             _observe_row_traffic(grid, zone, uas, onward, sky, block)
         elif not other.heard:
             return
-    if is_unyielding(its_grid, other):
+    if is_unyielding(grid, its_grid, other):
         flags = block[_MEETS_UNYIELDING:]
     elif age_rank(arrays, its_grid_id, its_index) < age_rank(arrays, grid_id, index):
         flags = block[_MEETS_OLDER:]

@@ -29,10 +29,10 @@ def is_deciding(grid: GridRecord, uas: Uas) -> bool:
 
 
 @kernel
-def is_unyielding(grid: GridRecord, uas: Uas) -> bool:
-    """Of a UAS on a row."""
-    mask = uas.within_rules if grid.shows_rules_mask else uas.legal
-    return grid.pilot != AGENTS or not has_choice(mask)
+def is_unyielding(grid: GridRecord, its_grid: GridRecord, other: Uas) -> bool:
+    """Of a UAS on a row, as it is seen from `grid`."""
+    mask = other.within_rules if grid.sees_within_rules else other.legal
+    return its_grid.pilot != AGENTS or not has_choice(mask)
 
 
 @kernel

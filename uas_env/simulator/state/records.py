@@ -155,7 +155,7 @@ class _GridSettings(Record):
     exit_y: I8
     to_destination: Bool
     graph_mask: Bool
-    shows_rules_mask: Bool
+    sees_within_rules: Bool  # its UAS take others to have only the choices of the rules mask
     leads_on: Bool  # to another segment, which is the next grid
     pilot: I1
     route: I2
