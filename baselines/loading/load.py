@@ -151,6 +151,8 @@ def _built_in_or_weights(source: str | os.PathLike[str]) -> Policy:
         return _BUILT_IN[str(source)]()
     if Path(source).suffix == ".py":
         raise InputError(f"policy '{source}' needs the name of what to fly, as in {source}:policy")
+    if (best := Path(source, "best.safetensors")).is_file():
+        raise InputError(f"policy '{source}' is a run's folder; its best weights are {best}")
     if Path(source).suffix or os.path.lexists(source) or os.sep in os.fspath(source):
         return load_network(Path(source), os.fspath(source))
     if "=" in str(source):

@@ -84,6 +84,11 @@ def completed(
     return Features(needed, rest)
 
 
+def users_functions(names: str | None) -> str:
+    """Those that a user must supply, for a message."""
+    return " and ".join(f"'{name}'" for name in names_in(names) if name not in _SHIPPED_FUNCTIONS)
+
+
 class NetworkPolicy(Policy):
     """Layers with an activation between them. It takes the legal action with the highest output.
 
@@ -158,9 +163,10 @@ class NetworkPolicy(Policy):
             )
         needed, given = self.design.features, self.extra_features
         if needed and not (given and same_function(needed, name_of_function(given))):
+            own = users_functions(name_of_function(given) if given else None)
             raise InputError(
-                f"{self.name} needs the feature function '{needed}'"
-                + (f", not '{name_of_function(given)}'" if given else "")
+                f"{self.name} needs the feature function {users_functions(needed) or repr(needed)}"
+                + f", not {own}" * bool(own)
                 + "; make the policy with baselines.load_policy(weights, features=that_function)"
             )
         return super().adapt(scenario)

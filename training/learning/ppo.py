@@ -95,9 +95,11 @@ class FlightPPO(MaskablePPO):
         endings, idle_steps = [], 0
         self._current_progress_remaining = 1 - self.num_timesteps / self._total_timesteps
         self.ent_coef = self._learner.entropy * self._current_progress_remaining
-        self.policy.let_actor_learn(self.num_timesteps >= self._learner.critic_first)
         rollout, began = self._learner.rollout, self.num_timesteps
         goal = min(began + rollout, self._total_timesteps)
+        self.policy.let_actor_learn(began >= self._learner.critic_first)
+        if began < self._learner.critic_first:
+            goal = min(goal, self._learner.critic_first)
         while True:
             self.num_timesteps += len(self._step.flights)
             idle_steps = 0 if len(self._step.flights) else idle_steps + 1

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.loading.recipe import Recipe, names_an_import
-from baselines.policies.network import NetworkPolicy, completed
+from baselines.policies.network import NetworkPolicy, completed, users_functions
 from training.learning.checkpoints import TrainingProgress, load_checkpoint
 from training.learning.run_folder import CHECKPOINT, FILES, TrainingSummary
 from training.learning.settings import checked_learner, choices_in
@@ -156,7 +156,9 @@ def _warm(plan: TrainingPlan, first: NetworkPolicy, functions: UserFunctions) ->
     plan, needed = plan.model_copy(update={"init": start, "learner": learner}), first.design
     own = Features(Features(functions.features).functions[: len(names_in(needed.features))])
     if not same_function(needed.features or "", name_of_function(own)):
-        raise InputError(f"`init` needs the function '{needed.features}'; pass it as `features`")
+        raise InputError(
+            f"`init` needs the function {users_functions(needed.features)}; pass it as `features`"
+        )
     if (added := plan.design(UserFunctions(None, own)).added_features) != needed.added_features:
         raise InputError(
             f"'{needed.features}' gives {added} features, but gave `init` {needed.added_features}; "
@@ -169,7 +171,8 @@ def _require_the_same(functions: UserFunctions, plan: TrainingPlan, folder: Path
     for key, function in functions._asdict().items():
         needed = getattr(plan, key)
         if not same_function(needed or "", name_of_function(function) if function else ""):
-            started = f"the function '{needed}'; pass it as" if needed else "no such function; drop"
+            own = users_functions(needed)
+            started = f"the function {own}; pass it as" if own else "no such function; drop"
             raise InputError(f"{folder} was started with {started} `{key}`")
 
 

@@ -72,10 +72,16 @@ def test_a_function_that_has_grown_is_refused(tmp_path):
 
 def test_then_the_actor_learns_from_its_new_features_and_moves_and_resumes(tmp_path):
     more = {"overrides": {"mask": "graph"}, "features": age}
-    train(tmp_path, (), init="learned-v2", **more)
+    first = train(tmp_path, (), {"airspaces": 4}, init="learned-v2", **more)  # Within one rollout.
+    assert load_policy(first, features=age).layers[0][0][:, -1].any()
+    with pytest.raises(InputError, match=r"the function '[\w.]+:age'; pass"):
+        training.train(out=tmp_path, resume=True)
+    with pytest.raises(InputError, match=r"needs the feature function '[\w.]+:age'; make"):
+        training.run(SKY, first)
+    with pytest.raises(InputError, match=r"best\.safetensors"):
+        train(tmp_path / "next", init=tmp_path)
     training.train(out=tmp_path, resume=True, budget=4_000, features=age)
     weights = load_policy(tmp_path / "last.safetensors", features=age)
-    assert weights.layers[0][0][:, -1].any()
     assert weights.layers[-1][0][4:].any()
     assert (weights.trained_mask, weights.training["init"]["name"]) == ("graph", "learned-v2")
     with pytest.raises(InputError, match="not started from this `init`"):
