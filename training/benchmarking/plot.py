@@ -19,7 +19,7 @@ from training.benchmarking.scores import (
     overall_in,
     suite_of,
 )
-from training.evaluation.report.styles import as_bytes, short, styles
+from training.evaluation.report.styles import as_bytes, short_and_distinct, styles
 from uas_env.rendering.for_print import (
     COLUMN,
     NORMAL,
@@ -61,6 +61,7 @@ def draw_scores(
             text, weight = f"{method.tracks[track].score:z.3f}", "bold" if is_own[row] else "normal"
             beside = axes.get_yaxis_transform()
             axes.text(1.02, place, text, transform=beside, va="center", size=SMALL, weight=weight)
+    axes.text(1.02, 1, "score", transform=axes.transAxes, va="bottom", size=SMALL)
     _name_rows(axes, methods, is_own)
     for row in range(1, len(methods)):
         axes.axhline(row - 0.5, color=_BASELINE, lw=0.5, zorder=0)
@@ -103,12 +104,12 @@ def _draw_overall(
         Patch(fc=_PICKED_OUT, label=name),
         Patch(fc="black", alpha=0.25, label="its 95% interval"),
     ]
-    return [*keys, *[Patch(fc=_BASELINE, label="a baseline's")] * (not all(is_own))]
+    return [*keys, *[Patch(fc=_BASELINE, label=f"{name}, of a baseline")] * (not all(is_own))]
 
 
 def _name_rows(axes: Axes, methods: Mapping[str, MethodScore], is_own: list[bool]) -> None:
     """Each name has the method's conditions under it."""
-    names = [f"{short(name, 22)}\n" for name in methods]
+    names = [f"{name}\n" for name in short_and_distinct(list(methods), 22)]
     axes.set_yticks(range(len(methods)), names)
     axes.tick_params("y", length=0)
     labels = zip(axes.get_yticklabels(), methods.values(), is_own, strict=True)

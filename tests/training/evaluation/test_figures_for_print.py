@@ -87,3 +87,15 @@ def test_a_later_sweep_is_not_cut_off_by_the_limits_of_the_first():
     sweep = {"flights": [10, 20, 30], "costs.offset": [0, 9]}
     axes = training.evaluate("obstacle", sweep=sweep, seeds=1, workers=1).plot()
     assert max(max(line.get_ydata()) for line in axes.lines) < axes.get_ylim()[1]
+
+
+def test_long_names_that_differ_only_in_the_middle_get_different_labels():
+    names = {
+        f"results/{run}/of/a/sweep/with/a/long/name/best.safetensors": "cautious" for run in "ab"
+    }
+    legend = legend_of(
+        training.evaluate("crossing", names, seeds=1, workers=1, flights=20).plot(
+            None, "safety_curve"
+        )
+    )
+    assert len({each for each in legend if "best" in each}) == 2

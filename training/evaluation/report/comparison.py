@@ -20,6 +20,7 @@ from training.evaluation.report.styles import (
     mean_of,
     reach_of,
     short,
+    short_and_distinct,
     styled,
     wrapped,
 )
@@ -150,7 +151,7 @@ def _theory(parts: Sequence[EvaluatedScenario], measure: str) -> tuple[np.ndarra
 def _draw_curves(axes: Axes, sweep: Sweep, measure: str, dashes: str = "-", of: str = "") -> None:
     parts, places = sweep.parts, [part["swept"][sweep.key] for part in sweep.parts]
     if not _is_number(parts, sweep.key):
-        axes.set_xticks(range(len(places)), [short(str(each), 16) for each in places])
+        axes.set_xticks(range(len(places)), short_and_distinct(list(map(str, places)), 16))
         places = list(range(len(places)))
     for at, (_, style) in enumerate(styled(parts[0])):
         figures = [measure_of(part["policies"][at], measure) for part in parts]

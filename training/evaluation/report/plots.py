@@ -12,7 +12,14 @@ from training.evaluation.document import (
     EvaluatedScenario,
 )
 from training.evaluation.intervals import Interval, interval, number_text
-from training.evaluation.report.styles import Style, label_bar, mean_of, reach_of, short, styled
+from training.evaluation.report.styles import (
+    Style,
+    label_bar,
+    mean_of,
+    reach_of,
+    short_and_distinct,
+    styled,
+)
 from uas_env import Scenario
 from uas_env.airspace import Airspace, Route, airspace_of
 from uas_env.measures import width
@@ -76,10 +83,11 @@ def maps_of(part: EvaluatedScenario, scenario: Scenario) -> PrintFigure | None:
     darkest = max(map(darkest_of, flown))
     rows, columns = (len(policies) + 1) // 2, 2
     figure = PrintFigure((PAGE, 3 * rows + 0.5))
-    for place, (policy, in_service) in enumerate(zip(policies, flown, strict=True), 1):
+    names = short_and_distinct([each["policy"] for each in policies], 40)
+    for place, (name, in_service) in enumerate(zip(names, flown, strict=True), 1):
         axes = figure.add_subplot(rows, columns, place)
         draw_heat(axes, scenario, in_service, darkest)
-        axes.set_title(short(policy["policy"], 40), size=NORMAL)
+        axes.set_title(name, size=NORMAL)
     add_heat_scale(figure.axes, scenario, darkest)
     if axes.get_legend_handles_labels()[0]:
         add_legend(figure, columns=4)
@@ -151,7 +159,7 @@ def _conflict_bars(axes: Axes, part: EvaluatedScenario, is_sky: bool) -> list[Ar
         label_bar(axes, number_text(total["mean"], 1), top, upright=True)
     axes.use_sticky_edges = False  # Else an empty bar on top would leave no margin.
     axes.set(title="Conflicts", ylabel="per 1,000 flights", ymargin=0.12)
-    names = [short(each["policy"], 16) for each in part["policies"]]
+    names = short_and_distinct([each["policy"] for each in part["policies"]], 16)
     axes.set_xticks(range(len(names)), names, size=SMALL, rotation=30, ha="right")
     axes.set_ylim(bottom=0)
     return [

@@ -27,6 +27,15 @@ def short(name: str, most: int = 32) -> str:
     return literal(_shortened(" ".join(name.split()), most))
 
 
+def short_and_distinct(names: Sequence[str], most: int = 32) -> list[str]:
+    """As labels, each as much longer as it takes to tell them apart."""
+    while len({short(name, most) for name in names}) < len({*names}) and most < max(
+        map(len, names)
+    ):
+        most += 1
+    return [short(name, most) for name in names]
+
+
 def _shortened(name: str, most: int) -> str:
     """Paths differ at their ends, so it is the middle that goes."""
     return name if len(name) <= most else f"{name[: most // 4]}…{name[-most * 3 // 4 :]}"
@@ -35,9 +44,11 @@ def _shortened(name: str, most: int) -> str:
 def styles(names: Sequence[str]) -> Iterator[Style]:
     """Each is hollow, and smaller and thinner than the one below it, so that all show in a tie."""
     sizes = np.linspace(0, 1, max(len(names), 3))[: len(names)][::-1]
-    for name, size, colour, marker in zip(names, sizes, cycle(PALETTE), cycle(_MARKERS)):
+    for name, size, colour, marker in zip(
+        short_and_distinct(names), sizes, cycle(PALETTE), cycle(_MARKERS)
+    ):
         # Matplotlib leaves a label that begins with an underscore out of the legend.
-        label = " " * name.startswith("_") + short(name)
+        label = " " * name.startswith("_") + name
         look = {"ms": 3 + 6 * size, "lw": 0.7 + 2.1 * size, "mfc": "none", "mew": 0.8}
         yield {"color": colour, "marker": marker, "label": label, **look}
 
