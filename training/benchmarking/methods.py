@@ -2,10 +2,13 @@
 
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 
 from baselines.loading.load import PolicySource
 from baselines.loading.route_sources import route_sources_of
+from baselines.policies.network import NetworkPolicy
 from training.benchmarking.stored import Methods, Run, SeedMeasures
 from training.benchmarking.suite import Suite
 from training.running.prepared import (
@@ -18,6 +21,7 @@ from training.running.prepared import (
 from training.running.resumable import Job, ResumeFolder, fly_jobs
 from training.running.workers import OnProgress, Workers
 from uas_env import InputError, Result, Scenario, __version__
+from uas_env.scenarios.frozen import is_test_scenario
 
 _A_POLICY_MAY_SET = ("mask", "blocks", "format_version")
 
@@ -31,7 +35,9 @@ def prepare_methods(
     def prepared(sources: Sequence[PolicySource]) -> list[PreparedPolicy]:
         if any(map(route_sources_of, sources)):
             raise InputError("by_route cannot fly a suite, whose scenarios have other routes")
-        return [prepare_even_if_failing(each, trials, mask_asked) for each in sources]
+        return [
+            _noting_training(prepare_even_if_failing(each, trials, mask_asked)) for each in sources
+        ]
 
     if not isinstance(policies, Mapping):
         each = prepared(listed_policies(policies))
@@ -42,6 +48,22 @@ def prepare_methods(
     for name, runs in methods.items():
         _require_runs(name, given[name], runs)
     return methods
+
+
+def _noting_training(policy: PreparedPolicy) -> PreparedPolicy:
+    """Weights say what they were trained on, and so do those that they started from."""
+    record = policy.source.training if isinstance(policy.source, NetworkPolicy) else {}
+    with suppress(KeyError, TypeError, AttributeError):  # The record has ended, or is not ours.
+        while True:
+            if names := [
+                each["name"] for each in record["scenarios"] if is_test_scenario(each["name"])
+            ]:
+                caution = (
+                    f"it was trained on {names[0]}, of the test suite, so its score is not fair"
+                )
+                return replace(policy, cautions=(*policy.cautions, caution))
+            record = record["init"]["training"]
+    return policy
 
 
 def _require_runs(method: str, sources: list[PolicySource], runs: list[PreparedPolicy]) -> None:
