@@ -125,7 +125,7 @@ def test_faults_are_named_before_anything_is_written(tmp_path, more, cause):
 
 def test_the_benchmark_knows_of_training_on_its_test_suite_through_a_warm_start(tmp_path):
     with pytest.warns(UserWarning, match="test suite"):
-        old = train(tmp_path / "old", "suite-1/sky-03", overrides={"flights": 20})
+        old = train(tmp_path / "old", "suite-1/sky-03")
     new = train(tmp_path / "new", init=old)
     with pytest.warns(UserWarning, match="trained on suite-1/sky-03"):
         (method,) = training.benchmark(new, tracks=["crossings"], workers=1).methods.values()
