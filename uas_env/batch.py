@@ -22,7 +22,7 @@ from uas_env.seeds import checked_seed, next_seed
 from uas_env.simulator.engine import NO_ACTIONS, Engine
 from uas_env.simulator.state.records import ENDED, NO_ONE, THOSE_WITH_A_CHOICE
 
-_SLOTS_BETWEEN_INTERRUPTS = 1_000
+SLOTS_BETWEEN_INTERRUPTS = 1_000
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -263,7 +263,7 @@ def fly_rules(scenario: ScenarioSource, seed: int = 0) -> Result:
     engine = Engine([as_scenario(scenario)])
     engine.restart([checked_seed(seed)], NO_ONE)
     while not engine.sky()["over"]:
-        engine.advance(NO_ACTIONS, _SLOTS_BETWEEN_INTERRUPTS)
+        engine.advance(NO_ACTIONS, SLOTS_BETWEEN_INTERRUPTS)
     return measure(engine, 0)
 
 

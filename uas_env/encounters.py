@@ -1,7 +1,5 @@
-"""The log of an episode's conflicts, and its safety curve: how many there are at each distance."""
+"""The log of an episode's conflicts."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,21 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.airspace import airspace_of
-from uas_env.batch import Batch, BatchStep
 from uas_env.display import frame_of
-from uas_env.features import WIDEST_SEPARATION
-from uas_env.measures import Result, measure
 from uas_env.scenarios import Scenario
-from uas_env.seeds import checked_seed
-from uas_env.simulator.engine import NO_ACTIONS, Engine
-from uas_env.simulator.flying.paths import MARGIN
-from uas_env.simulator.state.records import NO_ONE, NO_ROUTE
+from uas_env.simulator.engine import Engine
+from uas_env.simulator.state.records import NO_ROUTE
+from uas_env.watching import EngineWatcher
 
 if TYPE_CHECKING:
     import pandas
 
-CURVE_CELLS = np.arange(1, 10 * WIDEST_SEPARATION + 1) / 10
-"""The distances that every safety curve has."""
 COLUMNS = {
     "slot": "int64",
     "kind": "str",
@@ -77,16 +69,31 @@ class Encounter:
         return {name: place[name] if name in place else getattr(self, name) for name in COLUMNS}
 
 
-class PassWatcher(ABC):
-    """Call it after the reset and after every step of one episode, in a batch of one airspace."""
+class Encounters(EngineWatcher):
+    """The log, by the tests that the scenario is flown under. It watches one airspace."""
+
+    slots_between_looks = 1
 
     def __init__(self) -> None:
         self._scenario: Scenario | None = None
         self._unread: list[NDArray[Any]] = []
         self._slot, self._room = -1, 64
+        self._log: list[Encounter] = []
+        self._open: dict[frozenset[tuple[int, ...]], tuple[int, Encounter]] = {}
+        """By pair: the last slot in which they were inside the separation, and their encounter."""
 
-    def __call__(self, batch: Batch, step: BatchStep) -> None:
-        self.look_at(batch._engine)
+    @property
+    def log(self) -> list[Encounter]:
+        """Every conflict so far, in the order in which they began."""
+        self._read()
+        return self._log
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The `COLUMNS` of those that the episode's measures count."""
+        return [each.row() for each in self.log if each.is_measured]
+
+    def to_frame(self) -> "pandas.DataFrame":
+        return frame_of(self.rows()).reindex(columns=list(COLUMNS)).astype(COLUMNS)
 
     def look_at(self, engine: Engine) -> None:
         sky = engine.sky()
@@ -108,72 +115,6 @@ class PassWatcher(ABC):
             )
             self._unread = []
             self._take(passes, self._scenario)
-
-    @abstractmethod
-    def _take(self, passes: NDArray[Any], scenario: Scenario) -> None:
-        """Take in the `ClosePass` records of the slots since the last call."""
-
-
-def watch_rules(scenario: Scenario, seed: int, watchers: Sequence[PassWatcher]) -> Result:
-    """As `fly_rules`, which makes no observations, but stopping for the watchers in each slot."""
-    engine = Engine([scenario])
-    engine.restart([checked_seed(seed)], NO_ONE)
-    while True:
-        for watcher in watchers:
-            watcher.look_at(engine)
-        if engine.sky()["over"]:
-            return measure(engine, 0)
-        engine.advance(NO_ACTIONS)
-
-
-def curve_metres(scenario: Scenario) -> list[float]:
-    """`CURVE_CELLS` and the scenario's own separation, since a curve may jump between two."""
-    own = [scenario.separation_metres] if scenario.separation_metres else []
-    regular = [float(f"{cells * scenario.cell_metres:.12g}") for cells in CURVE_CELLS]
-    return sorted({*regular, *own})
-
-
-class SafetyCurve(PassWatcher):
-    """Keeps only counts, so its memory does not grow with the episode."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__()
-        self._limits = np.array(curve_metres(scenario)) / scenario.cell_metres - MARGIN
-        self._counts = np.zeros(len(self._limits), np.int64)
-
-    @property
-    def counts(self) -> list[int]:
-        """For each of `curve_metres`, the conflicts that these paths have at that separation."""
-        self._read()
-        return self._counts.tolist()
-
-    def _take(self, passes: NDArray[Any], scenario: Scenario) -> None:
-        counted = passes["is_measured"] & passes["is_tested"]
-        least, at_first = (passes[name][counted, None] for name in ("least", "at_first"))
-        self._counts += ((least < self._limits) & (self._limits <= at_first)).sum(axis=0)
-
-
-class Encounters(PassWatcher):
-    """The log, by the tests that the scenario is flown under."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._log: list[Encounter] = []
-        self._open: dict[frozenset[tuple[int, ...]], tuple[int, Encounter]] = {}
-        """By pair: the last slot in which they were inside the separation, and their encounter."""
-
-    @property
-    def log(self) -> list[Encounter]:
-        """Every conflict so far, in the order in which they began."""
-        self._read()
-        return self._log
-
-    def rows(self) -> list[dict[str, Any]]:
-        """The `COLUMNS` of those that the episode's measures count."""
-        return [each.row() for each in self.log if each.is_measured]
-
-    def to_frame(self) -> "pandas.DataFrame":
-        return frame_of(self.rows()).reindex(columns=list(COLUMNS)).astype(COLUMNS)
 
     def _take(self, passes: NDArray[Any], scenario: Scenario) -> None:
         for each in passes[passes["begins_conflict"] | (passes["share_inside"] > 0)]:

@@ -2,8 +2,8 @@ import pytest
 
 import training
 from training.running.episodes import fly
-from uas_env.encounters import SafetyCurve, curve_metres
 from uas_env.loading import vary
+from uas_env.watching import SafetyCurve, curve_metres
 
 ONE_CELL = {"separation_metres": 5}
 
@@ -48,5 +48,5 @@ def test_reserved_does_not_box_in_a_flight_at_the_source(name):
 def test_reserved_does_not_merge_flights_that_were_deployed_inside_the_separation():
     """Those count no conflict however close they come, so only the curve shows it."""
     scenario = vary("junction", flights=100, separation_metres=7.5)
-    fly(scenario, "reserved", 0, [curve := SafetyCurve(scenario)])
-    assert curve.counts[curve_metres(scenario).index(4.5)] == 0
+    fly(scenario, "reserved", 0, [curve := SafetyCurve()])
+    assert curve.counts()[curve_metres(scenario).index(4.5)] == 0

@@ -10,8 +10,9 @@ from baselines import load_policy
 from tests.small_skies import PASSING
 from tests.strategies import scenarios, separations, skies
 from uas_env import Batch, fly_rules
-from uas_env.encounters import COLUMNS, Encounters, SafetyCurve, curve_metres, watch_rules
+from uas_env.encounters import COLUMNS, Encounters
 from uas_env.loading import vary
+from uas_env.watching import SafetyCurve, curve_metres, watch_rules
 
 
 def watched(scenario, seed=0, watcher=None):
@@ -40,7 +41,7 @@ def test_a_pass_that_is_worked_out_by_hand():
             "seconds_inside": pytest.approx(2 * half_chord * 2.5),
         }
     ]
-    assert watched(sky, 0, SafetyCurve(sky))[1].counts == [0] * 7 + [1] * 13
+    assert watched(sky, 0, SafetyCurve())[1].counts() == [0] * 7 + [1] * 13
 
 
 def test_a_run_without_conflicts_has_a_frame_with_the_same_columns():
@@ -69,9 +70,9 @@ def test_the_log_has_each_conflict_that_is_counted_and_watching_changes_nothing(
 @settings(max_examples=40)
 @given(any_keys, st.integers(0, 99))
 def test_the_curve_has_the_conflicts_of_the_same_paths_at_each_separation(scenario, seed):
-    _, curve = watched(scenario, seed, SafetyCurve(scenario))
+    _, curve = watched(scenario, seed, SafetyCurve())
     again = [fly_rules(vary(scenario, separation_metres=at), seed) for at in curve_metres(scenario)]
-    assert curve.counts == [result.all_conflicts for result in again]
+    assert curve.counts() == [result.all_conflicts for result in again]
 
 
 def test_in_a_long_run_the_log_has_all_the_time_inside_the_separation():

@@ -15,15 +15,15 @@ from training.evaluation.trajectories import Trajectories
 from training.running.episodes import Watcher, cautions_caught, film, fly, require_agents
 from training.running.prepared import REFERENCE
 from training.running.workers import OnProgress
-from uas_env import Batch, BatchStep, Result, Scenario
+from uas_env import Result, Scenario
 from uas_env.encounters import COLUMNS, Encounters
 from uas_env.files import inert, refuse_overwrite, write_csv, write_json, write_text
 from uas_env.measures import ZONE_MEASURES
 from uas_env.seeds import checked_seed
+from uas_env.watching import FlightCounter
 
 FILES = ("result.json", "scenario.toml", "zones.csv", "encounters.csv", "spread.png", "flight.gif")
 TRAJECTORIES = "trajectories.csv"
-_STEPS_BETWEEN_REPORTS = 100
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def run_and_save(
         name = make(seed).name
     if policy != REFERENCE:
         require_agents(scenario)
-    watchers: list[Watcher] = [_FlightCounter(on_progress)]
+    watchers: list[Watcher] = [FlightCounter(scenario, on_progress)]
     if output is None:
         return SingleRun(name, fly(scenario, policy, seed, watchers, mask_asked))
 
@@ -128,20 +128,3 @@ def _write_log(path: Path, encounters: Encounters) -> None:
         writer = csv.writer(file)
         writer.writerow(COLUMNS)
         writer.writerows(map(inert, row.values()) for row in encounters.rows())
-
-
-class _FlightCounter:
-    """Counts the flights of all routes that have finished, or the way to `max_slots` if further."""
-
-    def __init__(self, report: OnProgress) -> None:
-        self._report, self._steps = report, 0
-
-    def __call__(self, batch: Batch, step: BatchStep) -> None:
-        self._steps += 1
-        if self._steps % _STEPS_BETWEEN_REPORTS and not step.results:
-            return
-        result = batch.result()
-        routes, limit = result.each_route, result.scenario.max_slots
-        total = sum(route.scenario.expected_flights for route in routes)
-        by_time = total * result.slots // limit if limit else 0
-        self._report(min(max(sum(route.flights for route in routes), by_time), total), total)

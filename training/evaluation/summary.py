@@ -17,8 +17,8 @@ from training.running.prepared import REFERENCE, PreparedPolicy
 from training.running.resumable import Episodes, by_seed
 from uas_env import Scenario
 from uas_env.airspace import airspace_of
-from uas_env.encounters import curve_metres
 from uas_env.measures import MEASURES, listed_band, narrowest_band, spread_by_level
+from uas_env.watching import curve_metres
 
 IN_THE_VERDICT = ("cost", "conflicts", "delay", "offset")
 

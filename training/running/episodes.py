@@ -13,14 +13,15 @@ from baselines import Controller, Policy, load_policy
 from baselines.loading.load import PolicySource, maker_of
 from baselines.policies.policy import adapted
 from training.running.global_generators import global_generators_seeded
-from uas_env import Batch, BatchStep, InputError, Result, Scenario, Snapshot, fly_rules
+from uas_env import Batch, BatchStep, InputError, Result, Scenario, Snapshot
 from uas_env.airspace import airspace_of
 from uas_env.batch import checked_actions
-from uas_env.encounters import Encounters, PassWatcher, watch_rules
+from uas_env.encounters import Encounters
 from uas_env.errors import PolicyWarning, users_code
 from uas_env.extending import FeatureFunction
 from uas_env.loading import ScenarioSource, as_scenario
 from uas_env.seeds import checked_seed
+from uas_env.watching import EngineWatcher, watch_rules
 
 if TYPE_CHECKING:
     import pandas
@@ -89,9 +90,9 @@ def fly(
     watchers: Sequence[Watcher] = (),
     mask_asked: bool = False,
 ) -> Result:
-    of_passes = [each for each in watchers if isinstance(each, PassWatcher)]
-    if source == "rules" and len(of_passes) == len(watchers):  # Nobody needs observations.
-        return watch_rules(scenario, seed, of_passes) if watchers else fly_rules(scenario, seed)
+    of_engine = [each for each in watchers if isinstance(each, EngineWatcher)]
+    if source == "rules" and len(of_engine) == len(watchers):  # Nobody needs observations.
+        return watch_rules(scenario, seed, of_engine)
     with closing(steps_of(scenario, source, seed, mask_asked)) as steps:
         for batch, step in steps:
             for watcher in watchers:

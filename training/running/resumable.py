@@ -14,9 +14,9 @@ from pydantic import BaseModel, ConfigDict
 from training.running.prepared import PreparedPolicy
 from training.running.workers import OnProgress, Workers
 from uas_env import InputError, Result, Scenario
-from uas_env.encounters import SafetyCurve
 from uas_env.files import write_text
 from uas_env.measures import MEASURES, width
+from uas_env.watching import SafetyCurve
 
 Check = Callable[[Result, Scenario], None]
 
@@ -180,7 +180,7 @@ def _fly(
     """The episode on each seed, or the cause of the first failure."""
     episodes = []
     for seed in seeds:
-        curve = SafetyCurve(scenario) if with_curve else None
+        curve = SafetyCurve() if with_curve else None
         try:
             result = policy.fly(scenario, seed, [curve] if curve else [])
             if check:
@@ -189,5 +189,5 @@ def _fly(
             if not check:
                 raise
             return f"seed {seed}: {error}"
-        episodes.append(EpisodeRecord.of(result, curve.counts if curve else ()))
+        episodes.append(EpisodeRecord.of(result, curve.counts() if curve else ()))
     return episodes

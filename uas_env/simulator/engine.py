@@ -139,9 +139,16 @@ class Engine:
         """Until its episode ends, so that `close_passes` can be asked."""
         sky, moves = self.sky(airspace), self.skies.moves
         sky["lists_moves"] = True
-        room = np.empty((1, sky["most_uas"]), moves.dtype)
-        self.skies = self.skies._replace(moves=_widened(moves, room))
-        self._make_scratch()
+        if sky["most_uas"] > moves.shape[1]:
+            room = np.empty((1, self.skies.records["most_uas"].max()), moves.dtype)
+            self.skies = self.skies._replace(moves=_widened(moves, room))
+            self._make_scratch()
+
+    def take_curve_from_now(self, airspace: int, limits: NDArray[np.float64]) -> None:
+        """Until its episode ends, count in `curve_counts` the passes inside each of the limits."""
+        self.list_moves_from_now(airspace)
+        sky = self.sky(airspace)
+        sky["curve_points"], sky["curve_limits"][: len(limits)] = len(limits), limits
 
     def close_passes(self, airspace: int, room: int) -> NDArray[Any]:
         """See `close_passes.list_close_passes`. There are probably no more than `room`."""

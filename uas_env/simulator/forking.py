@@ -55,6 +55,7 @@ def _reseed(arrays: Arrays, skies: Skies) -> None:
     for airspace in range(len(skies.records)):
         sky = skies.records[airspace]
         sky.fork_depth += 1
+        sky.lists_moves, sky.curve_points = sky.tests_every_pair, 0  # Nobody watches a fork.
         count, seed = sky.stop_grid - sky.first_grid, seed_of_fork(sky.seed, sky.fork_depth)
         sky.first_grid, sky.stop_grid = airspace * count, (airspace + 1) * count
         for grid_id in range(sky.first_grid, sky.stop_grid):

@@ -1,10 +1,13 @@
 """Conflicts where a separation or a position error is set: one test of distance for every pair."""
 
+import math
+
+from uas_env.features import WIDEST_SEPARATION
 from uas_env.simulator.compiling import kernel, routine
 from uas_env.simulator.flying import spatial_hash
 from uas_env.simulator.flying.conflicts import clear_buckets
 from uas_env.simulator.flying.flights import pay
-from uas_env.simulator.flying.passing import Gap, comes_too_close, share_inside
+from uas_env.simulator.flying.passing import Gap, comes_too_close, dot, least_squared, share_inside
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import (
     AGENTS,
@@ -106,10 +109,25 @@ def _compare(arrays: Arrays, sky: SkyRecord, move: TrueMove, other: TrueMove) ->
             _charge(arrays, sky, other, kind)
 
 
+@kernel
+def _add_to_curve(arrays: Arrays, sky: SkyRecord, move: TrueMove, other: TrueMove) -> None:
+    """Count a conflict at each distance that the pair came inside."""
+    gap, step = gap_and_step(move, other)
+    if dot(gap, step) < 0 and is_tested(move, other) and is_measured(arrays, sky, move, other):
+        at_first, least = math.sqrt(dot(gap, gap)), math.sqrt(least_squared(gap, step))
+        for point in range(sky.curve_points):
+            sky.curve_counts[point] += least < sky.curve_limits[point] <= at_first
+
+
 @routine
-def count_losses_of_separation(
-    arrays: Arrays, sky: SkyRecord, moves: Array[TrueMove], scratch: Array[int]
+def compare_moves(
+    arrays: Arrays, sky: SkyRecord, moves: Array[TrueMove], scratch: Array[int], for_curve: bool
 ) -> None:
+    """Count this slot's losses of separation; or else add to the safety curve."""
+    distance = WIDEST_SEPARATION if for_curve else sky.separation
     for index in range(sky.moves):
-        for place in range(find_earlier(sky, moves, scratch, index, sky.separation)):
-            _compare(arrays, sky, moves[index], moves[scratch[place]])
+        for place in range(find_earlier(sky, moves, scratch, index, distance)):
+            if for_curve:
+                _add_to_curve(arrays, sky, moves[index], moves[scratch[place]])
+            else:
+                _compare(arrays, sky, moves[index], moves[scratch[place]])

@@ -26,7 +26,7 @@ from uas_env.simulator.flying.motion import (
     fly_rule_4_path,
 )
 from uas_env.simulator.flying.route_conflicts import count_conflicts_between_routes
-from uas_env.simulator.flying.separation import count_losses_of_separation
+from uas_env.simulator.flying.separation import compare_moves
 from uas_env.simulator.flying.true_moves import list_moves
 from uas_env.simulator.state.prefetching import prefetch_fleet, prefetch_rows
 from uas_env.simulator.state.random_draws import DEMAND, WIND, draw
@@ -238,8 +238,8 @@ def end_slot(arrays: Arrays, skies: Skies, airspace: int, scratch: Array[int]) -
             _move_everyone(arrays, sky, grid_id, scratch)
     if sky.lists_moves and sky.airborne + sky.piloted_airborne > 0:
         list_moves(arrays, sky, skies.moves[airspace])
-        if sky.tests_every_pair:
-            count_losses_of_separation(arrays, sky, skies.moves[airspace], scratch)
+        for for_curve in range(1 - sky.tests_every_pair, 1 + (sky.curve_points > 0)):
+            compare_moves(arrays, sky, skies.moves[airspace], scratch, for_curve == 1)
     if sky.has_other_routes and not sky.tests_every_pair:
         count_conflicts_between_routes(arrays, sky, skies.entries[airspace], scratch)
     sky.slot += 1

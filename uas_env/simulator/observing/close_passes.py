@@ -30,10 +30,8 @@ class ClosePass(Record):
     tracks: Pair  # for an exogenous UAS, a number that only its track has; else -1
     on_link: Bool  # either is
     metres: Annotated[Array[float], ("f8", 2)]  # midway between them, as the slot ended
-    at_first: F8  # the distance as the slot began
     least: F8
     is_measured: Bool
-    is_tested: Bool  # wherever a separation is set
     begins_conflict: Bool  # by the tests that the scenario is flown under, as is the next
     share_inside: F8
 
@@ -72,8 +70,8 @@ def _describe(
     y = (move.y + other.y + (move.step_y + other.step_y) / 2) / 2
     for axis in range(2):
         row.metres[axis] = sky.to_map[0, axis] + x * sky.to_map[1, axis] + y * sky.to_map[2, axis]
-    row.at_first, row.least = math.sqrt(dot(gap, gap)), math.sqrt(passing.least_squared(gap, step))
-    row.is_measured, row.is_tested = is_measured(arrays, sky, move, other), is_tested(move, other)
+    row.least = math.sqrt(passing.least_squared(gap, step))
+    row.is_measured = is_measured(arrays, sky, move, other)
     separation = _separation_of(sky, move, other, gap, step)
     row.share_inside = passing.share_inside(gap, step, separation)
     row.begins_conflict = passing.comes_too_close(gap, step, separation) or (

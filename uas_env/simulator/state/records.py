@@ -48,6 +48,8 @@ ASKED, ASKED_AND_ENDED, ENDED = (0, 1), (0, 2), (1, 2)
 
 CONSTANT, SCHEDULE, TIMETABLE = range(3)
 
+MOST_CURVE_POINTS = 21
+
 FIRST_FINISH, LAST_DEPLOYMENT = range(2)
 """The two marks between which means are taken."""
 
@@ -315,6 +317,9 @@ class SkyRecord(Record):
     lookup_mask: U4
     top_speed: F8  # cells a slot
     sight: F8  # see spatial_hash.py
+    curve_points: I8  # 0 unless a safety curve is wanted
+    curve_limits: Annotated[Array[float], ("f8", MOST_CURVE_POINTS)]  # in cells, rising
+    curve_counts: Annotated[Array[int], ("i8", MOST_CURVE_POINTS)]
     to_map: Annotated[Array[float], ("f8", (3, 2))]  # in metres: its origin, and its two axes
 
 
