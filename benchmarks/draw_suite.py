@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from baselines import cost_bound
 from training.benchmarking.stored import SeedMeasures
 from training.learning.random_scenarios import Purpose, scenario_stream
-from training.running.resumable import EpisodeRecord
+from training.running.jobs import EpisodeRecord
 from uas_env import Scenario, fly_rules
 from uas_env.airspace import airspace_of
 from uas_env.airspace.overload import narrowest_place, overcrossed, overloads

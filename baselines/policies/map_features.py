@@ -1,5 +1,7 @@
 """What the map says of the whole way ahead: the feature function of `learned-v2`."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,24 +29,28 @@ class MapAhead:
 
     def __call__(self, observed: Observed) -> Table:
         own, scenarios = observed.own, observed.scenarios
-        for airspace, scenario in enumerate(scenarios):
-            if self._scenarios.get(airspace) is not scenario:
-                self._note(airspace, scenario)
+        if new := [at for at, each in enumerate(scenarios) if self._scenarios.get(at) is not each]:
+            self._note({at: scenarios[at] for at in new})
         size = scenarios[0].zone_size
         stream, row = ((own.positions + size // 2) // size).T
-        mirrored = (own.positions[:, 0] < 0).astype(int)
-        return self._all[own.airspaces, own.on_grid, mirrored, np.maximum(row, 0), np.abs(stream)]
+        at = own.airspaces, own.on_grid, own.positions[:, 0] < 0, np.maximum(row, 0), np.abs(stream)
+        return self._all.reshape(-1, WIDTH).take(np.ravel_multi_index(at, self._all.shape[:-1]), 0)
 
-    def _note(self, airspace: int, scenario: Scenario) -> None:
-        tables = [_both_ways(grid.scenario) for grid in placed_grids(scenario)]
-        self._scenarios[airspace] = scenario
-        shape = airspace + 1, len(tables), *np.max([each.shape for each in tables], axis=0)
-        if (lacking := np.maximum(np.subtract(shape, self._all.shape), 0)).any():
+    def _note(self, scenarios: dict[int, Scenario]) -> None:
+        self._scenarios |= scenarios
+        tables = {
+            (airspace, index): _both_ways(grid.scenario)
+            for airspace, scenario in scenarios.items()
+            for index, grid in enumerate(placed_grids(scenario))
+        }
+        shape = np.max([(*np.add(at, 1), *each.shape) for at, each in tables.items()], axis=0)
+        if (lacking := np.maximum(shape - self._all.shape, 0)).any():
             self._all = np.pad(self._all, [(0, each) for each in lacking])
-        for grid, table in enumerate(tables):
-            self._all[airspace, grid, :, : table.shape[1], : table.shape[2]] = table
+        for at, table in tables.items():
+            self._all[at][:, : table.shape[1], : table.shape[2]] = table
 
 
+@lru_cache(maxsize=64)
 def _both_ways(leg: Scenario) -> Table:
     is_open, detour = leg.graph.open, leg.graph.detour
     return np.stack([_right_half(is_open[:, ::way], detour[:, ::way]) for way in (1, -1)])

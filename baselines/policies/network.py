@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from baselines.policies.map_features import MapAhead
 from baselines.policies.policy import Actions, Masks, Observations, Policy
 from baselines.policies.tensor_files import pack, unpack
-from uas_env import InputError, Scenario, observation_layout
+from uas_env import BatchStep, InputError, Scenario, observation_layout
 from uas_env.actions import ACTION_COUNT
 from uas_env.extending import FeatureFunction, Features, name_of_function, names_in, same_function
 from uas_env.features import NEIGHBOURS_SEEN, PER_NEIGHBOUR, format_of, observation_length
@@ -33,6 +33,8 @@ _ACTIVATIONS: Mapping[str, Callable[[Any], Values]] = {
     "elu": lambda values: np.maximum(values, 0) + np.expm1(np.minimum(values, 0)),
     "silu": lambda values: values / 2 * (1 + np.tanh(values / 2)),
 }
+_CLOSE = 1e-4
+"""Some hundred times the rounding error of a score."""
 _ATTENTION_LAYERS = ("keys", "query")
 _HOW_TO_GET_THEM = "; make the environment with for_policy=policy"
 _SHIPPED_FUNCTIONS = {"baselines.policies.map_features:MapAhead": MapAhead}
@@ -113,6 +115,19 @@ class NetworkPolicy(Policy):
 
     def __call__(self, observations: Observations, action_masks: Masks) -> Actions:
         return np.where(action_masks, self.outputs(observations), -np.inf).argmax(axis=1)
+
+    def act_as_if_alone(self, step: BatchStep) -> Actions:
+        """What each airspace would be told if it were the only one.
+
+        The last digits of a matrix product depend on how many rows it has. So an airspace in which
+        those could tip a choice is asked again by itself.
+        """
+        scores = np.where(step.action_masks, self.outputs(step.observations), -np.inf)
+        actions, (second, best) = scores.argmax(axis=1), np.sort(scores, axis=1)[:, -2:].T
+        for airspace in {*step.airspaces[best - second < _CLOSE * (1 + np.abs(best))].tolist()}:
+            own = step.airspaces == airspace
+            actions[own] = self(step.observations[own], step.action_masks[own])
+        return actions
 
     def outputs(self, observations: Observations) -> Values:
         if observations.shape[1] != self.design.inputs:

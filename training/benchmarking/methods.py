@@ -11,6 +11,7 @@ from baselines.loading.route_sources import route_sources_of
 from baselines.policies.network import NetworkPolicy
 from training.benchmarking.stored import Methods, Run, SeedMeasures
 from training.benchmarking.suite import Suite
+from training.running.jobs import Job
 from training.running.prepared import (
     Policies,
     PreparedPolicy,
@@ -18,7 +19,7 @@ from training.running.prepared import (
     listed_policies,
     prepare_even_if_failing,
 )
-from training.running.resumable import Job, ResumeFolder, fly_jobs
+from training.running.resumable import ResumeFolder, fly_jobs
 from training.running.workers import OnProgress, Workers
 from uas_env import InputError, Result, Scenario, __version__
 from uas_env.scenarios.frozen import is_test_scenario

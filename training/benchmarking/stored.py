@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from training.benchmarking.suite import Suite, title_of
-from training.running.resumable import Episodes, by_seed
+from training.running.jobs import Episodes, by_seed
 from uas_env import InputError
 from uas_env.files import read_text
 from uas_env.measures import MEASURES, Measure

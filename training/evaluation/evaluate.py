@@ -15,8 +15,9 @@ from training.evaluation.summary import summarise
 from training.evaluation.tables import UNITS, headline_note, headline_table, tidy_rows
 from training.evaluation.variants import Variant, variants_of
 from training.running.episodes import require_agents, seed_range
+from training.running.jobs import Job
 from training.running.prepared import REFERENCE, PreparedPolicy, prepare_policies
-from training.running.resumable import Job, ResumeFolder, fly_jobs
+from training.running.resumable import ResumeFolder, fly_jobs
 from training.running.workers import OnProgress, Workers
 from uas_env import InputError, Scenario
 from uas_env.errors import suggestion

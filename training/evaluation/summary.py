@@ -13,8 +13,8 @@ from training.evaluation.document import (
     measure_summary,
 )
 from training.evaluation.variants import Variant
+from training.running.jobs import Episodes, by_seed
 from training.running.prepared import REFERENCE, PreparedPolicy
-from training.running.resumable import Episodes, by_seed
 from uas_env import Scenario
 from uas_env.airspace import airspace_of
 from uas_env.measures import MEASURES, listed_band, narrowest_band, spread_by_level

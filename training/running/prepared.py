@@ -1,5 +1,6 @@
 """Policies as workers get them: found, named and tried before any work starts."""
 
+import copy
 import hashlib
 import os
 import warnings
@@ -18,8 +19,10 @@ from baselines.loading.route_sources import route_sources_of
 from baselines.policies.policy import adapted
 from training.running.episodes import Watcher, cautions_caught, film, fly
 from training.running.global_generators import global_generators_seeded
+from training.running.together import can_fly_together, fly_together
 from uas_env import InputError, Result, Scenario
 from uas_env.errors import PolicyWarning
+from uas_env.watching import SafetyCurve
 
 REFERENCE = "rules"
 _TRIAL_SLOTS = 30
@@ -37,6 +40,7 @@ class PreparedPolicy:
         trial: a hash of its moves in the trial, which shows changes that `digest` cannot see.
             It is None if the same trial gave other moves a second time.
         stays_here: it cannot be copied, so `Workers` flies it in this process.
+        together: its episodes may share a batch.
         mask_asked: the user chose the scenarios' mask.
         central: it sees more than each UAS could know. Only the benchmark asks.
         cautions: what the trial warned of. Its episodes do not repeat them.
@@ -47,6 +51,7 @@ class PreparedPolicy:
     digest: str | None
     trial: str | None = ""
     stays_here: bool = False
+    together: bool = False
     mask_asked: bool = False
     central: bool | None = None
     cautions: tuple[str, ...] = ()
@@ -54,6 +59,12 @@ class PreparedPolicy:
     def fly(self, scenario: Scenario, seed: int, watchers: Sequence[Watcher] = ()) -> Result:
         with cautions_caught():
             return fly(scenario, self.source, seed, watchers, self.mask_asked)
+
+    def fly_together(
+        self, episodes: Sequence[tuple[Scenario, int]], curve: SafetyCurve | None
+    ) -> list[Result]:
+        with _made(self.source) as policy, cautions_caught():
+            return fly_together(copy.deepcopy(policy), episodes, curve, self.mask_asked)
 
     def mask_in(self, scenario: Scenario) -> str:
         with _made(self.source) as policy, cautions_caught():
@@ -136,12 +147,14 @@ def _found(source: PolicySource) -> PreparedPolicy:
     if not isinstance(source, str | os.PathLike):
         return _found_object(source, name_of(source))
     label, policy = os.fspath(source), load_policy(source)
+    # The simulator flies the rules by itself, which is faster still.
+    together = source != REFERENCE and can_fly_together(policy)
     if source in policy_names():
         weights = SHIPPED_WEIGHTS.with_stem(label)
         content = weights.read_bytes() if weights.exists() else label.encode()
-        return PreparedPolicy(label, source, _hash(content))
+        return PreparedPolicy(label, source, _hash(content), together=together)
     # The weights themselves travel, as a worker on another machine does not have the file.
-    return PreparedPolicy(label, policy, _hash(Path(source).read_bytes()))
+    return PreparedPolicy(label, policy, _hash(Path(source).read_bytes()), together=together)
 
 
 def _hash(content: bytes) -> str:
@@ -151,7 +164,8 @@ def _hash(content: bytes) -> str:
 def _found_object(given: Any, name: str) -> PreparedPolicy:
     recipe = Recipe.of_object(given, name)
     with _made(recipe or given) as policy:
-        return PreparedPolicy(policy.name, recipe or given, None, stays_here=recipe is None)
+        together = isinstance(given, Policy) and can_fly_together(policy)
+        return PreparedPolicy(policy.name, recipe or given, None, "", recipe is None, together)
 
 
 def _tried(policy: PreparedPolicy, scenarios: Sequence[Scenario]) -> PreparedPolicy:

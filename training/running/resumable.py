@@ -4,77 +4,14 @@ import hashlib
 import json
 import shutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict
-
-from training.running.prepared import PreparedPolicy
+from training.running.jobs import EpisodeRecord, Episodes, Job, fly_group, in_groups
 from training.running.workers import OnProgress, Workers
-from uas_env import InputError, Result, Scenario
+from uas_env import InputError
 from uas_env.files import write_text
-from uas_env.measures import MEASURES, width
-from uas_env.watching import SafetyCurve
-
-Check = Callable[[Result, Scenario], None]
-
-
-class Job(NamedTuple):
-    """The episodes that one worker flies, and that are kept together.
-
-    Attributes:
-        check: raises an `InputError` for a result that does not count. A job that has one fails
-            by itself, also on an error of its policy; any other job's error stops them all.
-        with_curve: keep each episode's safety curve, which takes longer to fly.
-    """
-
-    policy: PreparedPolicy
-    scenario: Scenario
-    seeds: Sequence[int]
-    check: Check | None = None
-    with_curve: bool = False
-
-
-class EpisodeRecord(BaseModel):
-    """What is kept of an episode. It is far smaller than its `Result`."""
-
-    model_config = ConfigDict(defer_build=True)
-
-    mask: str
-    steady: bool
-    measures: dict[str, float]
-    routes: list["EpisodeRecord"] = []
-    spread_widths: list[int] = []
-    in_service: list[list[float]] = []
-    flight_time: list[int] = []
-    safety_curve: list[float] = []
-
-    @classmethod
-    def of(cls, result: Result, curve: Sequence[int] = ()) -> Self:
-        measures = {name: measure.of(result) for name, measure in MEASURES.items()}
-        record = cls(mask=result.scenario.mask, steady=result.steady, measures=measures)
-        record.safety_curve = [_as_conflicts(count, result) for count in curve]
-        record.routes = [cls.of(route) for route in result.routes.values()]
-        if not record.routes:  # A sky's levels are its routes'.
-            record.spread_widths = [width(band) for band in result.spread]
-            record.in_service = result.in_service.tolist()
-            record.flight_time = result.flight_time.sum(axis=0).tolist()
-        return record
-
-
-def _as_conflicts(count: int, result: Result) -> float:
-    """For each 1,000 flights, by that measure's own arithmetic, so that the two can be equal."""
-    return replace(MEASURES["conflicts"], formula=lambda _: count).of(result)
-
-
-Episodes = list[EpisodeRecord]
-
-
-def by_seed(episodes: Episodes, measure: str) -> list[float]:
-    """NaN where no flight gave the measure, or where a resumed record lacks it."""
-    return [episode.measures.get(measure, float("nan")) for episode in episodes]
 
 
 @cache
@@ -155,39 +92,17 @@ def fly_jobs(
     A job that fails has none, and `on_failure` is told its index and the cause at once.
     """
     done = {index: episodes for index, job in enumerate(jobs) if (episodes := kept.get(job))}
-    missing = [index for index in range(len(jobs)) if index not in done]
-    for place, outcome in workers.as_done(_fly, [jobs[at] for at in missing]) if missing else ():
-        index = missing[place]
-        if isinstance(outcome, str):
-            # It is not kept, as its cause may be what goes on to interrupt the work.
-            done[index] = []
-            on_failure(index, outcome)
-        else:
-            done[index] = outcome
-            kept.put(jobs[index], outcome)
-        if on_progress is not None:
-            on_progress(len(done), len(jobs))
+    groups = in_groups({at: job for at, job in enumerate(jobs) if at not in done}, workers.size)
+    calls = [(jobs[group[0]].policy, [jobs[at] for at in group]) for group in groups]
+    for place, outcomes in workers.as_done(fly_group, calls) if calls else ():
+        for index, outcome in zip(groups[place], outcomes, strict=True):
+            if isinstance(outcome, str):
+                # It is not kept, as its cause may be what goes on to interrupt the work.
+                done[index] = []
+                on_failure(index, outcome)
+            else:
+                done[index] = outcome
+                kept.put(jobs[index], outcome)
+            if on_progress is not None:
+                on_progress(len(done), len(jobs))
     return [done[index] for index in range(len(jobs))]
-
-
-def _fly(
-    policy: PreparedPolicy,
-    scenario: Scenario,
-    seeds: Sequence[int],
-    check: Check | None,
-    with_curve: bool,
-) -> Episodes | str:
-    """The episode on each seed, or the cause of the first failure."""
-    episodes = []
-    for seed in seeds:
-        curve = SafetyCurve() if with_curve else None
-        try:
-            result = policy.fly(scenario, seed, [curve] if curve else [])
-            if check:
-                check(result, scenario)
-        except InputError as error:
-            if not check:
-                raise
-            return f"seed {seed}: {error}"
-        episodes.append(EpisodeRecord.of(result, curve.counts() if curve else ()))
-    return episodes

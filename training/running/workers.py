@@ -36,6 +36,10 @@ class Workers:
         if self.count is not None and self.count < 1:
             raise InputError(f"`workers` must be 1 or more, not {self.count}")
 
+    @property
+    def size(self) -> int:
+        return self.count or joblib.cpu_count()
+
     def map(
         self,
         function: Callable[..., Outcome],
@@ -68,7 +72,7 @@ class Workers:
             return
         deaths = 0
         while calls:
-            count = min(self.count or joblib.cpu_count(), len(calls))
+            count = min(self.size, len(calls))
             if count > 1:
                 refuse_hidden(path=_path_of_workers())
             parallel = joblib.Parallel(

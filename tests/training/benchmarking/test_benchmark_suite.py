@@ -14,8 +14,8 @@ from tests import manual
 from tests.manual import ROOT, text_of
 from training.benchmarking.stored import SeedMeasures, shipped_baselines
 from training.benchmarking.suite import load_suite
+from training.running.jobs import EpisodeRecord
 from training.running.prepared import prepare_even_if_failing
-from training.running.resumable import EpisodeRecord
 from uas_env import InputError, Scenario, fly_rules
 
 SUITE, VALIDATION = load_suite(), load_suite(validation=True)

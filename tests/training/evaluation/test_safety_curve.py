@@ -11,8 +11,9 @@ import training
 from tests.small_skies import PASSING
 from training.evaluation.counted_at import counted_at
 from training.evaluation.evaluation import Evaluation
+from training.running.jobs import Job
 from training.running.prepared import prepare_policies
-from training.running.resumable import Job, ResumeFolder, fly_jobs
+from training.running.resumable import ResumeFolder, fly_jobs
 from training.running.workers import Workers
 from uas_env import InputError
 from uas_env.loading import vary
