@@ -1,6 +1,7 @@
 """A scenario as the steady airspace that queuing models assume, and what was assumed for that."""
 
 from collections import Counter, defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +47,12 @@ class SteadyGrid:
     @property
     def size(self) -> int:
         return 2 * self.look_ahead + 1
+
+    def key_up_to(self, level: int) -> Hashable:
+        """Equal for two grids that differ only in the passages beyond that level."""
+        passages = frozenset(each for each in self.passages.items() if each[0][1] <= level)
+        own = vars(self) | {"graph": self.graph.open.tobytes(), "passages": passages}
+        return tuple(value for name, value in own.items() if name != "approximations")
 
     def is_open(self, stream: int, level: int) -> bool:
         on_grid = abs(stream) <= self.side_streams

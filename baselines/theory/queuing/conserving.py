@@ -5,6 +5,8 @@ room. The rest overflow, and what room is left goes to descents: nothing is lost
 busy mostly when the one inside it is full, so each is kept as a joint distribution with that one.
 """
 
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import zip_longest
 from typing import NamedTuple
@@ -247,11 +249,26 @@ _MOST_PASSES = 6
 _SETTLED = 0.005
 
 
+@dataclass(frozen=True)
+class _UpTo:
+    """A level to solve. The routes of a sky are often alike up to there, and share the work."""
+
+    key: Hashable
+    grid: SteadyGrid = field(compare=False)
+    level: int
+    arrivals: Arrivals = field(compare=False)
+
+
+@lru_cache(maxsize=512)
+def _solved(task: _UpTo) -> Level:
+    return _solve_with_next(task.grid, task.level, task.arrivals)
+
+
 def estimate_conserving(grid: SteadyGrid) -> dict[StreamLevel, ZoneMeasures]:
     measures: dict[StreamLevel, ZoneMeasures] = {}
     arrivals = Arrivals(binomial(grid.size, grid.rate), {}, {})
     for level in range(1, grid.levels + 1):
-        row = _solve_with_next(grid, level, arrivals)
+        row = _solved(_UpTo(grid.key_up_to(level + 2), grid, level, arrivals))
         measures |= {(stream, level): each for stream, each in row.measures.items()}
         arrivals = row.departures
     return measures

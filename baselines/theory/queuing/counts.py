@@ -13,6 +13,7 @@ Counts = NDArray[np.float64]
 NOTHING: Counts = np.ones(1)
 
 
+@lru_cache(maxsize=1024)
 def binomial(trials: int, chance: float) -> Counts:
     hits = np.arange(trials + 1)
     return _ways(trials) * chance**hits * (1 - chance) ** (trials - hits)
@@ -67,7 +68,9 @@ class Joint:
         return self._columns[name]
 
     def __setitem__(self, name: str, values: Column | int) -> None:
-        self._columns[name] = np.full(len(self.chances), values)
+        if isinstance(values, int):
+            values = np.full(len(self.chances), values)
+        self._columns[name] = values
 
     def branch(self, name: str, table: NDArray[np.float64], *given: str) -> "Joint":
         """Split every case by a new count, whose distribution is `table[given values]`."""
@@ -92,7 +95,7 @@ class Joint:
         columns = [self[name] for name in names]
         shape = [int(column.max()) + 1 for column in columns]
         cells = np.ravel_multi_index(columns, shape)
-        return np.bincount(cells, self.chances, np.prod(shape)).astype(float).reshape(shape)
+        return np.bincount(cells, self.chances, math.prod(shape)).reshape(shape)
 
     def only(self, *names: str) -> "Joint":
         """Forget the other counts, and merge the cases that then agree."""
