@@ -1,7 +1,6 @@
 """A scenario as the steady airspace that queuing models assume, and what was assumed for that."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,7 +47,7 @@ class SteadyGrid:
     def size(self) -> int:
         return 2 * self.look_ahead + 1
 
-    def key_up_to(self, level: int) -> Hashable:
+    def key_up_to(self, level: int) -> tuple[object, ...]:
         """Equal for two grids that differ only in the passages beyond that level."""
         passages = frozenset(each for each in self.passages.items() if each[0][1] <= level)
         own = vars(self) | {"graph": self.graph.open.tobytes(), "passages": passages}

@@ -5,7 +5,6 @@ room. The rest overflow, and what room is left goes to descents: nothing is lost
 busy mostly when the one inside it is full, so each is kept as a joint distribution with that one.
 """
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import zip_longest
@@ -253,7 +252,7 @@ _SETTLED = 0.005
 class _UpTo:
     """A level to solve. The routes of a sky are often alike up to there, and share the work."""
 
-    key: Hashable
+    key: tuple[object, ...]
     grid: SteadyGrid = field(compare=False)
     level: int
     arrivals: Arrivals = field(compare=False)

@@ -95,7 +95,7 @@ class Joint:
         columns = [self[name] for name in names]
         shape = [int(column.max()) + 1 for column in columns]
         cells = np.ravel_multi_index(columns, shape)
-        return np.bincount(cells, self.chances, math.prod(shape)).reshape(shape)
+        return np.bincount(cells, self.chances, math.prod(shape)).astype(float).reshape(shape)
 
     def only(self, *names: str) -> "Joint":
         """Forget the other counts, and merge the cases that then agree."""
