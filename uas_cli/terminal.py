@@ -6,6 +6,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from uas_cli.flags import with_flags
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 MOST_ROUTES, MOST_LEVELS = 20, 40
 _UNBOUNDED = 10_000
+_SECONDS_BETWEEN_LINES = 30
 _SPELLING = "uas_env.spelling"
 _SPELT = {
     "λ": "lambda",
@@ -131,16 +133,15 @@ def progress(task: str) -> Iterator[Callable[..., None]]:
         bars.TimeRemainingColumn(),
     )
     bar = bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    line, tenths_shown = bar.add_task(task, total=None), 0
+    line, last_shown = bar.add_task(task, total=None), monotonic()
 
     def update(done: float, total: float, detail: str = "") -> None:
-        nonlocal tenths_shown
+        nonlocal last_shown
         bar.update(line, completed=done, total=total, description=f"{task} {detail}".strip())
-        # A log gets a line for each tenth of a slow task, in place of the bar.
-        tenths = min(int(10 * done / max(total, 1)), 10)
-        if not console.is_terminal and tenths > tenths_shown and (bar.tasks[0].elapsed or 0) > 2:
-            tenths_shown = tenths
-            print(f"{task} {tenths * 10}% {detail}".strip(), file=sys.stderr)
+        # A log gets a line now and then in place of the bar, and so none from a short task.
+        if not console.is_terminal and monotonic() - last_shown >= _SECONDS_BETWEEN_LINES:
+            last_shown, percent = monotonic(), min(int(100 * done / max(total, 1)), 100)
+            print(f"{task} {percent}% {detail}".strip(), file=sys.stderr)
 
     with redirect_stdout(sys.stderr), bar:
         yield update
