@@ -1,6 +1,9 @@
 """sb3-contrib's MaskablePPO, with its rollouts collected flight by flight from a `Batch`."""
 
-from collections.abc import Iterator
+import copy
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -52,11 +55,14 @@ class _Rollout(NamedTuple):
     known: torch.Tensor
     values: NDArray[np.float32]
     returns: NDArray[np.float32]
+    before_minibatch: Callable[[int], None]
 
     def get(self, minibatch: int) -> Iterator[MaskableRolloutBufferSamples]:
         shuffled = self.known[torch.randperm(len(self.known))]
         # Equal minibatches: a last one of a few rows would make a wild step.
-        for rows in shuffled.tensor_split(max(round(len(shuffled) / minibatch), 1)):
+        count = max(round(len(shuffled) / minibatch), 1)
+        for rows in shuffled.tensor_split(count):
+            self.before_minibatch(count)
             yield MaskableRolloutBufferSamples(
                 *(each.index_select(0, rows) for each in self.samples)
             )
@@ -85,19 +91,56 @@ class FlightPPO(MaskablePPO):
             device=device_of(learner),
             **learner.model_dump(include=_PASSED_ON),
         )
+        self.choices_learned = 0
+        self._flying, self._may_fly = copy.deepcopy(self.policy), threading.Event()
+        """The networks that choose in a rollout, and whether those of the next one are ready."""
+        self._thread = ThreadPoolExecutor(1, "update", torch.set_num_threads, (learner.threads,))
+        self._updating: tuple[Future[None], int] | None = None
         self._rng = np.random.default_rng(seed)
         self._inputs: list[torch.Tensor] = []
         self._rows: list[_Rows] = []
         """Since the last update, after the choices that it held over."""
 
+    def train(self) -> None:
+        """This only begins the update, on a thread of its own."""
+        self._minibatches = 0
+        self._may_fly.clear()
+        self._updating = self._thread.submit(self._update), self.num_timesteps
+        if not self._learner.overlap:
+            self.finish_update()
+
+    def _update(self) -> None:
+        try:
+            super().train()
+        finally:
+            self._let_fly()
+
+    def _before_minibatch(self, in_an_epoch: int) -> None:
+        """Flying need not wait for the second half of an update, which changes the policy less."""
+        if self._learner.overlap and 2 * self._minibatches >= in_an_epoch * self.n_epochs:
+            self._let_fly()
+        self._minibatches += 1
+
+    def _let_fly(self) -> None:
+        if not self._may_fly.is_set():
+            self._flying.load_state_dict(self.policy.state_dict())
+            self._may_fly.set()
+
+    def finish_update(self) -> None:
+        """Wait for it. Until then, only its own thread may touch `policy` or the logger."""
+        if self._updating:
+            update, choices = self._updating
+            update.result()
+            self._updating, self.choices_learned = None, choices
+
     def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
         callback.on_rollout_start()
+        if not self._updating:
+            self._let_fly()
+        self._may_fly.wait()
         endings, idle_steps = [], 0
-        self._current_progress_remaining = 1 - self.num_timesteps / self._total_timesteps
-        self.ent_coef = self._learner.entropy * self._current_progress_remaining
         rollout, began = self._learner.rollout, self.num_timesteps
         goal = min(began + rollout, self._total_timesteps)
-        self.policy.let_actor_learn(began >= self._learner.critic_first)
         if began < self._learner.critic_first:
             goal = min(goal, self._learner.critic_first)
         while True:
@@ -108,11 +151,15 @@ class FlightPPO(MaskablePPO):
             if idle_steps > _IDLE_STEPS_ALLOWED:
                 raise InputError("no UAS ever has a choice here, so there is nothing to learn")
             if self.num_timesteps >= goal and self._rows:
+                self.finish_update()
                 if self._hand_over(np.concatenate(endings, dtype=endings[0].dtype)):
                     break
                 goal += min(rollout, self.num_timesteps - began)
                 if self.num_timesteps - began > 100 * rollout:
                     raise InputError("max_slots cuts every flight short of a second choice")
+        self._current_progress_remaining = 1 - began / self._total_timesteps
+        self.ent_coef = self._learner.entropy * self._current_progress_remaining
+        self.policy.let_actor_learn(began >= self._learner.critic_first)
         callback.on_rollout_end()
         return True
 
@@ -125,8 +172,8 @@ class FlightPPO(MaskablePPO):
     def _choose(self, step: BatchStep) -> NDArray[np.int64]:
         if not len(step.flights):
             return np.zeros(0, np.int64)
-        inputs = self.policy.inputs(step.observations)
-        logs = self.policy.log_chances_in_numpy(inputs, step.action_masks)
+        inputs = self._flying.inputs(step.observations)
+        logs = self._flying.log_chances_in_numpy(inputs, step.action_masks)
         actions = (logs + self._rng.gumbel(size=logs.shape)).argmax(axis=0)
         chosen = logs[actions, np.arange(len(actions))]
         ids = self._ids(step.airspaces, step.flights)
@@ -158,7 +205,9 @@ class FlightPPO(MaskablePPO):
         columns: Any = rows.actions, values, rows.log_probs, gained, returns, rows.action_masks
         samples = MaskableRolloutBufferSamples(inputs, *map(self.policy.tensor, columns))
         usable = self.policy.tensor(np.flatnonzero(known))
-        self.rollout_buffer = _Rollout(samples, usable, values[known], returns[known])
+        self.rollout_buffer = _Rollout(
+            samples, usable, values[known], returns[known], self._before_minibatch
+        )
         finished = ended[~ended["truncated"]][-self._stats_window_size :]
         self._update_info_buffer(
             [

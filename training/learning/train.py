@@ -72,7 +72,7 @@ def train(
         `weights` (the best, by validation), `best_cost`, `rules_cost`, `choices`, `budget` and
         `seconds`.
     """
-    require_extra("train", "torch", "sb3_contrib", "tensorboard")
+    require_extra("train", "torch", "sb3_contrib", "tensorboard", "threadpoolctl")
     from training.learning.trainer import Trainer
 
     folder = Path(out)

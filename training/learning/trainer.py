@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
+from threadpoolctl import threadpool_limits
 
 from baselines.policies.network import NetworkPolicy, load_network
 from training.learning import run_folder as files
@@ -52,6 +53,8 @@ class Trainer(BaseCallback):
         # The policy as of the last whole update, and a best one that its file does not hold yet.
         self._last: NetworkPolicy | None = None
         self._unsaved_best: NetworkPolicy | None = None
+        self._cost: float | None = None
+        """Of `_last` in validation, until that is logged."""
 
     def run(self, tensors: Tensors | None, first: NetworkPolicy | None) -> files.TrainingSummary:
         """Learn until the budget is spent: from `tensors` on resuming, or else from any `first`."""
@@ -74,6 +77,8 @@ class Trainer(BaseCallback):
             try:
                 self._learn()
             finally:
+                with suppress(Exception):  # It has been raised already, or gives way to the first.
+                    self._ppo.finish_update()
                 # After a failure the networks may be broken, and the last checkpoint is worth more.
                 if all(values.isfinite().all() for values in self._ppo.policy.parameters()):
                     self._save()
@@ -108,14 +113,21 @@ class Trainer(BaseCallback):
             self._validate()
 
     def _on_rollout_start(self) -> None:
+        """An update may be running, so this only flies the policy that the one before it left."""
+        if self._last and self._stage(self._progress.choices) > self._validated:
+            self._cost = self._validation.cost(self._last)
+
+    def _on_rollout_end(self) -> None:
+        self._note_validation()
         self._note_update()
-        if self._stage(self._progress.choices) > self._validated:
-            self._validate()
         if time.monotonic() - self._saved > _SECONDS_BETWEEN_CHECKPOINTS:
             self._save()
         self._report()
 
     def _on_training_end(self) -> None:
+        self._on_rollout_start()
+        self._ppo.finish_update()
+        self._note_validation()
         self._note_update()
         self._validate()
         self._report()
@@ -126,8 +138,8 @@ class Trainer(BaseCallback):
 
     def _note_update(self) -> None:
         progress = self._progress
-        if self._ppo.num_timesteps > progress.choices:
-            progress.choices = self._ppo.num_timesteps
+        if self._ppo.choices_learned > progress.choices:
+            progress.choices = self._ppo.choices_learned
             progress.seconds = time.monotonic() - self._started
             self._last = self._exported()
 
@@ -144,9 +156,15 @@ class Trainer(BaseCallback):
         )
 
     def _validate(self) -> None:
+        self._last = self._exported()
+        self._cost = self._validation.cost(self._last)
+        self._note_validation()
+
+    def _note_validation(self) -> None:
+        if self._cost is None or self._last is None:
+            return
+        policy, cost, self._cost = self._last, self._cost, None
         self._validated = self._stage(self._progress.choices)
-        self._last = policy = self._exported()
-        cost = self._validation.cost(policy)
         policy.training["validation_cost"] = None if math.isnan(cost) else cost
         if self._beats_the_best(cost):
             self._unsaved_best = policy
@@ -193,6 +211,7 @@ def _threads(count: int) -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:
-        yield
+        with threadpool_limits(count, "blas"):  # Or NumPy's would spin on the core that updates.
+            yield
     finally:
         torch.set_num_threads(before)
