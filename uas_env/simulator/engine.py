@@ -202,7 +202,7 @@ class Engine:
             SCRATCH_PER_ENTRY * self.skies.entries.shape[1],
             (BUCKETS_PER_MOVE + 1) * self.skies.moves.shape[1],
         )
-        self._scratch = np.zeros((self._threads, size), np.int32)
+        self._scratch = np.zeros((self._threads, size + size % 2), np.int32)  # Also used as int64.
 
 
 def _large_enough(initials: Sequence[Sequence[Any]], count: int) -> list[Any]:

@@ -2,7 +2,7 @@
 
 import math
 
-from uas_env.simulator.compiling import kernel
+from uas_env.simulator.compiling import kernel, routine
 from uas_env.simulator.flying.paths import GRID_SPEED, MARGIN, Course, place_after
 
 HALF_A_CELL = 0.5
@@ -47,7 +47,7 @@ def share_inside(gap: Gap, step: Gap, separation: float) -> float:
 
 
 @kernel
-def _gap_after(one: Course, other: Course, slots: int) -> Gap:
+def _gap_after(one: Course, other: Course, slots: float) -> Gap:
     (x, y), (other_x, other_y) = place_after(one, slots), place_after(other, slots)
     return other_x - x, other_y - y, other.height + slots * other.climb
 
@@ -59,10 +59,41 @@ def _step_from(gap: Gap, one: Course, other: Course, slots: int) -> Gap:
 
 
 @kernel
+def _least_between(first: Gap, last: Gap) -> float:
+    """As `least_squared`, for a gap that changes evenly, and without a branch."""
+    step = last[0] - first[0], last[1] - first[1], last[2] - first[2]
+    share = min(max(-dot(first, step) / (dot(step, step) + MARGIN), 0.0), 1.0)
+    least = first[0] + share * step[0], first[1] + share * step[1], first[2] + share * step[2]
+    return dot(least, least)
+
+
+@kernel
+def _keeps_clear(one: Course, other: Course, slots: int, distance: float) -> bool:
+    """A quick test that settles most pairs. Their gap is straight but for where either turns."""
+    early = min(one.first_slots, other.first_slots, slots)
+    late = min(max(one.first_slots, other.first_slots), slots)
+    first, second = _gap_after(one, other, 0.0), _gap_after(one, other, early)
+    third, last = _gap_after(one, other, late), _gap_after(one, other, float(slots))
+    least = min(_least_between(first, second), _least_between(second, third))
+    # On a link a UAS may wait, or turn within a slot.
+    is_plain = (other.start == 0) & (other.first_slots == math.floor(other.first_slots))
+    return is_plain & (min(least, _least_between(third, last)) > (distance + 1e-3) ** 2)
+
+
+@kernel
 def first_meeting(
     one: Course, other: Course, slots: int, top_speed: float, separation: float
 ) -> int:
     """The slot, from 1 to `slots`, in which two UAS would conflict; or 0."""
+    if _keeps_clear(one, other, slots, separation):
+        return 0
+    return _first_meeting(one, other, slots, top_speed, separation)
+
+
+@routine
+def _first_meeting(
+    one: Course, other: Course, slots: int, top_speed: float, separation: float
+) -> int:
     flown, closing_speed = 0, GRID_SPEED + top_speed
     while flown < slots:
         gap = _gap_after(one, other, flown)

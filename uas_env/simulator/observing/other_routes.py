@@ -1,8 +1,10 @@
 """What a UAS observes of other routes, beyond their part in its counts."""
 
+import numpy as np
+
 from uas_env.actions import ACTION_COUNT
 from uas_env.features import LONGEST_STEP, NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_layout
-from uas_env.simulator.compiling import kernel
+from uas_env.simulator.compiling import kernel, routine
 from uas_env.simulator.flying import paths
 from uas_env.simulator.flying.passing import first_meeting
 from uas_env.simulator.flying.rules import could_take, outward_of
@@ -70,10 +72,12 @@ def _observe_committed(
     out: Observation,
 ) -> None:
     slots, across = other.service_left, cells_across(grid, zone, uas)
-    if may_meet(grid, uas, its_grid, other, min(across, 0), max(across, 0), 1, sky.separation):
+    ahead = may_meet(grid, uas, its_grid, other, min(across, 0), max(across, 0), 1, sky.separation)
+    aside = may_meet(grid, uas, its_grid, other, -slots, slots, 0, sky.separation)
+    if ahead:
         course = paths.committed_course(its_grid, other)
         mark_meetings(grid, zone, uas, course, slots, sky, out[_MEETS_EXOGENOUS:])
-    if sky.neighbours_at and may_meet(grid, uas, its_grid, other, -slots, slots, 0, sky.separation):
+    if aside and sky.neighbours_at:
         course = paths.committed_course(its_grid, other)
         _observe_further_out(grid, uas, course, slots, sky, out[sky.neighbours_at :])
 
@@ -128,46 +132,9 @@ def _observe_intention(
 
 
 @kernel
-def _nearness(
-    arrays: Arrays, sky: SkyRecord, entry: HashEntry, here: paths.Point
-) -> tuple[float, int]:
-    squared = rounded((entry.x - here[0]) ** 2 + (entry.y - here[1]) ** 2)
-    return squared, age_rank(arrays, sky.first_grid + entry.grid, entry.index)
-
-
-@kernel
-def _keep_nearest(
-    arrays: Arrays,
-    sky: SkyRecord,
-    grid_id: int,
-    uas: Uas,
-    entries: Array[HashEntry],
-    found: Array[int],
-    count: int,
-) -> int:
-    """Move the nearest in sight to the front of `found`, in order, and say how many they are."""
-    grid, kept = arrays.grids[grid_id], 0
-    here = paths.in_sky(grid, uas.x, uas.y)
-    for candidate in range(count):
-        index = found[candidate]
-        if not in_sight(
-            grid, arrays.zones[grid_id][uas.zone], (entries[index].x, entries[index].y)
-        ):
-            continue
-        place, nearness = kept, _nearness(arrays, sky, entries[index], here)
-        while place > 0 and nearness < _nearness(arrays, sky, entries[found[place - 1]], here):
-            found[place] = found[place - 1]
-            place -= 1
-        found[place] = index
-        kept = min(kept + 1, NEIGHBOURS_SEEN)
-    return kept
-
-
-@kernel
 def _describe_neighbour(
-    arrays: Arrays, grid_id: int, index: int, its_grid_id: int, entry: HashEntry, out: Observation
+    arrays: Arrays, grid: GridRecord, uas: Uas, its_grid_id: int, entry: HashEntry, out: Observation
 ) -> None:
-    grid, uas = arrays.grids[grid_id], arrays.fleet[grid_id][index]
     other, outward = arrays.fleet[its_grid_id][entry.index], outward_of(uas.x)
     if other.y < 0:
         before = paths.place_after(paths.course_on_link(arrays.grids[its_grid_id], other), -1)
@@ -182,7 +149,40 @@ def _describe_neighbour(
     out[3] = min(max(rounded(outward * step_x), -LONGEST_STEP), LONGEST_STEP)
     out[4] = min(max(rounded(step_y), -LONGEST_STEP), LONGEST_STEP)
     out[5] = other.service_left / grid.zone_size
-    out[6] = age_rank(arrays, its_grid_id, entry.index) < age_rank(arrays, grid_id, index)
+
+
+@routine
+def _observe_nearest(
+    arrays: Arrays,
+    sky: SkyRecord,
+    grid_id: int,
+    index: int,
+    entries: Array[HashEntry],
+    found: Array[int],
+    count: int,
+    block: Observation,
+) -> None:
+    """Of those in sight, in order of distance and then of age. It overwrites `found`."""
+    grid, uas = arrays.grids[grid_id], arrays.fleet[grid_id][index]
+    zone, (x, y) = arrays.zones[grid_id][uas.zone], paths.in_sky(grid, uas.x, uas.y)
+    spare = found[2 * count : 6 * count].view(np.int64)
+    distances, ages, seen = spare[:count], spare[count:], 0
+    for place in range(count):
+        found[seen], entry = found[place], entries[found[place]]
+        seen += in_sight(grid, zone, (entry.x, entry.y))
+    for place in range(seen):
+        entry = entries[found[place]]
+        distances[place] = rounded((entry.x - x) ** 2 + (entry.y - y) ** 2) * 2**20
+        ages[place] = age_rank(arrays, sky.first_grid + entry.grid, entry.index)
+    for place in range(seen):
+        # Counting those before each takes no branch, and so is faster than sorting.
+        rank, distance, age = 0, distances[place], ages[place]
+        for each in range(seen):
+            rank += distances[each] - (ages[each] < age) < distance
+        if rank < NEIGHBOURS_SEEN:
+            entry, out = entries[found[place]], block[rank * PER_NEIGHBOUR :]
+            _describe_neighbour(arrays, grid, uas, sky.first_grid + entry.grid, entry, out)
+            out[6] = age < age_rank(arrays, grid_id, index)
 
 
 @kernel
@@ -208,8 +208,4 @@ def observe_other_routes(
         elif sky.neighbours_at:
             _observe_intention(arrays, sky, grid_id, index, its_grid_id, entry.index, block)
     if sky.neighbours_at:
-        for place in range(_keep_nearest(arrays, sky, grid_id, uas, entries, found, count)):
-            entry, at = entries[found[place]], place * PER_NEIGHBOUR
-            _describe_neighbour(
-                arrays, grid_id, index, sky.first_grid + entry.grid, entry, block[at:]
-            )
+        _observe_nearest(arrays, sky, grid_id, index, entries, found, count, block)
