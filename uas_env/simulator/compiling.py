@@ -1,14 +1,20 @@
 """How the simulator's functions are compiled and cached."""
 
 import functools
+import gc
 import hashlib
 import logging
-from collections.abc import Callable
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from uas_env.simulator.quick_compiling import EntryCompiler, InnerFunction, type_of_argument
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,21 +31,12 @@ def _source_digest() -> str:
 
 
 SOURCE_DIGEST = _source_digest()
+_uncached: list[object] = []
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, allocates: bool = False) -> Function:
     """Compile a function that only other compiled functions call."""
-    compile_ = numba.njit(
-        forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-    )
-    return cast(Function, compile_(function))
-
-
-def routine(function: Function, allocates: bool = False) -> Function:
-    """A kernel that is called, not copied into its callers: for large or seldom-run code."""
-    options = _OPTIONS | {"_nrt": allocates}
-    compile_ = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    return cast(Function, compile_(function))
+    return cast(Function, InnerFunction(function, **_OPTIONS | {"_nrt": allocates}))
 
 
 def entry_point(function: Function) -> Function:
@@ -51,37 +48,82 @@ def entry_point(function: Function) -> Function:
     # Numba checks a cache against the function's own file alone. With the digest in its name, an
     # edit to a rule in another file cannot leave the old rule flying.
     function.__qualname__ += f"_{SOURCE_DIGEST}"
+    options = _OPTIONS | {"pipeline_class": EntryCompiler, "no_cfunc_wrapper": True}
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Nowhere is writable.
-        dispatcher = numba.njit(**_OPTIONS)(function)
+        _uncached.append(function)
+        dispatcher = numba.njit(**options)(function)
     compiled: Callable[..., object] | None = None
 
     @functools.wraps(function)
     def call(*arguments: object) -> object:
         nonlocal compiled
         if compiled is None:
-            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            with _no_garbage_collection():
+                compiled = dispatcher.compile(tuple(map(type_of_argument, arguments)))
         return compiled(*arguments)
 
     return cast(Function, call)
 
 
-class _Announcer(event.Listener):
-    """Explains the pause, once, when the cache does not have the simulator."""
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Compiling makes millions of objects, and searching them for cycles would take seconds."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
-    announced = False
+
+class _Announcer(event.Listener):
+    """Explains the pause, once for the simulator and once for the planner."""
+
+    def __init__(self) -> None:
+        self.announced: set[str] = set()
+        self.when_compiling: Callable[[], None] | None = None
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and not self.announced:
-            self.announced = True
+        function = started.data["dispatcher"].py_func
+        what = "simulator" if function.__module__.startswith(__package__) else "planner"
+        if SOURCE_DIGEST in function.__qualname__ and what not in self.announced:
+            self.announced.add(what)
             logging.getLogger("uas_env").warning(
-                "Compiling the simulator. This takes some seconds, and is cached for later runs."
+                "Compiling the %s. This takes some seconds, and is cached for later runs.", what
             )
+            if what == "simulator" and self.when_compiling:
+                self.when_compiling()
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)
+
+
+@contextmanager
+def helped_by(code: str) -> Iterator[None]:
+    """If the block has to compile, a second process runs `code` to fill the rest of the cache."""
+    helpers = []
+
+    def start() -> None:
+        root = str(Path(__file__).parents[2])
+        command = [sys.executable, "-P", "-c", f"import sys; sys.path.insert(0, {root!r}); {code}"]
+        quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        with suppress(OSError):  # Whatever it leaves undone is compiled when it is first called.
+            helpers.append(subprocess.Popen(command, **quiet))
+
+    _ANNOUNCER.when_compiling = None if _uncached else start
+    try:
+        yield
+        for helper in helpers:
+            helper.wait()
+    finally:
+        _ANNOUNCER.when_compiling = None
+        for helper in helpers:
+            helper.kill()
+            helper.wait()

@@ -12,8 +12,10 @@ from uas_env.actions import ACTION_COUNT
 from uas_env.errors import InputError
 from uas_env.features import observation_length
 from uas_env.scenarios import Scenario
+from uas_env.simulator.compiling import helped_by
 from uas_env.simulator.flying import stepping
 from uas_env.simulator.flying.conflicts import BUCKETS_PER_UAS
+from uas_env.simulator.flying.exogenous import list_exogenous
 from uas_env.simulator.flying.route_conflicts import SCRATCH_PER_ENTRY
 from uas_env.simulator.flying.separation import BUCKETS_PER_MOVE
 from uas_env.simulator.forking import forked
@@ -33,6 +35,7 @@ from uas_env.simulator.state.records import (
 from uas_env.simulator.thread_pool import Totals, thread_pool_of, usable_cores
 
 NO_ACTIONS = np.zeros(0, np.uint8)
+_COMPILE_THE_REST = f"import {__name__} as engine; engine.compile_all_but_flying()"
 LEAST_GRIDS_A_THREAD = 24
 """With fewer, handing the work over takes longer than doing it."""
 
@@ -77,7 +80,8 @@ class Engine:
         grids["seed"] ^= sky["seed"]
         grids["sky_seed"] = sky["seed"]
         arguments = self.arrays, self.skies, NO_ACTIONS, 1, self._scratch
-        thread_pool_of(1, 0).run(stepping.advance, airspace, airspace + 1, *arguments)
+        with helped_by(_COMPILE_THE_REST):
+            thread_pool_of(1, 0).run(stepping.advance, airspace, airspace + 1, *arguments)
 
     def restart(self, seeds: Sequence[int], audience: int) -> None:
         """Start every airspace, with flight numbers from 0 again."""
@@ -203,6 +207,20 @@ class Engine:
             (BUCKETS_PER_MOVE + 1) * self.skies.moves.shape[1],
         )
         self._scratch = np.zeros((self._threads, size + size % 2), np.int32)  # Also used as int64.
+
+
+def compile_all_but_flying() -> None:
+    """Call every other entry point once, on an airspace that has not begun."""
+    engine = Engine([Scenario(flights=1, levels=1)])
+    engine.observe(0)
+    engine.ended_flights(1)
+    engine.list_rows(1, ASKED)
+    engine.list_traffic(slice(None), with_landed=False)
+    engine.states(slice(None))
+    engine.close_passes(0, 0)
+    engine.sky()["stop_grid"] = 1
+    engine.fork(0, [0])
+    list_exogenous(engine.arrays.grids[0], engine.arrays.tracks[0], np.empty((0, 2), np.int64))
 
 
 def _large_enough(initials: Sequence[Sequence[Any]], count: int) -> list[Any]:

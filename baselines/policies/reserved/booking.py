@@ -21,7 +21,7 @@ from baselines.policies.reserved.records import (
     BookSettings,
     SlotMove,
 )
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying.passing import Gap, comes_too_close, dot, share_inside
 from uas_env.simulator.flying.paths import MARGIN, Point
 
@@ -93,7 +93,7 @@ def _bucket(settings: BookSettings, across: int, along: int) -> int:
     return (across + 37 * along) & settings.bucket_mask
 
 
-@routine
+@kernel
 def file(book: Book, seat: int, change: int) -> None:
     """Put a seat's bookings from now on into the counts and lists (+1), or take them out (-1)."""
     settings, is_exogenous = book.settings[0], book.seats[seat].is_exogenous

@@ -16,5 +16,5 @@ def entry_point(function: Function) -> Function:
 
 
 def allocating(function: Function) -> Function:
-    """A routine that may make lists."""
-    return compiling.routine(function, allocates=True)
+    """A kernel that may make lists."""
+    return compiling.kernel(function, allocates=True)

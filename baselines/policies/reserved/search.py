@@ -22,7 +22,7 @@ from baselines.policies.reserved.geometry import (
 )
 from baselines.policies.reserved.records import NOBODY, Book, ObservedUas, Position
 from uas_env.actions import ACTION_COUNT, DESCEND, UPSTREAM
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 
 _ARRIVE = -1
 """In the queue, in place of an action: a nodal arrival whose actions have yet to be queued."""
@@ -50,7 +50,7 @@ def _price_of_entry(book: Book, index: int, slot: int) -> float:
     return settings.lateness * late + settings.crowding * is_full
 
 
-@routine
+@kernel
 def _price_of_choice(book: Book, uas: ObservedUas, node: SearchNode, action: int) -> float:
     """The part of an action's price that is known without flying it."""
     settings, (grid, x, y, _) = book.settings[0], node.place
@@ -67,7 +67,7 @@ def _price_of_choice(book: Book, uas: ObservedUas, node: SearchNode, action: int
     return price + settings.conflict * (node.slot == settings.now and uas.meets[action] > 0)
 
 
-@routine
+@kernel
 def _fly(book: Book, node: SearchNode, index: int, action: int) -> tuple[SearchNode, float]:
     """As far as the next choice. Returns the node reached, and the rest of the action's price."""
     place, slot, price = node.place, node.slot, 0.0

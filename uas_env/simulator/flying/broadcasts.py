@@ -2,7 +2,7 @@
 
 import math
 
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import exogenous, paths, spatial_hash
 from uas_env.simulator.flying.conflicts import clear_buckets
 from uas_env.simulator.flying.counts import change_count
@@ -98,7 +98,7 @@ def _count_elsewhere(
             _foresee_on_grid(arrays.grids[grid_id], arrays.foreseen[grid_id], place, step)
 
 
-@routine
+@kernel
 def _file_exogenous(
     arrays: Arrays, sky: SkyRecord, grid_id: int, entries: Array[HashEntry], buckets: Array[int]
 ) -> None:

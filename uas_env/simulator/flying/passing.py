@@ -2,7 +2,7 @@
 
 import math
 
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying.paths import GRID_SPEED, MARGIN, Course, place_after
 
 HALF_A_CELL = 0.5
@@ -90,7 +90,7 @@ def first_meeting(
     return _first_meeting(one, other, slots, top_speed, separation)
 
 
-@routine
+@kernel
 def _first_meeting(
     one: Course, other: Course, slots: int, top_speed: float, separation: float
 ) -> int:

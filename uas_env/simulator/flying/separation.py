@@ -3,7 +3,7 @@
 import math
 
 from uas_env.features import WIDEST_SEPARATION
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import spatial_hash
 from uas_env.simulator.flying.conflicts import clear_buckets
 from uas_env.simulator.flying.flights import pay
@@ -119,7 +119,7 @@ def _add_to_curve(arrays: Arrays, sky: SkyRecord, move: TrueMove, other: TrueMov
             sky.curve_counts[point] += least < sky.curve_limits[point] <= at_first
 
 
-@routine
+@kernel
 def compare_moves(
     arrays: Arrays, sky: SkyRecord, moves: Array[TrueMove], scratch: Array[int], for_curve: bool
 ) -> None:

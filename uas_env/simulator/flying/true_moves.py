@@ -1,6 +1,6 @@
 """Listing the move that every UAS of a sky has just made, where it truly made it."""
 
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import exogenous, paths, spatial_hash
 from uas_env.simulator.state.random_draws import draw_error
 from uas_env.simulator.state.record_types import Array
@@ -48,7 +48,7 @@ def _list_flights(arrays: Arrays, sky: SkyRecord, grid_id: int, moves: Array[Tru
         sky.moves += 1
 
 
-@routine
+@kernel
 def list_moves(arrays: Arrays, sky: SkyRecord, moves: Array[TrueMove]) -> None:
     """Once everyone has moved, and before any has landed. The exogenous come first."""
     sky.moves, sky.moves_slot = 0, sky.slot

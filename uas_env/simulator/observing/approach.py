@@ -2,7 +2,7 @@
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.features import FURTHEST_APPROACH, observation_layout
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import paths
 from uas_env.simulator.flying.passing import closest_approach
 from uas_env.simulator.flying.rules import could_take
@@ -61,7 +61,7 @@ def _known_path(
     return course, slots * (goes_first and (is_heard or step_y == 0)), _INTENDED
 
 
-@routine
+@kernel
 def observe_approach(
     arrays: Arrays, sky: SkyRecord, grid_id: int, index: int, entry: HashEntry, block: Observation
 ) -> None:

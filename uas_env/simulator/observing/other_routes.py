@@ -4,7 +4,7 @@ import numpy as np
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.features import LONGEST_STEP, NEIGHBOURS_SEEN, PER_NEIGHBOUR, observation_layout
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import paths
 from uas_env.simulator.flying.passing import first_meeting
 from uas_env.simulator.flying.rules import could_take, outward_of
@@ -151,7 +151,7 @@ def _describe_neighbour(
     out[5] = other.service_left / grid.zone_size
 
 
-@routine
+@kernel
 def _observe_nearest(
     arrays: Arrays,
     sky: SkyRecord,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.actions import ACTION_COUNT, DESCEND, UPSTREAM
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import exogenous, paths
 from uas_env.simulator.flying.passing import first_meeting
 from uas_env.simulator.flying.rules import could_take, has_choice
@@ -55,7 +55,7 @@ def age_rank(arrays: Arrays, grid_id: int, index: int) -> int:
     return (arrays.histories[grid_id][index].deployed_slot << 16) + arrays.grids[grid_id].route
 
 
-@routine
+@kernel
 def mark_meetings(
     grid: GridRecord,
     zone: ZoneRecord,

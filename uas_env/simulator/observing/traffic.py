@@ -1,7 +1,7 @@
 """One search of the spatial hash for each UAS, shared by the features that depend on others."""
 
 from uas_env.features import observation_layout
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 from uas_env.simulator.flying import paths, spatial_hash
 from uas_env.simulator.observing.approach import begin_approaches, observe_approach
 from uas_env.simulator.observing.other_routes import observe_other_routes
@@ -42,7 +42,7 @@ def _is_heard_on_another_route(
     return other.service_left == 0 or other.heard
 
 
-@routine
+@kernel
 def _sift(
     arrays: Arrays,
     sky: SkyRecord,

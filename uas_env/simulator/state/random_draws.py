@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from uas_env.simulator.compiling import kernel, routine
+from uas_env.simulator.compiling import kernel
 
 DEMAND, WIND, CROSSING, RULE_8, RULE_9, BROADCAST, POSITION_ERROR = range(1, 8)
 
@@ -42,7 +42,7 @@ def draw(seed: np.uint64, purpose: int, place: int, index: int) -> float:
     return np.int64(word >> np.uint64(11)) * 2.0**-53
 
 
-@routine
+@kernel
 def draw_error(seed: np.uint64, source: int, flight: int, deviation: float) -> tuple[float, float]:
     """Two normal draws, by Box and Muller's method. `source` is 0, or 1 plus a track's index."""
     radius = deviation * math.sqrt(
