@@ -66,7 +66,7 @@ def _count(book: Book, move: SlotMove, slot: int, change: int) -> int:
     elif move.step_y:
         if y > 0:
             crowded += _count_in(book, target_zone(leg, move), slot, change)
-        if y + ahead <= leg.exit_y and leg.broadcast_loss < 1:
+        if len(book.legs) > 1 and y + ahead <= leg.exit_y and leg.broadcast_loss < 1:
             x += move.step_x * min(ahead, abs(move.target_x - x))
             point = in_sky(leg, x, y + ahead, True)
             for grid in range(len(book.legs)):

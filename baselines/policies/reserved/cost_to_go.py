@@ -22,7 +22,7 @@ def costs_to_go_at(
     """By action. `DESCEND` is for nodal arrivals only."""
     zone, cell, costs_to_go = (
         zone_at(leg, x, y),
-        (x + leg.look_ahead) % leg.zone_size,
+        x + leg.look_ahead - zones_on(leg, x) * leg.zone_size,
         book.costs_to_go,
     )
     return (

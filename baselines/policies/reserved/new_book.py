@@ -119,6 +119,7 @@ def _legs(grids: Sequence[PlacedGrid]) -> Any:
         fields = placing_of(grid, grids[0]) | {
             **{name: getattr(own, name) for name in copied},
             "route": grid.route,
+            "zones_per_cell": 1 / own.zone_size,
             "exit_y": own.levels * own.zone_size,
             "source_zone": zones + own.side_streams,
             "to_destination": own.exit == "destination",

@@ -17,6 +17,7 @@ class BookedGrid(GridPlacement):
     route: I8
     look_ahead: I8
     zone_size: I8
+    zones_per_cell: F8
     side_streams: I8
     exit_y: I8
     source_zone: I8
