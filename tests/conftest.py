@@ -24,10 +24,10 @@ ROOT = Path(__file__).parents[1]
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
-    """Fill Numba's cache before the workers start, or each would compile the simulator."""
+    """Fill Numba's cache before the workers start, or each would compile it all."""
     import training
 
-    training.run("crossing", "learned")
+    training.run("crossing", "reserved", flights=1)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # The workers fill the cores already.
 

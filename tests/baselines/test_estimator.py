@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from scipy.stats import binomtest
 
 from baselines import estimate, least_streams
+from baselines.theory.queuing import conserving
 from baselines.theory.queuing.paper import System, solve
 from benchmarks.estimator_error import METHODS, OPEN_GRIDS, SKIES, errors
 from tests import manual
@@ -201,6 +202,7 @@ def test_the_exact_chain_refuses_and_names_the_assumption(name, assumption):
 
 def test_a_run_whose_estimate_is_too_large_falls_back_on_the_papers_and_says_so(cli, monkeypatch):
     monkeypatch.setattr("baselines.theory.queuing.counts._MOST_CASES", 10)
+    conserving._solved.cache_clear()
     assert "too many cases" in cli("estimate").err
     predicted = cli("run --set flights=5 --json").json["estimate"]
     assert (predicted["method"], len(predicted["approximations"])) == ("paper", 1)

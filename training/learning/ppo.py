@@ -91,7 +91,7 @@ class FlightPPO(MaskablePPO):
             device=device_of(learner),
             **learner.model_dump(include=_PASSED_ON),
         )
-        self.choices_learned = 0
+        self.choices_learned = self._minibatches = 0
         self._flying, self._may_fly = copy.deepcopy(self.policy), threading.Event()
         """The networks that choose in a rollout, and whether those of the next one are ready."""
         self._thread = ThreadPoolExecutor(1, "update", torch.set_num_threads, (learner.threads,))

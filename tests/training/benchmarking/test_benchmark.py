@@ -153,7 +153,7 @@ def test_the_cause_of_a_failure_is_shown_at_once_and_once(capsys):
         workers=1,
         on_progress=lambda *_: shown.append(capsys.readouterr().err),
     )
-    assert ["ZeroDivisionError" in each for each in shown] == [0, 0, 1, 0, 0, 0]
+    assert ["ZeroDivisionError" in each for each in shown] == [0, 0, 0, 1, 0, 0]  # After one batch.
 
 
 def test_one_policy_is_never_several_runs():

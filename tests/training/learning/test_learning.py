@@ -99,6 +99,24 @@ def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
     assert list((tmp_path / "tensorboard").glob("events.out.tfevents.*"))
 
 
+@pytest.mark.parametrize(("overlap", "steps_seen"), [(True, 4), (False, 8)])
+def test_a_rollout_is_flown_by_the_policy_of_a_fixed_point_in_the_update(overlap, steps_seen):
+    learner = Learner(airspaces=8, rollout=1_000, minibatch=250, overlap=overlap)
+    ppo, biases = FlightPPO(Batch(["crossing"] * 8), PLAIN, learner, 0), []
+
+    def after_a_step(*_):
+        biases.append(ppo.policy.action_net.bias.tolist())
+        time.sleep(0.02)  # Flying must wait, however slow the update is.
+
+    ppo.policy.optimizer.register_step_post_hook(after_a_step)
+    _, callback = ppo._setup_learn(10_000)
+    ppo.collect_rollouts(None, callback)
+    ppo.train()
+    ppo.collect_rollouts(None, callback)
+    assert len(biases) == 8
+    assert biases.index(ppo._flying.action_net.bias.tolist()) + 1 == steps_seen
+
+
 def test_each_update_learns_at_the_rate_of_the_budget_left_when_its_rollout_began(monkeypatch):
     ppo = FlightPPO(
         Batch(["crossing"] * 8), PLAIN, Learner(**SMALL, learning_rate=0.01, entropy=0.2), 0
@@ -107,6 +125,7 @@ def test_each_update_learns_at_the_rate_of_the_budget_left_when_its_rollout_bega
 
     def watched():
         learn()
+        ppo.finish_update()
         ends.append(ppo.num_timesteps)
         rates.append(ppo.policy.optimizer.param_groups[0]["lr"])
         entropies.append(ppo.ent_coef)

@@ -264,7 +264,7 @@ def test_a_model_flies_under_the_mask_of_its_environment(make, tmp_path):
 def test_traffic_that_lacks_its_block_or_features_is_refused():
     with pytest.raises(InputError, match=r"blocks=\['neighbours'\]"):
         uas_env.vec_env("junction", 2).set_traffic(baselines.load_policy("give-way"))
-    with pytest.raises(InputError, match="features="):
+    with pytest.raises(InputError, match="extra_features; make the environment with for_policy"):
         uas_env.vec_env(blocks=["neighbours"]).set_traffic(baselines.load_policy("learned-v2"))
 
 
