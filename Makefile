@@ -56,8 +56,9 @@ TIMED := stepping commands skies forking demand maps planning routing reserved l
 bench: $(VENV)/.has-bench
 	set -e; for name in $(TIMED); do $(BIN)/python benchmarks/$$name.py; done
 
-# Most modules are never imported, so compiling them all would only delay the demo.
+# Most modules are never imported, so compiling them all would only delay the first run.
 FLAGS_core := --no-compile
+FLAGS_test := --no-compile
 EXTRAS_test := [train,geo,test]
 EXTRAS_lint := [train,geo,test,lint]
 EXTRAS_browser := [browser,test]

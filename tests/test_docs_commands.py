@@ -47,6 +47,7 @@ def _users_files(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
 
 
+@pytest.mark.slow
 def test_the_planning_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_path):
     run_block(blocks("docs/planning.md", "sh")[0], cli)
     assert (tmp_path / "plan/volumes.json").exists()

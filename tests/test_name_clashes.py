@@ -35,6 +35,7 @@ def python(*words, first_on_the_path=None):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "command"),
     [
@@ -67,6 +68,7 @@ def test_a_command_that_needs_no_hidden_package_works(name, command, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_the_working_folder_hides_nothing_from_a_command():
     write("training.py")
     write("baselines/__init__.py")
@@ -75,6 +77,7 @@ def test_the_working_folder_hides_nothing_from_a_command():
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "package"),
     [

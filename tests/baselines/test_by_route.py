@@ -83,6 +83,7 @@ def test_it_flies_in_pettingzoo(face):
     assert without_scenarios(env.result().to_dict()) == flown(policy)
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_users_files_on_workers(cli, tmp_path):
     for file, name in (("mine", "cautious"), ("yours", "give-way")):
         (tmp_path / f"{file}.py").write_text(

@@ -109,6 +109,7 @@ def test_the_readme_rounds_up_the_manuals_worst_error():
     assert bound - 0.01 < stated_error("open grids: the worst zone of all")[0] <= bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

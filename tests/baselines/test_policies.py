@@ -17,6 +17,7 @@ from uas_env import InputError
 from uas_env.loading import vary
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(scenarios())
 def test_the_rules_policy_equals_the_simulators_rules_and_no_rival_tries_a_masked_move(scenario):

@@ -68,6 +68,7 @@ def test_a_slots_next_flight_and_a_reset_start_without_a_state():
     assert policy.act(flying) == {"slot_0": 0}
 
 
+@pytest.mark.slow
 def test_recurrent_ppo_flies_as_it_does_when_asked_flight_by_flight():
     sb3_contrib, torch = pytest.importorskip("sb3_contrib"), pytest.importorskip("torch")
     network = {"lstm_hidden_size": 8, "n_lstm_layers": 2, "net_arch": []}

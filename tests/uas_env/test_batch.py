@@ -132,6 +132,7 @@ def test_a_batch_needs_one_look_ahead():
         Batch(["corridor", vary("corridor", look_ahead=3)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("segments", [[], [{"levels": 2, "link_slots": 5}]])
 def test_memory_does_not_grow_with_the_flights(segments):
     def peak(flights):

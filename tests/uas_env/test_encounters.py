@@ -53,6 +53,7 @@ def test_a_run_without_conflicts_has_a_frame_with_the_same_columns():
 any_keys = (st.just({}) | separations()).flatmap(lambda keys: skies(**keys) | scenarios(**keys))
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(any_keys, st.integers(0, 99))
 def test_the_log_has_each_conflict_that_is_counted_and_watching_changes_nothing(scenario, seed):
@@ -67,6 +68,7 @@ def test_the_log_has_each_conflict_that_is_counted_and_watching_changes_nothing(
         assert sum(row["seconds_inside"] for row in rows) <= result.seconds_inside_separation + 1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(any_keys, st.integers(0, 99))
 def test_the_curve_has_the_conflicts_of_the_same_paths_at_each_separation(scenario, seed):

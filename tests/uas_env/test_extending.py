@@ -233,6 +233,7 @@ def test_a_controller_is_flown_as_a_policy_is_and_sees_true_paths():
         load_policy(Foresight).act(uas_env.parallel_env().reset()[0])
 
 
+@pytest.mark.slow
 def test_features_travel_with_a_policy_into_evaluate():
     def steps_aside_once(observations, action_masks):
         return np.where(observations[:, 162] == 0, 1, 0)

@@ -22,6 +22,7 @@ def per_thousand(results):
     return np.mean([1000 * each.between_route_conflicts / each.flights for each in results])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "delay", "conflicts"),
     [

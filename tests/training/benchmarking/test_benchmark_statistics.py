@@ -123,6 +123,7 @@ def test_resamples_vary_as_much_as_the_mean_of_the_seeds_does():
     assert resampled.std() == pytest.approx(stats.sem(costs.ravel()), rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "runs", [1, 2, 3, *(pytest.param(each, marks=pytest.mark.slow) for each in range(4, 11))]
 )

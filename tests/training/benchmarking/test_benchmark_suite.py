@@ -44,6 +44,7 @@ def test_it_follows_the_protocol(suite):
         assert np.mean(task.rules) - task.bound >= max(0.2, 0.1 * np.mean(task.rules))
 
 
+@pytest.mark.slow
 @each_suite
 def test_the_rules_still_cost_what_it_records(suite):
     (shipped,) = shipped_baselines(suite)["rules"]
@@ -54,6 +55,7 @@ def test_the_rules_still_cost_what_it_records(suite):
         assert shipped.flown[task.name].cost == list(task.rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(BASELINES.keys() & baselines.policy_names()))
 @each_suite
 def test_a_baseline_still_costs_what_is_shipped(name, suite):

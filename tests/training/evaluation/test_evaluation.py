@@ -41,6 +41,7 @@ def test_a_policy_against_itself_differs_by_exactly_zero():
         assert [difference[key] for key in ("mean", "low", "high", "verdict")] == [0, 0, 0, "tie"]
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_exact_chains_value_about_95_times_in_100():
     scenario = vary({"arrival_rate": 0.3, "levels": 1, "flights": 1_200})
     exact = estimate(scenario, "exact").in_service.item()
@@ -75,6 +76,7 @@ def test_the_number_of_workers_does_not_change_the_results():
     assert one == two
 
 
+@pytest.mark.slow
 def test_the_jobs_of_a_worker_that_dies_are_run_again(tmp_path):
     def dies_once(number, flag):
         if number == 3 and not flag.exists():
@@ -171,6 +173,7 @@ def test_hostile_names_stay_text_in_the_page_and_the_csv(tmp_path):
     assert {"'=1+1", "'=2+2"} <= {row[key] for row in rows for key in ("scenario", "policy")}
 
 
+@pytest.mark.slow
 def test_the_command_sweeps_any_key_and_writes_a_tidy_csv(cli, tmp_path):
     code, out, _ = cli(
         "evaluate crossing --policy unmitigated --seeds 2 --workers 1 --set flights=150 --out e",
@@ -209,6 +212,7 @@ def test_scenario_keys_are_taken_as_run_takes_them():
         training.evaluate("corridor", worker=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["obstacle", "standoff", "rogue"])
 def test_the_estimate_has_a_row_in_the_policies_measure_of_spread(cli, name):
     predicted = estimate(name)

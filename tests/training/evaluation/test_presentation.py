@@ -107,6 +107,7 @@ def test_names_stay_text_in_latex():
     ]
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_headline_and_writes_for_print(cli, tmp_path):
     command = "evaluate crossing --policy cautious --seeds 2 --set flights=40 --workers 1"
     brief = cli(command, "--out", "e", "--figures", "pdf").out

@@ -161,6 +161,7 @@ def test_one_seed_gives_one_policy(tmp_path):
     assert not np.array_equal(a, c)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "code"),
     [

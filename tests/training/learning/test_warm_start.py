@@ -70,6 +70,7 @@ def test_a_function_that_has_grown_is_refused(tmp_path):
         train(tmp_path / "new", init=old, features=grown)
 
 
+@pytest.mark.slow
 def test_then_the_actor_learns_from_its_new_features_and_moves_and_resumes(tmp_path):
     more = {"overrides": {"mask": "graph"}, "features": age}
     first = train(tmp_path, (), {"airspaces": 4}, init="learned-v2", **more)  # Within one rollout.

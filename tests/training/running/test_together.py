@@ -54,6 +54,7 @@ def test_a_failure_stays_with_its_own_scenario():
     assert bad.startswith("seed 7: policy 'unmitigated': it needs the graph mask")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "count", "workers", "sizes"),
     [

@@ -104,6 +104,7 @@ def costs_of(first, then=None, after=0):
     return [training.run(SCENARIO, make, seed).cost for seed in range(3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -191,6 +192,7 @@ def test_what_cannot_be_made_repeatable_gets_a_note():
     assert any("cannot be copied" in note for note in part["notes"])
 
 
+@pytest.mark.slow
 def test_a_users_module_may_be_the_first_to_import_torch(tmp_path):
     pytest.importorskip("torch")
     write(tmp_path / "mine.py", "import torch\npolicy = lambda rows, masks: masks.argmax(axis=1)\n")
@@ -198,6 +200,7 @@ def test_a_users_module_may_be_the_first_to_import_torch(tmp_path):
     subprocess.run([sys.executable, "-c", script, f"{tmp_path}/mine.py:policy"], check=True)
 
 
+@pytest.mark.slow
 def test_torch_is_seeded_even_if_the_policy_is_the_first_to_import_it():
     pytest.importorskip("torch")
     draw = "with global_generators_seeded(7): import torch; print(torch.rand(1).item())\n"
@@ -270,6 +273,7 @@ HOLDS_ON = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
 @pytest.mark.parametrize(("name", "code"), [("SIGKILL", -9), ("SIGTERM", 143)])
 def test_workers_end_with_a_killed_command(name, code):

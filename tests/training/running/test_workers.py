@@ -4,6 +4,7 @@ import pytest
 from training.running.workers import Workers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variable", ["JOBLIB_TEMP_FOLDER", "TMPDIR"])
 def test_the_temporary_folder_may_have_any_name(variable, tmp_path, monkeypatch):
     folder = tmp_path / "Jürgen 東京"

@@ -25,6 +25,7 @@ def finish(env, observations, policy="rules"):
     return steps
 
 
+@pytest.mark.slow
 @every_built_in
 @every_view
 def test_pettingzoo_parallel_api(name, make):

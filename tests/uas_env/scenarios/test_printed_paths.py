@@ -32,6 +32,7 @@ def test_a_printed_file_keeps_its_maps_and_its_survey_stays_fresh(cli, tmp_path)
     assert "surveyed again" not in str(safety["notes"])
 
 
+@pytest.mark.slow
 def test_the_scenario_that_run_writes_finds_its_buildings(cli, tmp_path):
     assert cli("run city --set flights=3 --frames 1 --out r").code == 0
     named = load_scenario("r/scenario.toml").survey.buildings

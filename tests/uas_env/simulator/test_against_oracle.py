@@ -115,6 +115,7 @@ def test_every_slot_of_a_route_agrees_with_the_model(scenario, seed, explore):
     fly_beside_oracle(scenario, seed, explore)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     skies(some_held_to_rules=True, costs=CROWDING), st.integers(0, 99), st.sampled_from([0, 0.3, 1])
@@ -123,6 +124,7 @@ def test_every_slot_of_a_sky_agrees_with_the_model(scenario, seed, explore):
     fly_beside_oracle(scenario, seed, explore)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     separations().flatmap(
@@ -135,6 +137,7 @@ def test_every_slot_at_any_separation_agrees_with_a_check_of_all_pairs(scenario,
     fly_beside_oracle(vary(scenario, flights=min(scenario.flights, 25)), seed, explore)
 
 
+@pytest.mark.slow
 def test_no_feature_agrees_merely_by_being_zero():
     keys = {"flights": 30, "arrival_rate": 0.7, "capacity": 2, "levels": 5, "exit": "destination"}
     keys |= {"no_fly": [[1, 4], [2, 3]], "crossings": [{"rate": 0.1, "level": 2}]}

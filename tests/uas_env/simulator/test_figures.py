@@ -19,6 +19,7 @@ def test_at_full_demand_the_source_is_congested_for_s_minus_m_slots_in_s(capacit
     assert result.congested[0, 5] == pytest.approx((11 - capacity) / 11, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "capacity", "source", "beside"),
     [

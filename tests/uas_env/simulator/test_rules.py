@@ -140,6 +140,7 @@ def test_rule_8_the_share_eta_leaves_to_the_right(bias):
     assert right / (right + left) == pytest.approx(bias, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bias", [0.0, 0.3, 1.0])
 def test_rule_9_in_a_tie_the_right_one_descends_with_chance_eta(bias):
     # One goes right and enters at x = 7; the next goes left and enters at x = -6 in the same slot.

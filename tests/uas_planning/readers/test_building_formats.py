@@ -443,6 +443,7 @@ def test_a_geopackage_that_could_reach_further_is_refused(script, cause):
         read("a.gpkg")
 
 
+@pytest.mark.slow
 def test_a_system_that_names_a_grid_is_refused_and_none_is_fetched(server):
     write("a.shp")
     Path("a.prj").write_text(f"+proj=longlat +ellps=bessel +nadgrids={server.url}/grid.tif")

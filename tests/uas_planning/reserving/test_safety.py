@@ -171,6 +171,7 @@ def random_geozones(lots, points):
     return zones, [f"--set=survey.{key}={json.dumps(value)}" for key, value in keys.items()]
 
 
+@pytest.mark.slow
 def test_on_random_towns_a_plan_is_refused_or_is_one_safe_piece(cli, plan):
     outcomes = Counter()
     for seed in range(60):

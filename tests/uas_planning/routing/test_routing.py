@@ -249,6 +249,7 @@ def test_a_failure_names_the_real_obstacles_and_the_least_altitude(routed, no_pi
     assert routed(YARD, "--altitude", 116.01).code == 0
 
 
+@pytest.mark.slow
 def test_the_picture_replaces_no_file_unasked(cli):
     Path("town.geojson").write_text(town(*YARD))
     Path("route-blocked.png").write_text("mine")
