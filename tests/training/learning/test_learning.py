@@ -99,7 +99,7 @@ def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
     assert list((tmp_path / "tensorboard").glob("events.out.tfevents.*"))
 
 
-@pytest.mark.parametrize(("overlap", "steps_seen"), [(True, 4), (False, 8)])
+@pytest.mark.parametrize(("overlap", "steps_seen"), [(True, 3), (False, 6)])
 def test_a_rollout_is_flown_by_the_policy_of_a_fixed_point_in_the_update(overlap, steps_seen):
     learner = Learner(airspaces=8, rollout=1_000, minibatch=250, overlap=overlap)
     ppo, biases = FlightPPO(Batch(["crossing"] * 8), PLAIN, learner, 0), []
@@ -113,7 +113,7 @@ def test_a_rollout_is_flown_by_the_policy_of_a_fixed_point_in_the_update(overlap
     ppo.collect_rollouts(None, callback)
     ppo.train()
     ppo.collect_rollouts(None, callback)
-    assert len(biases) == 8
+    assert len(biases) == 6  # Two epochs on the 750 or so choices whose outcome is known.
     assert biases.index(ppo._flying.action_net.bias.tolist()) + 1 == steps_seen
 
 
