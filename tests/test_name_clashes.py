@@ -98,6 +98,7 @@ def test_a_script_called_training_py_may_use_the_environments_and_baselines():
     assert (done.stdout, done.stderr) == ("4\n", "")
 
 
+@pytest.mark.slow
 def test_a_users_copy_of_our_package_is_no_clash(tmp_path):
     shutil.copytree(ROOT / "baselines", "baselines")
     done = python("-c", "import training, baselines; print(baselines.__file__)")

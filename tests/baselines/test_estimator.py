@@ -70,6 +70,7 @@ def test_a_crossing_congests_the_zones_before_it_and_is_not_counted_as_our_traff
     assert not predicted.congested[1:].any()
 
 
+@pytest.mark.slow
 @both_methods
 @settings(max_examples=150)
 @given(scenario=scenarios(any_steady_rate=True))

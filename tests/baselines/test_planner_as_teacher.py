@@ -16,6 +16,7 @@ def begun(scenario, seed=0):
     return planner, batch, batch.reset(seed)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(scenarios() | skies())
 def test_its_advice_is_legal_wherever_a_student_flies(scenario):

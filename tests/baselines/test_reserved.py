@@ -148,6 +148,7 @@ def test_random_skies_of_agents_have_no_conflict():
         assert conflicts(training.run(sky, "reserved")) == 0, sky.name
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(scenarios() | skies())
 def test_every_action_is_legal_and_a_seed_gives_one_result(scenario):
@@ -156,6 +157,7 @@ def test_every_action_is_legal_and_a_seed_gives_one_result(scenario):
     assert result.to_dict() == training.run(scenario, "reserved", 3).to_dict()
 
 
+@pytest.mark.slow
 def test_a_scenario_too_large_to_book_is_refused():
     with pytest.raises(uas_env.InputError, match="use fewer levels"):
         ReservedController().start(vary({"levels": 1_000, "side_streams": 50}), 0)

@@ -224,6 +224,7 @@ class Foresight(Controller):
         return self.rules.act_on_step(step)
 
 
+@pytest.mark.slow
 def test_a_controller_is_flown_as_a_policy_is_and_sees_true_paths():
     assert training.run(SKY, Foresight, 2).to_dict() == uas_env.fly_rules(SKY, 2).to_dict()
     evaluation = training.evaluate(vary(SKY, flights=10), [Foresight()], seeds=2, workers=1)

@@ -79,6 +79,7 @@ def history(scenario, seed):
     return seen.tolist(), without_scenarios(batch.result().to_dict())
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(skies(), st.sampled_from([90, 37.3, 180, -1]), st.sampled_from([0, 12.34, -5e4]))
 def test_turning_or_shifting_a_whole_sky_changes_nothing(sky, turn, shift):

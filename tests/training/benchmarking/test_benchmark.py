@@ -156,6 +156,7 @@ def test_the_cause_of_a_failure_is_shown_at_once_and_once(capsys):
     assert ["ZeroDivisionError" in each for each in shown] == [0, 0, 0, 1, 0, 0]  # After one batch.
 
 
+@pytest.mark.slow
 def test_one_policy_is_never_several_runs():
     policy = Rules()
     with pytest.raises(InputError, match="are the same policy"):
@@ -287,6 +288,7 @@ def test_it_goes_on_after_an_interruption():
     assert sorted(path.name for path in Path("o").iterdir()) == sorted(run.FILES)
 
 
+@pytest.mark.slow
 def test_it_refuses_to_go_on_with_another_policy_mask_or_suite(cli, suite, monkeypatch):
     Path("mine.py").write_text(MINE.format("learned"))
     interrupt("mine.py:policy")
@@ -409,6 +411,7 @@ def test_a_validation_result_says_so_everywhere(cli):
     )
 
 
+@pytest.mark.slow
 def test_a_tracks_figures_are_those_of_the_full_run():
     methods = {"mine": ["learned", "random"], "fails": NotAtCrossings(7)}
     full = training.benchmark(methods, workers=1)

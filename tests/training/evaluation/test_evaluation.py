@@ -95,6 +95,7 @@ def test_the_jobs_of_a_worker_that_dies_are_run_again(tmp_path):
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_with_the_same_results(tmp_path):
     arguments = {
         "policies": ["random"],
@@ -157,6 +158,7 @@ def test_a_broken_policy_is_named_before_the_sweep_starts(policy, cause):
     assert not flown
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text_in_the_page_and_the_csv(tmp_path):
     scenarios = [
         vary("corridor", name=name, **SHORT) for name in ("</script><script>$\\x$", "=1+1")

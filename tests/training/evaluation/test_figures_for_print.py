@@ -47,6 +47,7 @@ def test_files_are_one_or_two_columns_wide_in_truetype(tied):
         assert inches_across((out / f"evaluation-{name}.pdf").read_bytes()) == inches
 
 
+@pytest.mark.slow
 def test_so_is_what_a_user_saves_from_a_plot_method(tied):
     scores = training.benchmark(results=BASELINES / "suite-1/ppo.json")
     for each in (tied[0], scores, uas_env.load_scenario("obstacle"), training.run(flights=9)):

@@ -42,6 +42,7 @@ def test_the_log_is_the_same_in_python_and_in_the_file_and_joins_the_trajectorie
     assert midway == pytest.approx(log[["east_metres", "north_metres"]].to_numpy(), abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_file_has_its_header_without_conflicts_and_names_stay_text(cli):
     cli("run --set flights=1 --frames 1 --out none")
     assert Path("none/encounters.csv").read_text() == (

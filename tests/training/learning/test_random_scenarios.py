@@ -2,6 +2,7 @@ import hashlib
 from itertools import islice
 
 import numpy as np
+import pytest
 
 import training
 from training.learning.random_scenarios import Purpose, scenario_stream
@@ -53,6 +54,7 @@ def test_a_mixed_stream_keeps_its_share_of_skies_and_its_fixed_keys():
     }
 
 
+@pytest.mark.slow
 def test_evaluate_adds_random_routes_and_skies(cli):
     command = "evaluate --random 1 --random-skies 2 --policy rules --seeds 1 --workers 1 --json"
     parts = cli(command).json["scenarios"]

@@ -79,6 +79,7 @@ def test_it_validates_thirty_times_or_after_each_of_fewer_updates(
     assert len(validations(tmp_path)) == expected
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_the_last_validation_loses_nothing(tmp_path, script):
     script([5, 4, 3, None, 2, 2])
     with pytest.raises(KeyboardInterrupt):
@@ -129,6 +130,7 @@ def drawn_as_text(path, progress):
     write_text(path, str(progress.choices))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default::UserWarning")
 def test_a_log_held_open_through_a_whole_run_is_written_by_resuming(cli, tmp_path, script, held):
     script([9, 8])

@@ -47,6 +47,7 @@ def test_it_flies_as_the_weights_do_while_the_critic_learns(tmp_path, init, over
     assert log["validation/cost"].nunique() == 1
 
 
+@pytest.mark.slow
 def test_stored_weights_keep_their_shape_mask_and_function(tmp_path):
     shape = {"hidden": [8], "activation": "elu", "attention": 4}
     keys = {"mask": "graph", "blocks": ["neighbours"]}
@@ -124,6 +125,7 @@ def test_faults_are_named_before_anything_is_written(tmp_path, more, cause):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_the_benchmark_knows_of_training_on_its_test_suite_through_a_warm_start(tmp_path):
     with pytest.warns(UserWarning, match="test suite"):
         old = train(tmp_path / "old", "suite-1/sky-03")

@@ -191,6 +191,7 @@ def flights(**keys):
     return uas_env.single_env("crossing", **SHORT, **keys)
 
 
+@pytest.mark.slow
 def test_a_model_that_learned_through_a_wrapper_is_warned_of_and_the_remedy_works():
     wrapper = NormalizeObservation(flights())
     model = model_on(wrapper)

@@ -155,6 +155,7 @@ def test_plan_flies_the_same_policy_on_any_number_of_workers():
     assert one == two
 
 
+@pytest.mark.slow
 def test_an_edit_during_the_sweep_changes_neither_figures_nor_replay(tmp_path):
     write("mine.py", PREFERS.format(UP))
     evaluated("mine:policy", out=tmp_path / "a")
@@ -167,6 +168,7 @@ def test_an_edit_during_the_sweep_changes_neither_figures_nor_replay(tmp_path):
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_new_weights_get_a_new_hash_and_are_never_mixed_with_the_old(tmp_path):
     write("mine.py", "import numpy\nW = numpy.load('w.npy')\n" + PREFERS.format("W"))
     np.save("w.npy", UP)

@@ -36,6 +36,7 @@ def test_the_routes_of_a_sky_share_its_limit_on_size(monkeypatch):
     assert [each["cost_bound"] for each in (document, *document["routes"])] == [None] * 3
 
 
+@pytest.mark.slow
 def test_an_evaluation_gives_the_bound_of_a_sky_and_of_each_route(tmp_path):
     routes = [{"name": "busy"}, {"name": "free", "source": [500, 0], "capacity": 3}]
     sky = Scenario(**LANE, routes=routes)

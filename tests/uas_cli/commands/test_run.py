@@ -43,6 +43,7 @@ def test_the_table_shows_the_estimate_and_what_it_assumed(cli):
     assert "too short for a steady state" in out
 
 
+@pytest.mark.slow
 def test_out_writes_a_result_that_can_be_read_and_flown_again(cli, tmp_path):
     printed = cli("run obstacle --set flights=60 --seed 2 --frames 12 --out r --json").json
     assert json.loads((tmp_path / "r/result.json").read_text()) == printed
@@ -54,6 +55,7 @@ def test_out_writes_a_result_that_can_be_read_and_flown_again(cli, tmp_path):
         assert (animation.n_frames, heat_map.format) == (12, "PNG")
 
 
+@pytest.mark.slow
 def test_an_earlier_result_is_replaced_only_when_asked(cli, tmp_path):
     command = "run --set flights=5 --frames 1 --out r"
     cli(command, "--trajectories")
@@ -65,6 +67,7 @@ def test_an_earlier_result_is_replaced_only_when_asked(cli, tmp_path):
     assert not (tmp_path / "r/trajectories.csv").exists()
 
 
+@pytest.mark.slow
 def test_trajectories_run_cell_by_cell_from_the_source_to_the_exit(cli, tmp_path):
     cli(
         "run --set flights=40 --set arrival_rate=0.1 --set levels=2",

@@ -96,6 +96,7 @@ def test_progress_rises_to_its_total(keys, total):
     assert told[-1] == (total, total)
 
 
+@pytest.mark.slow
 def test_an_evaluation_gives_each_route_the_figures_of_its_episodes(tmp_path):
     sky = vary("rogue", flights=80, **{"routes.rogue.flights": 30})
     evaluation = training.evaluate([sky, WIDENING], ["cautious"], seeds=2, out=tmp_path, workers=1)

@@ -100,6 +100,7 @@ def test_each_episode_is_a_whole_flight_of_a_batch_that_never_pauses(name, keys,
     assert any(info["TimeLimit.truncated"] for _, _, info in finished) == ("max_slots" in keys)
 
 
+@pytest.mark.slow
 def test_the_flights_are_a_fair_sample():
     finished = episodes(vec_env("crossing", 128, flights=5000), 100)
     costs = [info["cost"] for _, _, info in finished]

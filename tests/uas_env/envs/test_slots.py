@@ -16,6 +16,7 @@ def outward_first(observations, masks):
     return np.argmax(masks * np.array([1, 3, 2, 3]), axis=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(scenarios(arrival_rate=1.0, flights=150, most_crossings=0))
 def test_slots_never_run_out_and_carry_the_same_episode(scenario):

@@ -93,6 +93,7 @@ def test_the_built_ins_load_without_warning_and_are_frozen():
             load_scenario(name).levels = 3
 
 
+@pytest.mark.slow
 @given(scenarios(name='a "quoted"\nname'))
 def test_a_scenario_survives_being_written_as_toml(scenario):
     assert vary(tomllib.loads(scenario.to_toml())) == scenario

@@ -146,6 +146,7 @@ def test_no_feature_agrees_merely_by_being_zero():
     assert used == set(uas_env.observation_layout(blocks=["neighbours"]))
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(scenarios(mask="rules") | skies(mask="rules"), st.integers(0, 99))
 def test_under_the_rules_mask_only_forced_entries_take_a_zone_past_capacity(scenario, seed):

@@ -94,6 +94,7 @@ def test_thin_traffic_has_no_spread_but_has_a_band():
     assert result.band() == (-1, 1)
 
 
+@pytest.mark.slow
 def test_wind_spends_its_stationary_share_in_each_state():
     # The chain stays in M = 1 for 3/4 of the time, and a full stream holds 10/11 of M.
     wind = {"by_wind": [1, 4], "transitions": [[0.9, 0.1], [0.3, 0.7]], "period": 200}

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 
 import baselines
@@ -7,6 +8,7 @@ from uas_env import observation_layout, parallel_env
 from uas_env.loading import vary
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(strategies.scenarios() | strategies.skies())
 def test_the_block_is_the_mask_that_the_same_state_has_under_the_rules(scenario):
