@@ -44,7 +44,7 @@ def _count_in(book: Book, zone: int, slot: int, change: int) -> int:
     # The present counts are the snapshot's, which include everything but this slot's entries.
     if zone == OFF_GRID or slot == book.settings[0].now:
         return 0
-    load = book.loads[slot & book.settings[0].slot_mask][zone]
+    load = book.loads[zone][slot & book.settings[0].slot_mask]
     load.count += change
     return int(0 <= load.count - book.zones[zone].capacity < load.entries)
 
@@ -59,7 +59,7 @@ def _count(book: Book, move: SlotMove, slot: int, change: int) -> int:
     ahead = leg.look_ahead
     if is_on_row(leg, y):
         if move.step_y and leg.has_agents:
-            load = book.loads[slot & book.settings[0].slot_mask][target_zone(leg, move)]
+            load = book.loads[target_zone(leg, move)][slot & book.settings[0].slot_mask]
             load.count, load.entries = load.count + change, load.entries + change
         if x != 0 and not is_open(book, leg, x, y + leg.zone_size):  # Rule 7
             crowded += _count_in(book, zone_at(leg, x + sign(x) * ahead, y), slot, change)
@@ -112,11 +112,11 @@ def file(book: Book, seat: int, change: int) -> None:
             _tile(settings, (start[1] + end[1]) / 2),
         )
         bucket = _bucket(settings, across, along)
-        first = book.buckets[at, bucket]
+        first = book.buckets[bucket, at]
         if change > 0:
-            booking.next_in_bucket, book.buckets[at, bucket] = first, seat
+            booking.next_in_bucket, book.buckets[bucket, at] = first, seat
         elif first == seat:
-            book.buckets[at, bucket] = booking.next_in_bucket
+            book.buckets[bucket, at] = booking.next_in_bucket
         else:
             before = book.bookings[first][at]
             while before.next_in_bucket != seat:
@@ -179,7 +179,7 @@ def _price_of_meetings(book: Book, move: SlotMove, at: int) -> float:
     x, y, reach = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2, settings.reach
     for across in range(_tile(settings, x - reach), _tile(settings, x + reach) + 1):
         for along in range(_tile(settings, y - reach), _tile(settings, y + reach) + 1):
-            seat = book.buckets[at, _bucket(settings, across, along)]
+            seat = book.buckets[_bucket(settings, across, along), at]
             while seat != NOBODY:
                 booking, is_exogenous = book.bookings[seat][at], book.seats[seat].is_exogenous
                 price += _price_of_meeting(book, move, start, end, read(booking), is_exogenous)

@@ -24,6 +24,8 @@ from uas_env.simulator.state.records import TrackRecord
 
 _MOST_ZONE_SLOTS = 250_000_000
 _LONG_AGO = -2
+_STAGGER = 16
+"""Rows that lay a power of two apart in memory would all compete for the same cache lines."""
 _TILES_PER_REACH = 0.25
 _LATENESS = 3
 """An entry that is S slots late pays this many times `costs.lateral` plus `costs.offset`."""
@@ -73,9 +75,9 @@ def open_book(scenario: Scenario) -> Book:
         zones=zones,
         costs_to_go=np.full((len(zones), scenario.zone_size, ACTION_COUNT), np.inf),
         seats=seats,
-        bookings=blank(Booking, len(seats), slots),
-        buckets=np.full((slots, buckets), NOBODY, np.int32),
-        loads=blank(ZoneLoad, slots, len(zones)),
+        bookings=blank(Booking, len(seats), slots + _STAGGER),
+        buckets=np.full((buckets, slots + _STAGGER), NOBODY, np.int32),
+        loads=blank(ZoneLoad, len(zones), slots + _STAGGER),
     )
 
 

@@ -29,12 +29,12 @@ def _turn_to(book: Book, slot: int, counts: Array[int]) -> None:
     for past in range(settings.now, min(slot, settings.now + settings.slot_mask + 1)):
         at = past & settings.slot_mask
         for zone in range(len(counts)):
-            book.loads[at][zone].count = book.loads[at][zone].entries = 0
+            book.loads[zone][at].count = book.loads[zone][at].entries = 0
         for bucket in range(settings.bucket_mask + 1):
-            book.buckets[at, bucket] = NOBODY
+            book.buckets[bucket, at] = NOBODY
     settings.now = slot
     for zone in range(len(counts)):
-        load = book.loads[slot & settings.slot_mask][zone]
+        load = book.loads[zone][slot & settings.slot_mask]
         load.count = counts[zone] + load.entries
 
 

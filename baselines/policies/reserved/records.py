@@ -135,8 +135,8 @@ class Book(NamedTuple):
     Attributes:
         costs_to_go: by zone, cell of its row and action, the least that the rest of the grid would
             cost in an empty sky, with tolls. It is infinite for an action that is not legal.
-        bookings: by seat and slot. `buckets` starts a list of them for each slot and map tile.
-        loads: by slot and zone.
+        bookings: by seat and slot. `buckets` starts a list of them for each map tile and slot.
+        loads: by zone and slot, so that the slots of a service lie side by side.
     """
 
     settings: Array[BookSettings]

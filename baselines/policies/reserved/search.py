@@ -46,7 +46,7 @@ def _price_of_entry(book: Book, index: int, slot: int) -> float:
     """For passing M, and for lateness: room that flights yet to come could otherwise reach."""
     settings, zone = book.settings[0], book.zones[index]
     late = min(max(slot - settings.now - zone.soonest, 0), settings.most_late)
-    is_full = book.loads[slot & settings.slot_mask][index].count >= zone.capacity
+    is_full = book.loads[index][slot & settings.slot_mask].count >= zone.capacity
     return settings.lateness * late + settings.crowding * is_full
 
 
@@ -98,7 +98,7 @@ def _visit(book: Book, node: SearchNode, most_visits: int) -> bool:
     """Whether a nodal arrival is new to this search, which tries only so many in each zone."""
     settings, (grid, x, y, _) = book.settings[0], node.place
     index = zone_at(book.legs[grid], x, y)
-    zone, load = book.zones[index], book.loads[node.slot & settings.slot_mask][index]
+    zone, load = book.zones[index], book.loads[index][node.slot & settings.slot_mask]
     if zone.last_search != settings.search:
         zone.last_search, zone.visits = settings.search, 0
     if load.last_search == settings.search or zone.visits == most_visits:
