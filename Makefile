@@ -51,7 +51,7 @@ test-trainers: $(TRAINERS_VENV)/.has-trainers
 test-benchmarl: $(BENCHMARL_VENV)/.has-benchmarl
 	$(BENCHMARL_VENV)/bin/pytest tests/benchmarl
 
-TIMED := stepping commands skies forking demand maps planning routing reserved learning
+TIMED := stepping commands skies forking demand maps planning routing reserved learning waiting
 
 bench: $(VENV)/.has-bench
 	set -e; for name in $(TIMED); do $(BIN)/python benchmarks/$$name.py; done

@@ -1,6 +1,6 @@
 """How fast `uas-env train crossing --budget quick` learns beside the last release, and how well.
 
-The runs take turns on one core. Their best weights are then evaluated on the same 30 seeds.
+The runs take turns on two cores. Their best weights are then evaluated on the same 30 seeds.
 """
 
 import argparse
@@ -21,9 +21,9 @@ from uas_cli.terminal import print_table
 RELEASE = f"commit {COMMIT}"
 
 
-def on_one_core() -> None:
+def on_two_cores() -> None:
     if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
 
 
 def trained(source: str, out: Path, seed: int, more: list[str]) -> dict:
@@ -34,7 +34,7 @@ def trained(source: str, out: Path, seed: int, more: list[str]) -> dict:
         env=os.environ | {"PYTHONPATH": source},
         capture_output=True,
         check=True,
-        preexec_fn=on_one_core,
+        preexec_fn=on_two_cores,
     )
     return json.loads(done.stdout)
 
@@ -47,7 +47,6 @@ def main() -> None:
         ways = {
             RELEASE: (release, []),
             "now": (now, []),
-            "now, in float32": (now, ["--learner", "precision=float32"]),
         }
         runs = {
             (name, seed): trained(source, Path(folder, f"{name}-{seed}"), seed, more)

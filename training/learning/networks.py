@@ -206,6 +206,13 @@ class Networks(MaskableActorCriticPolicy):
         padded = (nn.functional.pad(each, padding) for each in (inputs, self.tensor(masks)))
         return self.log_chances(*padded).cpu().numpy()[:, : len(masks)]
 
+    def log_chances_of(
+        self, inputs: Tensor, masks: NDArray[np.int8], actions: NDArray[np.int64]
+    ) -> NDArray[np.float32]:
+        parts = (slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(masks), _ROWS_AT_ONCE))
+        logs = np.hstack([self.log_chances_in_numpy(inputs[at], masks[at]) for at in parts])
+        return logs[actions, np.arange(len(actions))]
+
     @torch.no_grad()
     def values_in_numpy(self, inputs: Tensor) -> NDArray[np.float32]:
         return torch.cat([self.values(part) for part in inputs.split(_ROWS_AT_ONCE)]).cpu().numpy()

@@ -1,8 +1,7 @@
 """sb3-contrib's MaskablePPO, with its rollouts collected flight by flight from a `Batch`."""
 
 import copy
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -23,6 +22,7 @@ from uas_env import Batch, BatchStep, InputError
 from uas_env.actions import ACTION_COUNT
 
 _IDLE_STEPS_ALLOWED = 20_000
+_MOST_LOG_WEIGHT = 1
 _PASSED_ON = {
     *("gamma", "clip_range", "clip_range_vf", "vf_coef", "max_grad_norm"),
     *("target_kl", "normalize_advantage"),
@@ -55,14 +55,11 @@ class _Rollout(NamedTuple):
     known: torch.Tensor
     values: NDArray[np.float32]
     returns: NDArray[np.float32]
-    before_minibatch: Callable[[int], None]
 
     def get(self, minibatch: int) -> Iterator[MaskableRolloutBufferSamples]:
         shuffled = self.known[torch.randperm(len(self.known))]
         # Equal minibatches: a last one of a few rows would make a wild step.
-        count = max(round(len(shuffled) / minibatch), 1)
-        for rows in shuffled.tensor_split(count):
-            self.before_minibatch(count)
+        for rows in shuffled.tensor_split(max(round(len(shuffled) / minibatch), 1)):
             yield MaskableRolloutBufferSamples(
                 *(each.index_select(0, rows) for each in self.samples)
             )
@@ -91,9 +88,8 @@ class FlightPPO(MaskablePPO):
             device=device_of(learner),
             **learner.model_dump(include=_PASSED_ON),
         )
-        self.choices_learned = self._minibatches = 0
-        self._flying, self._may_fly = copy.deepcopy(self.policy), threading.Event()
-        """The networks that choose in a rollout, and whether those of the next one are ready."""
+        self.choices_learned = 0
+        self._flying = copy.deepcopy(self.policy)
         self._thread = ThreadPoolExecutor(1, "update", torch.set_num_threads, (learner.threads,))
         self._updating: tuple[Future[None], int] | None = None
         self._rng = np.random.default_rng(seed)
@@ -102,29 +98,9 @@ class FlightPPO(MaskablePPO):
         """Since the last update, after the choices that it held over."""
 
     def train(self) -> None:
-        """This only begins the update, on a thread of its own."""
-        self._minibatches = 0
-        self._may_fly.clear()
-        self._updating = self._thread.submit(self._update), self.num_timesteps
-        if not self._learner.overlap:
-            self.finish_update()
-
-    def _update(self) -> None:
-        try:
-            super().train()
-        finally:
-            self._let_fly()
-
-    def _before_minibatch(self, in_an_epoch: int) -> None:
-        """Flying need not wait for the second half of an update, which changes the policy less."""
-        if self._learner.overlap and 2 * self._minibatches >= in_an_epoch * self.n_epochs:
-            self._let_fly()
-        self._minibatches += 1
-
-    def _let_fly(self) -> None:
-        if not self._may_fly.is_set():
-            self._flying.load_state_dict(self.policy.state_dict())
-            self._may_fly.set()
+        """This only begins the update. The policy as it was flies the next rollout meanwhile."""
+        self._flying.load_state_dict(self.policy.state_dict())
+        self._updating = self._thread.submit(super().train), self.num_timesteps
 
     def finish_update(self) -> None:
         """Wait for it. Until then, only its own thread may touch `policy` or the logger."""
@@ -136,8 +112,7 @@ class FlightPPO(MaskablePPO):
     def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
         callback.on_rollout_start()
         if not self._updating:
-            self._let_fly()
-        self._may_fly.wait()
+            self._flying.load_state_dict(self.policy.state_dict())
         endings, idle_steps = [], 0
         rollout, began = self._learner.rollout, self.num_timesteps
         goal = min(began + rollout, self._total_timesteps)
@@ -202,12 +177,14 @@ class FlightPPO(MaskablePPO):
         self._rows = [_Rows._make(column[waiting] for column in rows)]
         gained = advantages.astype(np.float32)
         returns = gained + values
-        columns: Any = rows.actions, values, rows.log_probs, gained, returns, rows.action_masks
+        # The choices were made one update ago. Clipping about that older policy would hold learning
+        # back, so it is done about today's, and each choice weighed by how its chance has changed.
+        log_probs = self.policy.log_chances_of(inputs, rows.action_masks, rows.actions)
+        gained = gained * np.exp(np.minimum(log_probs - rows.log_probs, _MOST_LOG_WEIGHT))
+        columns: Any = rows.actions, values, log_probs, gained, returns, rows.action_masks
         samples = MaskableRolloutBufferSamples(inputs, *map(self.policy.tensor, columns))
         usable = self.policy.tensor(np.flatnonzero(known))
-        self.rollout_buffer = _Rollout(
-            samples, usable, values[known], returns[known], self._before_minibatch
-        )
+        self.rollout_buffer = _Rollout(samples, usable, values[known], returns[known])
         finished = ended[~ended["truncated"]][-self._stats_window_size :]
         self._update_info_buffer(
             [

@@ -19,7 +19,7 @@ _Positive = Annotated[float, Between(1e-8, 1_000_000)]
 class Learner(Table):
     """The settings of the learner, which `--learner KEY=VALUE` changes."""
 
-    added_in_format: ClassVar = {3: ("critic_first", "overlap")}
+    added_in_format: ClassVar = {3: ("critic_first",)}
 
     algorithm: Annotated[Literal["ppo", "mappo"], allowing("'ppo' or 'mappo'")] = Field(
         default="ppo", description="MAPPO's critic also sees the wider grid, and the whole sky."
@@ -57,9 +57,6 @@ class Learner(Table):
     )
     sees: tuple[Text, ...] | None = Field(
         default=None, description="The built-in features that the actor sees, if not all."
-    )
-    overlap: Flag = Field(
-        default=True, description="Fly the next rollout during the second half of each update."
     )
     device: Text = Field(default="cpu", description="As torch names it.")
     precision: Annotated[

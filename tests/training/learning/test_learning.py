@@ -99,22 +99,37 @@ def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
     assert list((tmp_path / "tensorboard").glob("events.out.tfevents.*"))
 
 
-@pytest.mark.parametrize(("overlap", "steps_seen"), [(True, 3), (False, 6)])
-def test_a_rollout_is_flown_by_the_policy_of_a_fixed_point_in_the_update(overlap, steps_seen):
-    learner = Learner(airspaces=8, rollout=1_000, minibatch=250, overlap=overlap)
-    ppo, biases = FlightPPO(Batch(["crossing"] * 8), PLAIN, learner, 0), []
+def small_ppo():
+    learner = Learner(airspaces=8, rollout=1_000, minibatch=250, precision="float32")
+    return FlightPPO(Batch(["crossing"] * 8), PLAIN, learner, 0)
 
-    def after_a_step(*_):
-        biases.append(ppo.policy.action_net.bias.tolist())
-        time.sleep(0.02)  # Flying must wait, however slow the update is.
 
-    ppo.policy.optimizer.register_step_post_hook(after_a_step)
+def test_a_slow_update_changes_nothing_that_is_flown_or_learned():
+    def weights_after(pause):
+        ppo = small_ppo()
+        ppo.policy.optimizer.register_step_post_hook(lambda *_: time.sleep(pause))
+        ppo.learn(2_500).finish_update()
+        return [each.tolist() for each in ppo.policy.parameters()]
+
+    assert weights_after(0.01) == weights_after(0)
+
+
+def test_a_rollout_of_an_older_policy_is_weighed_and_clipped_by_the_present_one():
+    ppo = small_ppo()
     _, callback = ppo._setup_learn(10_000)
+    ppo.policy.action_net.weight.data[:] = 0  # Each legal move is as likely as the next.
+
+    def update():
+        ppo.policy.action_net.bias.data[0] = np.log(2)
+
+    ppo.finish_update = update
     ppo.collect_rollouts(None, callback)
-    ppo.train()
-    ppo.collect_rollouts(None, callback)
-    assert len(biases) == 6  # Two epochs on the 750 or so choices whose outcome is known.
-    assert biases.index(ppo._flying.action_net.bias.tolist()) + 1 == steps_seen
+    samples = ppo.rollout_buffer.samples
+    masks, is_upstream = samples.action_masks.numpy(), samples.actions.numpy() == 0
+    now = (1 + is_upstream) / (masks.sum(axis=1) + masks[:, 0])
+    plain = (samples.returns - samples.old_values).numpy()
+    assert samples.old_log_prob.exp().numpy() == pytest.approx(now, abs=1e-5)
+    assert samples.advantages.numpy() == pytest.approx(plain * now * masks.sum(axis=1), abs=1e-4)
 
 
 def test_each_update_learns_at_the_rate_of_the_budget_left_when_its_rollout_began(monkeypatch):

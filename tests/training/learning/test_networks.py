@@ -93,7 +93,7 @@ def test_moves_are_drawn_with_the_actors_chances_among_the_legal_ones():
     ppo = ppo_of(vary("corridor"))
     ppo.policy.action_net.weight.data[:] = 0
     ppo.policy.action_net.bias.data[:] = torch.log(torch.tensor([1.0, 3, 50, 4]))
-    ppo._let_fly()
+    ppo._flying = ppo.policy
     step = ppo._step
     rows = np.zeros(20_000, int)
     fields = {name: getattr(step, name)[rows] for name in ("observations", "airspaces", "flights")}
