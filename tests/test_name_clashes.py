@@ -92,6 +92,7 @@ def test_an_import_names_the_file(name, package):
     assert done.stdout.startswith(f"{file} hides"), done.stderr
 
 
+@pytest.mark.slow
 def test_a_script_called_training_py_may_use_the_environments_and_baselines():
     write("training.py", "import baselines, uas_env\nprint(uas_env.single_env().action_space.n)")
     done = python("training.py")

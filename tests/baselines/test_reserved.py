@@ -135,6 +135,7 @@ def test_it_ignores_the_services_of_a_pilot_who_may_go_unheard(loss, is_same):
     assert (actions_given(sky) == actions_given(sky, disguise)) == is_same
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(scenarios(most_crossings=0))
 def test_one_route_has_no_conflict(scenario):
@@ -142,6 +143,7 @@ def test_one_route_has_no_conflict(scenario):
     assert (conflicts(result), result.masked_actions) == (0, 0)
 
 
+@pytest.mark.slow
 def test_random_skies_of_agents_have_no_conflict():
     fixed = {"pilot": "agents", "flights": 40}
     for sky in islice(scenario_stream(Purpose.TRAINING, 0, fixed, skies=1), 8):

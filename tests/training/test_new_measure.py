@@ -44,6 +44,7 @@ def words(text):
     return " ".join(text.split())
 
 
+@pytest.mark.slow
 def test_run_and_evaluate_show_it(add_measure, cli):
     add_measure()
     slots = training.run("corridor", flights=20).slots
@@ -89,6 +90,7 @@ def test_a_stored_benchmark_may_hold_only_measures(add_measure, task):
         training.benchmark(results="b")
 
 
+@pytest.mark.slow
 def test_the_shipped_results_lack_it(add_measure):
     add_measure()
     report = training.benchmark(results=stored.BASELINES / "suite-1/cautious.json")
@@ -106,6 +108,7 @@ def test_a_stored_evaluation_lacks_it(add_measure):
     assert [text.get_text() for text in stored.plot(measure="length").texts] == ["-"]
 
 
+@pytest.mark.slow
 def test_resumed_episodes_lack_it(add_measure):
     def interrupt(done, total):
         raise KeyboardInterrupt

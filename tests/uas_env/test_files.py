@@ -34,6 +34,7 @@ with whole_set(folder) as many, whole_file(folder / "one.txt") as one:
 """
 
 
+@pytest.mark.slow
 def test_drafts_are_cleared_once_their_writer_is_dead_and_not_before(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", WRITES_FOR_EVER, tmp_path], **pipes) as writer:

@@ -42,6 +42,7 @@ def test_the_rules_fly_the_same_paths_whatever_these_keys_are(name, keys):
     assert other.all_conflicts > plain.all_conflicts
 
 
+@pytest.mark.slow
 def test_position_error_changes_nothing_that_a_uas_observes():
     plain, other = (
         uas_env.Batch([vary("rogue", flights=40, blocks=["neighbours"], **keys)], autoreset=False)

@@ -118,6 +118,7 @@ def test_weights_fly_under_another_mask_only_if_it_is_asked_for():
     assert "trained under the graph mask" in asked.cautions[0]
 
 
+@pytest.mark.slow
 def test_a_plain_function_gets_its_block():
     Path("mine.py").write_text(MINE.format("give-way") + "policy.required_blocks = ['neighbours']")
     methods = training.benchmark(["mine.py:policy", "give-way"], workers=1).methods
@@ -146,6 +147,7 @@ def test_a_policy_may_declare_itself_central():
     assert training.benchmark({"mine": policy}, workers=1).methods["mine"].central is True
 
 
+@pytest.mark.slow
 def test_the_cause_of_a_failure_is_shown_at_once_and_once(capsys):
     shown = []
     training.benchmark(
@@ -275,6 +277,7 @@ def interrupt(policy):
         training.benchmark(policy, out="o", workers=1, on_progress=stop)
 
 
+@pytest.mark.slow
 def test_it_goes_on_after_an_interruption():
     Path("mine.py").write_text(MINE.format("learned"))
     interrupt("mine.py:policy")

@@ -130,6 +130,7 @@ def test_an_interrupted_sweep_resumes_with_the_same_results(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_sweep_with_other_settings_reuses_nothing(tmp_path):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -85,6 +85,7 @@ def test_the_distance_in_words(keys, text):
     assert counted_at(vary("corridor", **keys).to_dict()) == text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_set", [False, True])
 def test_whatever_shows_conflicts_gives_their_distance_and_any_time_inside_it(cli, is_set):
     keys = "corridor --set flights=9" + " --set separation_metres=4" * is_set

@@ -256,6 +256,7 @@ def test_a_policy_gains_nothing_in_validation_by_leaving_its_dearest_flights_in_
     assert validation_of(cut)[0].cost(Straying()) == pytest.approx(true_cost)
 
 
+@pytest.mark.slow
 def test_resuming_measures_the_best_again_if_the_validation_episodes_differ(tmp_path, monkeypatch):
     settings = {"overrides": {"max_slots": 200}, "learner": SMALL}
     with monkeypatch.context() as cut_short:  # As in a checkpoint of release 0.2.

@@ -174,6 +174,7 @@ def test_weights_without_blocks_fly_a_scenario_that_has_them():
     assert costs[0] == costs[1]
 
 
+@pytest.mark.slow
 def test_a_reward_of_ones_own_is_what_is_learned_and_not_what_is_scored(tmp_path):
     summary = training.train(
         "corridor",
@@ -210,6 +211,7 @@ def test_weights_name_their_feature_function_and_fly_only_with_it(tmp_path):
     assert training.train(out=tmp_path, resume=True, features=age, budget=1_500)["choices"] >= 1_500
 
 
+@pytest.mark.slow
 def test_the_command_takes_functions_from_a_file_and_loading_imports_nothing(cli, tmp_path):
     (tmp_path / "my_method.py").write_text(
         "open('imported', 'w').close()\n"

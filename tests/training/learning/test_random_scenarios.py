@@ -39,6 +39,7 @@ def test_skies_vary_and_none_is_trained_on_or_built_in():
     assert training.random_skies(3) == held_out[:3] != training.random_skies(3, seed=1)
 
 
+@pytest.mark.slow
 def test_the_routes_of_most_skies_meet():
     met = [fly_rules(sky).between_route_conflicts > 0 for sky in training.random_skies(30)]
     assert np.mean(met) > 0.8

@@ -269,6 +269,7 @@ def test_traffic_that_lacks_its_block_or_features_is_refused():
         uas_env.vec_env(blocks=["neighbours"]).set_traffic(baselines.load_policy("learned-v2"))
 
 
+@pytest.mark.slow
 def test_other_warnings_of_a_policy_are_still_shown():
     def noisy(observations, action_masks):
         warnings.warn("my own", stacklevel=1)

@@ -136,6 +136,7 @@ def test_a_module_imported_only_after_the_trial_is_in_the_hash():
     assert len(hashes) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_module_state_starts_anew_in_each_episode(workers):
     write("mine.py", TIRES)

@@ -56,6 +56,7 @@ def test_an_evaluation_names_the_policies_that_the_bound_does_not_cover(cli):
     assert "it does not cover unmitigated, which" in shown
 
 
+@pytest.mark.slow
 def test_a_report_says_why_it_has_no_bound(tmp_path):
     training.evaluate(Scenario(**LANE | {"costs": {}}), seeds=2, workers=1, out=tmp_path)
     report = (tmp_path / "report.html").read_text()

@@ -11,6 +11,7 @@ from uas_env.loading import folder_of
 QUICK = "--seeds 1 --workers 1 --set flights=60 --json"
 
 
+@pytest.mark.slow
 def test_a_printed_built_in_is_checked_against_its_buildings(cli):
     Path("x.toml").write_text(cli("scenarios city").out, encoding="utf-8")
     printed, own = (cli(f"plan {name} {QUICK}").json["safety"] for name in ("x.toml", "city"))

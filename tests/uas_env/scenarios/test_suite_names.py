@@ -16,6 +16,7 @@ def stored(suite, name):
     return next(task for task in tasks if task["scenario"]["name"] == name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suite", ["suite-1", "validation-1"])
 def test_one_line_flies_an_episode_of_the_benchmark(cli, suite):
     listed = {each["name"]: each for each in cli(f"scenarios {suite} --json").json}
@@ -28,6 +29,7 @@ def test_one_line_flies_an_episode_of_the_benchmark(cli, suite):
     assert flown["scenario"]["name"] == name
 
 
+@pytest.mark.slow
 def test_it_is_taken_wherever_a_scenario_is(cli):
     name = "validation-1/open-02"
     assert cli(f"estimate {name}").code == cli(f"scenarios {name}").code == 0

@@ -36,6 +36,7 @@ def test_first_level(rate, capacity, source, beside):
     assert zones[1][0, 4:1:-1] == pytest.approx(beside, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "delay", "diagonal", "offset", "internal", "exogenous"),
     [
@@ -62,6 +63,7 @@ def test_the_crossing_without_mitigation():
     assert conflicts / 30 == pytest.approx(195, abs=5)
 
 
+@pytest.mark.slow
 def test_a_crossing_beyond_the_row_is_not_mitigated():
     scenario = vary("crossing", flights=30_000, **{"crossings.0.offset": 3})
     assert mean_over_seeds(scenario, "exogenous_conflicts")[0] / 30 == pytest.approx(210, abs=8)

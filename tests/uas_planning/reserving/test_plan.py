@@ -51,6 +51,7 @@ def test_it_points_out_where_walls_force_entries():
     )
 
 
+@pytest.mark.slow
 def test_the_search_takes_the_least_m_that_fits():
     # Three streams carry λ = 0.8 from M = 3 up, but at M = 3 well over 1% spills beyond them.
     plan = training.plan(vary("corridor", levels=3), max_width=165, seeds=3, workers=1)
@@ -127,6 +128,7 @@ def test_the_volumes_are_valid_astm_f3548(exported):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("exported")
 def test_without_the_ground_it_asks_for_it_and_leaves_no_stale_volumes(cli, tmp_path):
     out = cli("plan p/scenario.toml --seeds 1 --workers 1 --out p --overwrite").out

@@ -85,6 +85,7 @@ def test_volumes_over_the_limit_are_merged_and_cover_the_same_ground(cli, monkey
     assert merged.symmetric_difference(ground).area < 5
 
 
+@pytest.mark.slow
 def test_the_command_warns_of_volumes_beyond_the_horizon(cli):
     words = "plan city --set flights=20 --seeds 1 --workers 1 --ground 0"
     assert "horizon" not in cli(words).out
@@ -144,6 +145,7 @@ def test_a_long_route_is_cut_into_strips(tmp_path, drawn):
     assert (spans[0, 0], spans[-1, 1]) == pytest.approx((-110, 22_110), abs=1)
 
 
+@pytest.mark.slow
 def test_each_policy_has_a_panel_of_the_same_ground_and_each_route_a_colour(tmp_path, drawn):
     sky = vary("junction", flights=40, **{"routes.east.name": "$x_"})
     uas_planning.plan(sky, ["rules", "cautious"], seeds=1, workers=1, out=tmp_path)

@@ -53,6 +53,7 @@ def test_every_route_is_reserved_for_its_own_traffic_even_with_a_pilot():
     assert causes == {"policy"}
 
 
+@pytest.mark.slow
 def test_segments_of_different_widths_keep_their_own_streams(tmp_path):
     segments = [
         {"levels": 2, "side_streams": 3, "no_fly": [[0, 2], [1, 2]], "link_slots": 20},
@@ -127,6 +128,7 @@ def test_reservations_that_overlap_meet_even_without_a_conflict(other, meet):
     assert [each["policies"][0]["conflicts_seen"] for each in meetings] == [0] * meet
 
 
+@pytest.mark.slow
 def test_policies_are_compared_on_the_same_seeds_and_the_first_is_planned(cli):
     words = "plan junction --set flights=100 --set side_streams=2 --seeds 3 --workers 1"
     words += " --policy cautious"

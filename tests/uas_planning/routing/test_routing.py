@@ -100,6 +100,7 @@ def geozones(*zones):
     return "--geozones=zones.json"
 
 
+@pytest.mark.slow
 def test_a_wall_is_passed_at_its_nearer_end_and_the_report_says_so(routed):
     report = routed([WALL]).json
     # No stream's middle can pass nearer than 27.5 m to the corner at x = -310.
@@ -150,6 +151,7 @@ def test_room_is_not_worth_a_long_detour(routed):
     assert in_metres(report["waypoints"])[:, 0].max() < 0
 
 
+@pytest.mark.slow
 def test_a_building_of_unknown_height_is_avoided_where_that_costs_little(routed):
     wall, ends = gate(-330, 380, y=985), (flag("to", 0, 2_000), "--set=arrival_rate=0.1")
     assert in_metres(routed([wall], *ends).json["waypoints"])[:, 0].max() < 0
@@ -203,6 +205,7 @@ def test_the_source_stays_where_it_is_if_some_bearing_clears_its_zone(routed):
     assert_sound([tower], (0, 0), (0, 550))
 
 
+@pytest.mark.slow
 def test_a_hairpin_round_a_thin_wall(routed):
     report = routed([building(-600, 70, 900, 75, height=99)], flag("to", 0, 150)).json
     assert report["metres"] < 1.2 * 2 * 630
