@@ -15,8 +15,6 @@ from time import perf_counter
 from uas_cli.terminal import print_table
 
 COMMAND = [sys.executable, "-m", "uas_cli"]
-POLICIES = "--policy rules --policy learned --policy cautious --policy random"
-EVALUATE = f"evaluate corridor obstacle crossing {POLICIES} --out e"
 IMPORT = "import city.geojson --from=0,0 --to=0,0.02 --output c.toml"
 
 
@@ -29,11 +27,11 @@ def best_of(times: int, work) -> float:
     return min(once() for _ in range(times))
 
 
-def process(words: list, folder: str, **environment: str) -> tuple[float, float]:
+def process(words: list, folder: str) -> tuple[float, float]:
     """Its seconds, and its peak memory in MB."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     start = perf_counter()
-    child = subprocess.Popen(words, cwd=folder, env=os.environ | environment, **quiet)
+    child = subprocess.Popen(words, cwd=folder, **quiet)
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
@@ -46,10 +44,11 @@ def in_this_process() -> list[tuple]:
     import baselines
     import training
     import uas_env
-    from baselines.theory.queuing import paper
+    from baselines.theory.queuing import conserving, paper
 
     def estimate_afresh(scenario: uas_env.Scenario, method: str) -> None:
         paper.solve.cache_clear()
+        conserving._solved.cache_clear()
         baselines.estimate(scenario, method)
 
     fly = partial(training.run, "corridor", baselines.load_policy())
@@ -87,14 +86,10 @@ def main() -> None:
         yardstick = min(
             process([sys.executable, "-c", "import numpy"], folder)[0] for _ in range(5)
         )
-        rows.append(
-            ("first run, compiling", *process([*COMMAND, "run"], folder, NUMBA_CACHE_DIR=folder))
-        )
         for label, words in {
             "--help": "--help",
             "run": "run",
             "run, 120,000 flights": "run --set flights=120000",
-            "evaluate, 4 × 3 × 10, with report": EVALUATE,
             "reproduce": "reproduce --out r",
             "import, 100,000 buildings": IMPORT,
         }.items():
