@@ -55,9 +55,11 @@ class _Rollout(NamedTuple):
     known: torch.Tensor
     values: NDArray[np.float32]
     returns: NDArray[np.float32]
+    shuffler: torch.Generator
+    """Not the global one, from which a user's function may be drawing on the other thread."""
 
     def get(self, minibatch: int) -> Iterator[MaskableRolloutBufferSamples]:
-        shuffled = self.known[torch.randperm(len(self.known))]
+        shuffled = self.known[torch.randperm(len(self.known), generator=self.shuffler)]
         # Equal minibatches: a last one of a few rows would make a wild step.
         for rows in shuffled.tensor_split(max(round(len(shuffled) / minibatch), 1)):
             yield MaskableRolloutBufferSamples(
@@ -92,7 +94,7 @@ class FlightPPO(MaskablePPO):
         self._flying = copy.deepcopy(self.policy)
         self._thread = ThreadPoolExecutor(1, "update", torch.set_num_threads, (learner.threads,))
         self._updating: tuple[Future[None], int] | None = None
-        self._rng = np.random.default_rng(seed)
+        self._rng, self._shuffler = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
         self._inputs: list[torch.Tensor] = []
         self._rows: list[_Rows] = []
         """Since the last update, after the choices that it held over."""
@@ -184,7 +186,9 @@ class FlightPPO(MaskablePPO):
         columns: Any = rows.actions, values, log_probs, gained, returns, rows.action_masks
         samples = MaskableRolloutBufferSamples(inputs, *map(self.policy.tensor, columns))
         usable = self.policy.tensor(np.flatnonzero(known))
-        self.rollout_buffer = _Rollout(samples, usable, values[known], returns[known])
+        self.rollout_buffer = _Rollout(
+            samples, usable, values[known], returns[known], self._shuffler
+        )
         finished = ended[~ended["truncated"]][-self._stats_window_size :]
         self._update_info_buffer(
             [

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import torch
 
 import training
 from baselines import Policy, load_policy
@@ -108,6 +109,7 @@ def test_a_slow_update_changes_nothing_that_is_flown_or_learned():
     def weights_after(pause):
         ppo = small_ppo()
         ppo.policy.optimizer.register_step_post_hook(lambda *_: time.sleep(pause))
+        torch.manual_seed(round(100 * pause))  # As a user's function might, on the other thread.
         ppo.learn(2_500).finish_update()
         return [each.tolist() for each in ppo.policy.parameters()]
 
