@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -110,6 +111,12 @@ class FlightPPO(MaskablePPO):
             update, choices = self._updating
             update.result()
             self._updating, self.choices_learned = None, choices
+
+    def close(self) -> None:
+        """Let an update end. Its error has been raised already, or gives way to an earlier one."""
+        with suppress(Exception):
+            self.finish_update()
+        self._thread.shutdown()
 
     def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
         callback.on_rollout_start()

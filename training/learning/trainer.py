@@ -2,8 +2,9 @@
 
 import math
 import time
+from bisect import insort
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,8 @@ class _LogWriter(KVWriter):
 
     def write(self, key_values: dict[str, Any], key_excluded: Any, step: int = 0) -> None:
         row = {key: float(value) if value == value else None for key, value in key_values.items()}
-        self._progress.log.append({"choices": step} | row)
+        # A validation ends after the next rollout has been logged.
+        insort(self._progress.log, {"choices": step} | row, key=lambda each: each["choices"] or 0)
 
 
 class Trainer(BaseCallback):
@@ -77,10 +79,10 @@ class Trainer(BaseCallback):
             try:
                 self._learn()
             finally:
-                with suppress(Exception):  # It has been raised already, or gives way to the first.
-                    self._ppo.finish_update()
+                self._ppo.close()
                 # After a failure the networks may be broken, and the last checkpoint is worth more.
                 if all(values.isfinite().all() for values in self._ppo.policy.parameters()):
+                    self._note_update()
                     self._save()
                 self._folder.warn_of_stale_files()
         return self._folder.summary(self._progress)
@@ -118,8 +120,7 @@ class Trainer(BaseCallback):
             self._cost = self._validation.cost(self._last)
 
     def _on_rollout_end(self) -> None:
-        self._note_validation()
-        self._note_update()
+        self._after_update()
         if time.monotonic() - self._saved > _SECONDS_BETWEEN_CHECKPOINTS:
             self._save()
         self._report()
@@ -127,10 +128,15 @@ class Trainer(BaseCallback):
     def _on_training_end(self) -> None:
         self._on_rollout_start()
         self._ppo.finish_update()
-        self._note_validation()
-        self._note_update()
+        self._after_update()
         self._validate()
         self._report()
+
+    def _after_update(self) -> None:
+        if self.logger.name_to_value:
+            self.logger.dump(self._ppo.choices_learned)
+        self._note_validation()
+        self._note_update()
 
     def _report(self) -> None:
         if self._on_progress is not None:

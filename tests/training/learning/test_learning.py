@@ -3,10 +3,12 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from itertools import pairwise
 
 import numpy as np
+import pandas
 import pytest
 import torch
 
@@ -98,6 +100,25 @@ def test_brief_training_beats_the_rules_at_the_crossing(tmp_path):
     assert float(log[0]["rollout/ep_rew_mean"]) < -summary["rules_cost"]
     assert (tmp_path / "learning_curve.png").read_bytes().startswith(b"\x89PNG")
     assert list((tmp_path / "tensorboard").glob("events.out.tfevents.*"))
+
+
+def test_the_log_is_in_order_and_has_each_update_where_its_rollout_ended(tmp_path):
+    threads = threading.active_count()
+    training.train(
+        vary("crossing", flights=30),
+        out=tmp_path,
+        budget=4_000,
+        learner={"airspaces": 8, "rollout": 1_000},
+    )
+    log = pandas.read_csv(tmp_path / "progress.csv")
+    rollouts, updates, validations = (
+        log.dropna(subset=key)["choices"].tolist()
+        for key in ("time/iterations", "train/n_updates", "validation/cost")
+    )
+    assert log["choices"].is_monotonic_increasing
+    assert rollouts == updates == validations
+    assert len(rollouts) == 4
+    assert threading.active_count() <= threads
 
 
 def small_ppo():
