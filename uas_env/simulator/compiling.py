@@ -92,7 +92,9 @@ class _Announcer(event.Listener):
         if SOURCE_DIGEST in function.__qualname__ and what not in self.announced:
             self.announced.add(what)
             logging.getLogger("uas_env").warning(
-                "Compiling the %s. This takes some seconds, and is cached for later runs.", what
+                "Compiling the %s. This takes some seconds, and %s.",
+                what,
+                "no folder can be written to cache it" if _uncached else "is cached for later runs",
             )
             if what == "simulator" and self.when_compiling:
                 self.when_compiling()
