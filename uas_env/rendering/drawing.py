@@ -121,7 +121,7 @@ def add_scale(
 ) -> None:
     """The key to `shade`, where the two `opacities` stand for 0 and `most`."""
     colour = "#404040" if len(airspace.routes) > 1 else shapes.OURS
-    shades = LinearSegmentedColormap.from_list("", [(colour, each) for each in opacities])
+    shades = LinearSegmentedColormap.from_list("", [to_rgba(colour, each) for each in opacities])
     scale = ScalarMappable(Normalize(0, most), shades)
     bar = beside[0].figure.colorbar(scale, ax=beside, shrink=0.65, aspect=25)
     bar.set_label(label, size=beside[0].xaxis.label.get_fontsize())
