@@ -106,7 +106,7 @@ def test_six_policies_fit_in_1280_pixels_and_a_sweep_has_curves(six_policies):
         .filter(each => each.scrollWidth > each.clientWidth + 1 || each.scrollWidth > 1280)
         .map(each => each.innerText.slice(0, 40))"""
     with opened(six_policies) as page:
-        assert page.locator(".scrolls tr").first.locator("th").count() == 7
+        assert page.locator(".scrolls tr").first.locator("th").count() == 8  # With the estimate.
         assert page.evaluate(too_wide) == []
         assert page.locator("img.sweep").count() == 2
 
