@@ -5,7 +5,7 @@ import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
@@ -132,7 +132,7 @@ def progress(task: str) -> Iterator[Callable[..., None]]:
         bars.TaskProgressColumn(),
         bars.TimeRemainingColumn(),
     )
-    bar = bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    bar = bars.Progress(*columns, console=console, transient=True)
     line, last_shown = bar.add_task(task, total=None), monotonic()
 
     def update(done: float, total: float, detail: str = "") -> None:
@@ -143,5 +143,6 @@ def progress(task: str) -> Iterator[Callable[..., None]]:
             last_shown, percent = monotonic(), min(int(100 * done / max(total, 1)), 100)
             print(f"{task} {percent}% {detail}".strip(), file=sys.stderr)
 
-    with redirect_stdout(sys.stderr), bar:
+    # Older versions of Rich print an empty line even for a bar that is not shown.
+    with redirect_stdout(sys.stderr), bar if console.is_terminal else nullcontext():
         yield update
