@@ -135,8 +135,11 @@ class Trainer(BaseCallback):
     def _after_update(self) -> None:
         if self.logger.name_to_value:
             self.logger.dump(self._ppo.choices_learned)
+        has_validated = self._cost is not None
         self._note_validation()
         self._note_update()
+        if has_validated:  # Only now does the count of choices match what a checkpoint would hold.
+            self._save_weights()
 
     def _report(self) -> None:
         if self._on_progress is not None:
@@ -165,6 +168,7 @@ class Trainer(BaseCallback):
         self._last = self._exported()
         self._cost = self._validation.cost(self._last)
         self._note_validation()
+        self._save_weights()
 
     def _note_validation(self) -> None:
         if self._cost is None or self._last is None:
@@ -175,7 +179,6 @@ class Trainer(BaseCallback):
         if self._beats_the_best(cost):
             self._unsaved_best = policy
         self._log_validation(cost)
-        self._save_weights()
 
     def _beats_the_best(self, cost: float) -> bool:
         waiting = self._unsaved_best
