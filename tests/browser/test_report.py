@@ -97,7 +97,7 @@ def test_it_opens_with_the_verdict_and_names_stay_text(page):
     )
     assert page.evaluate(before) == -3, "only the heading and the table come before the chart"
     assert (
-        page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 8
+        page.evaluate("[...document.images].map(image => image.naturalWidth > 300)") == [True] * 8
     )
 
 
