@@ -28,6 +28,10 @@ class TrainingProgress(BaseModel):
     best_cost: float | None = None
     log: list[dict[str, float | None]] = []
 
+    def forget_unlearned_rollout(self) -> None:
+        """A run may stop after it has logged a rollout, and before it has learned from that."""
+        self.log = [row for row in self.log if (row["choices"] or 0) <= self.choices]
+
 
 def save_checkpoint(path: Path, progress: TrainingProgress, policy: Any) -> None:
     tensors = {f"policy/{name}": value for name, value in policy.state_dict().items()}

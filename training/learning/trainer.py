@@ -83,6 +83,7 @@ class Trainer(BaseCallback):
                 # After a failure the networks may be broken, and the last checkpoint is worth more.
                 if all(values.isfinite().all() for values in self._ppo.policy.parameters()):
                     self._note_update()
+                    self._progress.forget_unlearned_rollout()
                     self._save()
                 self._folder.warn_of_stale_files()
         return self._folder.summary(self._progress)

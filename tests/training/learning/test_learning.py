@@ -121,6 +121,18 @@ def test_the_log_is_in_order_and_has_each_update_where_its_rollout_ended(tmp_pat
     assert threading.active_count() <= threads
 
 
+def test_a_run_that_stops_before_an_update_does_not_log_its_rollout(tmp_path, monkeypatch):
+    def stop(self):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(FlightPPO, "train", stop)
+    with pytest.raises(KeyboardInterrupt):
+        training.train(
+            vary("crossing", flights=30), out=tmp_path, budget=1_000, learner={"airspaces": 8}
+        )
+    assert load_checkpoint(tmp_path / "checkpoint.safetensors")[0].log == []
+
+
 def small_ppo():
     learner = Learner(airspaces=8, rollout=1_000, minibatch=250, precision="float32")
     return FlightPPO(Batch(["crossing"] * 8), PLAIN, learner, 0)
