@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
@@ -133,11 +134,12 @@ def progress(task: str) -> Iterator[Callable[..., None]]:
         bars.TimeRemainingColumn(),
     )
     bar = bars.Progress(*columns, console=console, transient=True)
-    line, last_shown = bar.add_task(task, total=None), monotonic()
+    line, last_shown = bar.add_task(task, total=None), math.inf
 
     def update(done: float, total: float, detail: str = "") -> None:
         nonlocal last_shown
         bar.update(line, completed=done, total=total, description=f"{task} {detail}".strip())
+        last_shown = min(last_shown, monotonic())  # From the first update, after any compiling.
         # A log gets a line now and then in place of the bar, and so none from a short task.
         if not console.is_terminal and monotonic() - last_shown >= _SECONDS_BETWEEN_LINES:
             last_shown, percent = monotonic(), min(int(100 * done / max(total, 1)), 100)

@@ -4,7 +4,7 @@ from uas_cli import terminal
 
 
 @pytest.mark.parametrize(
-    ("seconds_a_step", "lines"), [(0.29, []), (1, ["Flying 30%", "Flying 60%", "Flying 90%"])]
+    ("seconds_a_step", "lines"), [(0.29, []), (1, ["Flying 31%", "Flying 61%", "Flying 91%"])]
 )
 def test_a_log_gets_a_line_every_half_minute(monkeypatch, capsys, seconds_a_step, lines):
     done = 0
