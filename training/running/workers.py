@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -87,13 +87,34 @@ class Workers:
                 initargs=(_lifeline(os.getpid())[0], _surroundings()),
             )
             try:
-                for index, outcome in parallel(list(calls.values())):
+                with _starting_without_the_working_folder():
+                    outcomes = parallel(list(calls.values()))
+                for index, outcome in outcomes:
                     del calls[index]
                     yield index, outcome
             except BrokenExecutor as error:
                 deaths += 1
                 if deaths > DEATHS_SURVIVED:
                     raise InputError(f"the worker processes keep dying: {error}") from error
+
+
+_SAFE_PATH = "PYTHONSAFEPATH"
+_SET_BY_US = "uas-env"
+
+
+@contextmanager
+def _starting_without_the_working_folder() -> Iterator[None]:
+    """Or a user's `random.py` there would hide Python's own from a worker as it starts."""
+    os.environ.setdefault(_SAFE_PATH, _SET_BY_US)
+    try:
+        yield
+    finally:
+        _unset_safe_path()
+
+
+def _unset_safe_path() -> None:
+    if os.environ.get(_SAFE_PATH) == _SET_BY_US:
+        del os.environ[_SAFE_PATH]
 
 
 @cache
@@ -119,6 +140,7 @@ def _end_with_parent(lifeline: Any, surroundings: int) -> None:
             lifeline.recv_bytes()
         os._exit(1)
 
+    _unset_safe_path()
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -239,6 +239,12 @@ def test_a_users_package_may_import_its_own_parts(name):
     assert costs(evaluated(name)) == costs_of(ASIDE)
 
 
+def test_new_workers_start_beside_a_file_that_is_named_as_one_of_pythons(monkeypatch):
+    monkeypatch.setattr("training.running.workers._surroundings", lambda: "new")
+    write("random.py", "raise ImportError")
+    assert costs(evaluated("cautious", 2)) == costs(evaluated("cautious"))
+
+
 def test_a_clone_of_the_project_does_not_hide_the_installed_one():
     write("uas_env/version.py", "")
     write("baselines/__init__.py", "")
