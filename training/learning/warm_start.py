@@ -1,6 +1,5 @@
 """Starting a run from stored weights, which may have seen less than the new actor will."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from baselines import load_policy, policy_names
+from baselines.loading.data_files import hash_of
 from baselines.loading.load import SHIPPED_WEIGHTS
 from baselines.loading.recipe import names_an_import
 from baselines.policies.network import Design, Layer, NetworkPolicy
@@ -60,7 +60,7 @@ def first_weights(init: str | os.PathLike[str]) -> NetworkPolicy:
 def digest_of(weights: NetworkPolicy) -> str:
     is_shipped = weights.name in policy_names()
     file = SHIPPED_WEIGHTS.with_stem(weights.name) if is_shipped else Path(weights.name)
-    return hashlib.sha256(file.read_bytes()).hexdigest()
+    return hash_of(file)
 
 
 def warm_start_of(

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines import Policy, load_policy, policy_names
-from baselines.loading.data_files import files_read
+from baselines.loading.data_files import files_read, hash_of
 from baselines.loading.load import SHIPPED_WEIGHTS, PolicySource, maker_of, name_of
 from baselines.loading.recipe import Recipe, names_an_import
 from baselines.loading.route_sources import route_sources_of
@@ -154,7 +154,7 @@ def _found(source: PolicySource) -> PreparedPolicy:
         content = weights.read_bytes() if weights.exists() else label.encode()
         return PreparedPolicy(label, source, _hash(content), together=together)
     # The weights themselves travel, as a worker on another machine does not have the file.
-    return PreparedPolicy(label, policy, _hash(Path(source).read_bytes()), together=together)
+    return PreparedPolicy(label, policy, hash_of(Path(source)), together=together)
 
 
 def _hash(content: bytes) -> str:
@@ -165,7 +165,9 @@ def _found_object(given: Any, name: str) -> PreparedPolicy:
     recipe = Recipe.of_object(given, name)
     with _made(recipe or given) as policy:
         together = isinstance(given, Policy) and can_fly_together(policy)
-        return PreparedPolicy(policy.name, recipe or given, None, "", recipe is None, together)
+        return PreparedPolicy(
+            policy.name, recipe or given, None, stays_here=recipe is None, together=together
+        )
 
 
 def _tried(policy: PreparedPolicy, scenarios: Sequence[Scenario]) -> PreparedPolicy:
