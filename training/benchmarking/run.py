@@ -25,7 +25,7 @@ from training.benchmarking.stored import (
     shipped_baselines,
     stored_text,
 )
-from training.benchmarking.suite import load_suite
+from training.benchmarking.suite import load_suite, suite_versions
 from training.evaluation.output import FigureFormat, checked_format, latex_table, replacing
 from training.running.prepared import Policies
 from training.running.resumable import ResumeFolder, code_digest
@@ -53,8 +53,9 @@ def benchmark(
     validation: bool = False,
     tracks: str | Sequence[str] | None = None,
     baselines: str | Sequence[str] | None = None,
+    suite: int = 1,
 ) -> Benchmark:
-    """Score policies on the frozen suite, as `uas-env benchmark` does.
+    """Score policies on a frozen suite, as `uas-env benchmark` does.
 
     Args:
         policies: what `load_policy` takes: one, or a list in which each is a method of its own.
@@ -75,6 +76,7 @@ def benchmark(
         tracks: fly only these, such as "skies". Such a partial result has no overall score.
         baselines: the names of the stored baselines, such as "ppo", or "all", to show beside
             the methods in the LaTeX table, the chart, the CSV and the data frame.
+        suite: 1, or 2 for wider margins, errors, strangers, and airspaces larger than training's.
 
     Raises:
         InputError: if a policy cannot be loaded, or results are from another suite or other
@@ -82,26 +84,31 @@ def benchmark(
             scenario.
     """
     folder, pool = None if out is None else Path(out), Workers(workers, ray)
-    suite = load_suite(validation=bool(validation))
-    suite = suite.only([tracks] if isinstance(tracks, str) else list(tracks or ()))
+    if type(suite) is not int or suite not in suite_versions():
+        raise InputError(
+            f"`suite` must be {' or '.join(map(str, suite_versions()))}, not {suite!r}"
+        )
+    chosen = load_suite(suite, bool(validation))
+    chosen = chosen.only([tracks] if isinstance(tracks, str) else list(tracks or ()))
     if mask not in (None, *get_args(Mask)):
         raise InputError(f"`mask` must be 'rules' or 'graph', not {mask!r}")
     kind = checked_format(figures, folder)
     written = [folder / name for name in (*FILES, *_FIGURES)] if folder else []
     refuse_overwrite(written, overwrite)
-    shipped = shipped_baselines(suite)
+    shipped = shipped_baselines(chosen)
     compared_with = None if baselines is None else named_baselines(baselines, shipped)
     files = [results] if isinstance(results, str | os.PathLike) else results
-    earlier = [each for file in files for each in read_stored(Path(file), suite).items()]
-    suite = suite.under(mask or "rules")
-    prepared = prepare_methods(policies, suite, mask_asked=mask is not None)
+    earlier = [each for file in files for each in read_stored(Path(file), chosen).items()]
+    chosen = chosen.under(mask or "rules")
+    prepared = prepare_methods(policies, chosen, mask_asked=mask is not None)
     _require_names([*prepared, *(name for name, _ in earlier)])
 
     runs = [policy for own in prepared.values() for policy in own]
     inputs = {
-        "`validation`": suite.validation,
-        "`tracks`": list(suite.only_tracks),
-        "the suite": suite.digest,
+        "`validation`": chosen.validation,
+        "`suite`": chosen.version,
+        "`tracks`": list(chosen.only_tracks),
+        "the suite": chosen.digest,
         "uas-env": code_digest(),
         "`mask`": mask,
         "a policy": [[each.digest, each.trial] for each in runs],
@@ -110,11 +117,11 @@ def benchmark(
     kept.claim("benchmark", inputs, overwrite)
     for policy in runs:
         policy.warn()
-    methods = fly_methods(prepared, suite, pool, kept, on_progress) | dict(earlier)
-    report = scored(methods, shipped, suite, compared_with)
+    methods = fly_methods(prepared, chosen, pool, kept, on_progress) | dict(earlier)
+    report = scored(methods, shipped, chosen, compared_with)
     if folder:
         with replacing(folder, written) as draft:
-            write_text(draft / FILES[0], stored_text(methods, suite))
+            write_text(draft / FILES[0], stored_text(methods, chosen))
             write_csv(draft / FILES[1], tidy_rows(report))
             write_json(draft / FILES[2], for_marl_eval(report))
             write_text(draft / FILES[3], _as_latex(report))

@@ -21,7 +21,7 @@ VALIDATION_OVERALL = "validation overall"
 """Under a name of its own, so that no table or script takes it for the suite's score."""
 SCALE = (
     "A score is 0 at the rules' cost and 1 at the bound. "
-    "It is in-distribution for policies that uas-env train makes."
+    "But for suite 2's last track, it is in-distribution for policies that uas-env train makes."
 )
 CONDITIONS = ("runs", "mask", "central", "failed")
 """What stands beside every score."""

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from training.benchmarking.suite import Suite, title_of
+from training.benchmarking.suite import Suite, suite_versions, title_of
 from training.running.jobs import Episodes, by_seed
 from uas_env import InputError
 from uas_env.files import read_text
@@ -123,7 +123,12 @@ def read_stored(path: Path, suite: Suite) -> Methods:
     if stored.suite_version != suite.version:
         raise InputError(
             f"{path}: its results are from version {stored.suite_version} of the suite, "
-            f"and cannot be mixed with those of version {suite.version}; fly its policies again"
+            f"and cannot be mixed with those of version {suite.version}; "
+            + (
+                f"pass `suite={stored.suite_version}`"
+                if stored.suite_version in suite_versions()
+                else "fly its policies again"
+            )
         )
     _require_same_part(stored, suite, path)
     if stored.suite_digest != suite.digest:

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from uas_env import InputError, Scenario
 from uas_env.errors import suggestion
-from uas_env.scenarios.frozen import suite_document, suite_name
+from uas_env.scenarios.frozen import suite_document, suite_name, suite_names
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,10 @@ class Suite:
         scenarios = (task.scenario.model_copy(update={"mask": mask}) for task in self.tasks)
         tasks = zip(self.tasks, scenarios, strict=True)
         return replace(self, tasks=tuple(replace(task, scenario=each) for task, each in tasks))
+
+
+def suite_versions() -> list[int]:
+    return sorted({int(name.rpartition("-")[2]) for name in suite_names()})
 
 
 @cache

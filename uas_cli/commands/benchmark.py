@@ -39,6 +39,9 @@ def benchmark(
             help="For policies that require neither. By default rules, or as weights were trained.",
         ),
     ] = None,
+    suite: Annotated[
+        int, typer.Option(metavar="1|2", help="Suite 2 has wider margins, errors and strangers.")
+    ] = 1,
     validation: Annotated[
         bool, typer.Option("--validation", help="Fly the validation suite, which is for tuning.")
     ] = False,
@@ -63,7 +66,7 @@ def benchmark(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Score policies on the frozen suite: 0 is the rules, and 1 the bound.
+    """Score policies on a frozen suite: 0 is the rules, and 1 the bound.
 
     With --out, an interrupted benchmark goes on when the same command is run again.
     """
@@ -83,6 +86,7 @@ def benchmark(
             validation=validation,
             tracks=tracks,
             baselines=baselines or None,
+            suite=suite,
         )
     if as_json:
         print_json(report.to_dict())
