@@ -184,7 +184,7 @@ def _from_suite(suite: str, name: str) -> dict[str, Any]:
 def _refuse_name(source: str) -> None:
     """A path that is like no name is left to fail as a file."""
     suite, slash, _ = source.rpartition("/")
-    suites = difflib.get_close_matches(suite.lower(), suite_names(), 1) if slash else suite_names()
+    suites = _suites_like(suite) if slash else suite_names()
     is_bare = Path(source).name == source
     if (slash or source[-1:].isdigit()) and (nearest := _nearest_in(suites, source)):
         hint = f"did you mean {' or '.join(map(repr, nearest))}?"
@@ -193,6 +193,14 @@ def _refuse_name(source: str) -> None:
     else:
         return
     raise InputError(f"'{source}' is neither a built-in scenario nor a file; {hint}")
+
+
+def _suites_like(name: str) -> list[str]:
+    """The nearest; or every version of it, if `name` has none."""
+    nearest = difflib.get_close_matches(name.lower(), suite_names(), 1)
+    if name[-1:].isdigit():
+        return nearest
+    return [each for each in suite_names() for near in nearest if each[:-1] == near[:-1]]
 
 
 def _nearest_in(suites: Iterable[str], name: str) -> list[str]:

@@ -35,7 +35,9 @@ def add_measure(monkeypatch, tmp_path):
 def task(monkeypatch):
     """The only one of the suite, which has no baselines."""
     whole = suite.load_suite()
-    monkeypatch.setattr(run, "load_suite", lambda _, validation: replace(whole, tasks=whole.tasks[:1]))
+    monkeypatch.setattr(
+        run, "load_suite", lambda _, validation: replace(whole, tasks=whole.tasks[:1])
+    )
     monkeypatch.setattr(run, "shipped_baselines", lambda _: {})
     return whole.tasks[0]
 

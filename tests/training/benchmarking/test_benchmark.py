@@ -47,7 +47,9 @@ def suite(monkeypatch, tmp_path):
     ]
     small = Suite(1, "small", tuple(tasks))
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(run, "load_suite", lambda _, validation: replace(small, validation=validation))
+    monkeypatch.setattr(
+        run, "load_suite", lambda _, validation: replace(small, validation=validation)
+    )
     monkeypatch.setattr(stored_results, "BASELINES", tmp_path / "baselines")
     training.benchmark("rules", out="rules", workers=1)
     (stored_results.BASELINES / "suite-1").mkdir(parents=True)
@@ -300,7 +302,7 @@ def test_it_refuses_to_go_on_with_another_policy_mask_or_suite(cli, suite, monke
     with monkeypatch.context() as patch:
         patch.setattr(run, "load_suite", lambda _, validation: Suite(2, "later", suite.tasks))
         patch.setattr(stored_results, "BASELINES", Path("none"))
-        assert "the suite has changed" in cli(words).err
+        assert "--suite has changed" in cli(words).err
     Path("mine.py").write_text(MINE.format("rules"))
     refused = cli(words)
     assert refused.code == 2

@@ -20,7 +20,9 @@ from uas_env import InputError, Scenario, fly_rules
 
 SUITE, VALIDATION = load_suite(), load_suite(validation=True)
 BASELINES = shipped_baselines(SUITE)
-each_suite = pytest.mark.parametrize("suite", [SUITE, VALIDATION], ids=lambda suite: suite.name)
+SECOND = [load_suite(2), load_suite(2, validation=True)]
+EVERY = [SUITE, VALIDATION, *SECOND]
+each_suite = pytest.mark.parametrize("suite", EVERY, ids=lambda suite: suite.name)
 
 
 def test_the_suite_never_changes():
@@ -28,20 +30,53 @@ def test_the_suite_never_changes():
     assert SUITE.version == 1
     assert SUITE.digest == "ffcffd269b1bd2fdd7356b7973c1ef0da3d1ff7be15c2779fc21cbfb6bbedb1b"
     assert VALIDATION.digest == "d03526e71b6214313033d8f0fcbc05601654aabe067916b3d43eb3ddc30af30b"
+    assert [each.digest for each in SECOND] == [
+        "e1eb987b672ac4f4ecbf8205d292b228162b973f05102edf29e2ac005cbe6144",
+        "45e5a3777aa5a7ce16941dde0ff7ccd171b3651b29e88683d67464b95912b07f",
+    ]
 
 
 @each_suite
 def test_it_follows_the_protocol(suite):
-    tracks = ("open grids", "cities", "crossings", "skies", "failures")
-    assert Counter(task.track for task in suite.tasks) == dict.fromkeys(tracks, 20)
-    assert len({task.name for task in suite.tasks}) == 100
-    assert len({seed for task in suite.tasks for seed in task.seeds}) == 500
+    tracks = {
+        1: dict.fromkeys(("open grids", "cities", "crossings", "skies", "failures"), 20),
+        2: dict.fromkeys(("margins", "errors", "strangers", "beyond training"), 15),
+    }[suite.version]
+    assert Counter(task.track for task in suite.tasks) == tracks
+    assert len({task.name for task in suite.tasks}) == len(suite.tasks)
+    assert len({seed for task in suite.tasks for seed in task.seeds}) == 5 * len(suite.tasks)
     for task in suite.tasks:
         assert (task.scenario.costs.crowding, task.scenario.look_ahead) == (
             1,
             Scenario().look_ahead,
         )
         assert np.mean(task.rules) - task.bound >= max(0.2, 0.1 * np.mean(task.rules))
+
+
+@pytest.mark.parametrize("suite", SECOND, ids=lambda suite: suite.name)
+def test_each_track_of_the_second_suite_is_what_its_name_says(suite):
+    margins, errors, strangers, beyond = (
+        [suite.tasks[at].scenario for at in track] for track in suite.tracks.values()
+    )
+    assert {each.separation_cells for each in margins + strangers} == {1}
+    kinds = Counter(
+        "sky" if each.routes else "crossing" if each.crossings else "city" for each in margins
+    )
+    assert kinds == {"sky": 5, "crossing": 5, "city": 5}
+    assert {each.separation_metres / each.cell_metres for each in errors} == {0.5}
+    assert all(each.position_error_metres and each.broadcast_loss for each in errors)
+    assert all(len(each.measured_routes) == 1 < len(each.routes) for each in strangers)
+    assert all(8 <= len(each.routes) <= 16 or each.levels >= 30 for each in beyond)
+
+
+def test_the_second_suite_is_asked_for_by_number_and_its_results_stay_apart(cli):
+    report = cli(
+        "benchmark --suite 2 --track errors --policy rules --workers 1 --out o --json"
+    ).json
+    assert (report["suite_version"], list(report["methods"]["rules"]["tracks"])) == (2, ["errors"])
+    assert "pass --suite 2" in cli("benchmark --results o").err
+    assert cli("benchmark --results o --suite 2 --track errors").code == 0
+    assert "--suite must be 1 or 2, not 3" in cli("benchmark --suite 3 --policy rules").err
 
 
 @pytest.mark.slow
@@ -61,7 +96,8 @@ def test_the_rules_still_cost_what_it_records(suite):
 def test_a_baseline_still_costs_what_is_shipped(name, suite):
     (shipped,) = shipped_baselines(suite)[name]
     assert shipped.digest == prepare_even_if_failing(name, []).digest, "its weights have changed"
-    for task in (suite.tasks[suite.tracks[track][0]] for track in ("crossings", "skies")):
+    tracks = {1: ("crossings", "skies"), 2: ("errors",)}[suite.version]
+    for task in (suite.tasks[suite.tracks[track][0]] for track in tracks):
         cost = training.run(task.scenario, name, task.seeds[0]).cost
         # Another processor may round a network's near tie the other way.
         slack = 0.1 if name.startswith("learned") else 1e-5
@@ -124,10 +160,11 @@ def test_the_validation_suite_shares_no_scenario_or_seed_with_the_test_suite():
     def seeds(suite):
         return {seed for task in suite.tasks for seed in task.seeds}
 
-    assert len(layouts(SUITE) | layouts(VALIDATION)) == 200
-    assert len(seeds(SUITE) | seeds(VALIDATION)) == 1000
-    assert VALIDATION.tracks == SUITE.tracks
-    assert shipped_baselines(VALIDATION).keys() == BASELINES.keys() & baselines.policy_names()
+    assert len(set().union(*map(layouts, EVERY))) == 320
+    assert len(set().union(*map(seeds, EVERY))) == 1600
+    assert (VALIDATION.tracks, SECOND[0].tracks) == (SUITE.tracks, SECOND[1].tracks)
+    for suite in EVERY:
+        assert shipped_baselines(suite).keys() >= BASELINES.keys() & baselines.policy_names()
 
 
 def test_the_script_that_draws_suites_still_runs():

@@ -47,7 +47,7 @@ def test_it_is_taken_wherever_a_scenario_is(cli):
         ("suite-1/moon", "'uas-env scenarios suite-1' lists them"),
         ("suite1/city-03", "did you mean 'suite-1/city-03'"),
         ("validation/sky-20", "did you mean 'validation-1/sky-20'"),
-        ("city-03", "'suite-1/city-03' or 'validation-1/city-03'"),
+        ("city-03", "'suite-1/city-03' or 'suite-2/city-03' or 'validation-1/city-03'"),
         ("suite-1", "is a suite; name a scenario"),
         ("crosing", "did you mean 'crossing'"),
         ("mine/city-03", "cannot be read"),
