@@ -22,6 +22,9 @@ LONGEST_STEP = 1.5
 WIDEST_SEPARATION = 2
 FURTHEST_APPROACH = 3
 """Both in cells. The spare cell lets a policy keep a margin for position error."""
+MOST_ROOM = 2
+ZONES_IN_SIGHT = 3
+"""For the block `ways`, a UAS knows of those within this many times S cells."""
 STATE_CHANNELS = ("closed", "congested", "count", "in_service", "on_row", "capacity")
 """What `state()` gives for each zone."""
 
@@ -137,6 +140,45 @@ BLOCKS = {
         Feature("position_error", "in cells, up to 3", high=FURTHEST_APPROACH),
     ),
     "rules_mask": (Feature("rules_mask", "the rules mask would allow each action", 4),),
+    "ways": (
+        Feature(
+            "margins",
+            "the separation and the position error, as in `approach`",
+            2,
+            high=FURTHEST_APPROACH,
+        ),
+        Feature(
+            "meets_choosers",
+            "each action's risk with a UAS that is choosing now: with the rules' move of an older "
+            "one, with its other moves, and the same for a younger one",
+            16,
+        ),
+        Feature(
+            "rivals",
+            "older UAS that could enter Z_UP now, and Z_ID; then younger ones; up to 2, over 2",
+            4,
+        ),
+        Feature("ways_committed", "each way's risk with committed paths and exogenous UAS", 2, 2),
+        Feature(
+            "ways_expected",
+            "its risk if either UAS then flies straight on; halved if the other is an agent",
+            2,
+            2,
+        ),
+        Feature(
+            "ways_room",
+            "M less the count that its entry would find, from -2 to 2, over 2",
+            2,
+            2,
+            low=-1,
+        ),
+        Feature(
+            "ways_displaced",
+            "the UAS behind whose room its entry would take, up to 2, over 2",
+            2,
+            2,
+        ),
+    ),
 }
 
 

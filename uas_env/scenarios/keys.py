@@ -58,9 +58,9 @@ Pilot = Annotated[
     Literal["agents", "rules", "unmitigated"], allowing("'agents', 'rules' or 'unmitigated'")
 ]
 Blocks = Annotated[
-    tuple[Literal["neighbours", "approach", "rules_mask"], ...],
+    tuple[Literal["neighbours", "approach", "rules_mask", "ways"], ...],
     AfterValidator(in_order),
-    allowing("a list of any of 'neighbours', 'approach' and 'rules_mask'"),
+    allowing("a list of any of 'neighbours', 'approach', 'rules_mask' and 'ways'"),
 ]
 _Separation = Annotated[
     float, Strict(), allowing("a number of metres, more than 0 and at most two cells")

@@ -13,6 +13,7 @@ from uas_env.features import (
     FURTHEST_APPROACH,
     LONGEST_DETOUR,
     STATE_CHANNELS,
+    ZONES_IN_SIGHT,
     observation_layout,
 )
 from uas_env.scenarios import Scenario, Schedule, Timetable, Wind
@@ -72,15 +73,16 @@ def _sky(airspace: Airspace, fleet_places: int) -> Skies:
     scenario, grids = airspace.scenario, airspace.grids
     layout = observation_layout(scenario.look_ahead, scenario.blocks)
     neighbours, approach = layout.get("neighbours"), layout.get("approach_committed")
-    shows_rows = bool(neighbours or approach)
+    shows_own_route = bool(approach or "margins" in layout)
+    shows_rows = bool(neighbours or shows_own_route)
     has_separation, has_other_routes = bool(scenario.separation_metres), len(airspace.routes) > 1
     exogenous = sum(
         track.length + 2 * scenario.zone_size for grid in grids for track in grid.tracks
     )
-    broadcasts = bool(has_other_routes or approach or (has_separation and exogenous))
+    broadcasts = bool(has_other_routes or shows_own_route or (has_separation and exogenous))
     lookup = sky_geometry.grid_lookup_of(grids) if broadcasts else np.zeros(1, np.uint32)
     top_speed, most_uas = sky_geometry.top_speed(grids), fleet_places + exogenous
-    furthest = FURTHEST_APPROACH if approach else scenario.separation_cells
+    furthest = FURTHEST_APPROACH if shows_own_route else scenario.separation_cells
     settings = {
         "stop_grid": len(grids),
         "max_slots": scenario.max_slots or _NEVER,
@@ -89,6 +91,7 @@ def _sky(airspace: Airspace, fleet_places: int) -> Skies:
         "has_agents": airspace.has_agents,
         "broadcasts": broadcasts,
         "shows_rows": shows_rows,
+        "shows_own_route": shows_own_route,
         "has_separation": has_separation,
         "tests_every_pair": scenario.tests_every_pair,
         "lists_moves": scenario.tests_every_pair,
@@ -97,12 +100,16 @@ def _sky(airspace: Airspace, fleet_places: int) -> Skies:
         "neighbours_at": neighbours.start if neighbours else 0,
         "approach_at": approach.start if approach else 0,
         "rules_mask_at": layout["rules_mask"].start if "rules_mask" in layout else 0,
+        "ways_at": layout["margins"].start if "margins" in layout else 0,
         "most_uas": most_uas,
         "to_map": [grids[0].source, *grids[0].axes * scenario.cell_metres],
         "state_length": state_length(scenario),
         "lookup_mask": max(int(lookup[0]) - 2, 0),
         "top_speed": top_speed,
-        "sight": spatial_hash.sight(scenario.zone_size, top_speed, shows_rows, furthest),
+        "sight": max(
+            spatial_hash.sight(scenario.zone_size, top_speed, shows_rows, furthest),
+            ("ways" in scenario.blocks) * (ZONES_IN_SIGHT * scenario.zone_size + 0.5),
+        ),
     }
     skies: dict[str, Any] = {
         "records": _filled(dtype_of(records.SkyRecord), [settings]),

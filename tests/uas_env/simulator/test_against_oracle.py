@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 import training
 import uas_env
 from baselines import load_policy
-from tests.oracle.separation import SeparatedSky
+from tests.oracle.ways import SkyWithWays
 from tests.strategies import scenarios, separations, skies
 from uas_env.airspace import airspace_of
+from uas_env.features import BLOCKS
 from uas_env.loading import vary
 
 CONFLICTS = ("internal_conflicts", "exogenous_conflicts", "between_route_conflicts")
@@ -42,7 +43,7 @@ def fly_beside_oracle(scenario, seed, explore, share_checked=0.1):
 
     Returns the features that were ever other than 0.
     """
-    env, oracle = uas_env.parallel_env(scenario), SeparatedSky(scenario, seed)
+    env, oracle = uas_env.parallel_env(scenario), SkyWithWays(scenario, seed)
     layout = uas_env.observation_layout(scenario.look_ahead, scenario.blocks)
     lots, rules = np.random.default_rng(seed), load_policy("rules")
     observations, _ = env.reset(seed=seed)
@@ -156,3 +157,27 @@ def test_under_the_rules_mask_only_forced_entries_take_a_zone_past_capacity(scen
             excess = own.most_in_service - np.max(own.scenario.capacities, axis=0)[:, None]
             assert (excess <= own.forced_by_zone).all()
             assert own.forced_by_zone.sum() == own.forced_entries
+
+
+@pytest.mark.slow
+@settings(max_examples=40)
+@given(
+    (st.just({}) | separations()).flatmap(
+        lambda keys: skies(costs=CROWDING, **keys) | scenarios(costs=CROWDING, **keys)
+    ),
+    st.integers(0, 99),
+    st.sampled_from([0, 0.3, 1]),
+)
+def test_the_ways_block_agrees_with_flying_every_way_against_every_path(scenario, seed, explore):
+    blocks = [*scenario.blocks, "ways"]
+    fly_beside_oracle(
+        vary(scenario, flights=min(scenario.flights, 15), blocks=blocks), seed, explore
+    )
+
+
+def test_every_feature_of_the_ways_block_is_checked_on_a_busy_sky():
+    keys = {"separation_metres": 4, "position_error_metres": 0.5, "broadcast_loss": 0.2}
+    routes = [{"name": "north"}, {"name": "east", "source": [-40, 45], "bearing": 75}]
+    keys |= {"routes": routes, "look_ahead": 2, "levels": 3, "side_streams": 2, "flights": 12}
+    sky = vary("corridor", **keys, mask="graph", blocks=["ways"], costs=CROWDING)
+    assert {each.name for each in BLOCKS["ways"]} <= fly_beside_oracle(sky, 0, 0.3)

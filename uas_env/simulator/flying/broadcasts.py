@@ -137,7 +137,7 @@ def broadcast(arrays: Arrays, skies: Skies, airspace: int) -> None:
                     place, step = _foreseen(grid, uas)
                     if uas.y + grid.look_ahead <= grid.exit_y:
                         _count_elsewhere(arrays, sky, lookup, grid, place, step)
-                elif not sky.approach_at:  # That block shows it to its own route even so.
+                elif not sky.shows_own_route:
                     continue
             elif not sky.shows_rows or uas.status != AIRBORNE:
                 continue
@@ -148,6 +148,6 @@ def broadcast(arrays: Arrays, skies: Skies, airspace: int) -> None:
             count += 1
     sky.entries = count
     for grid_id in range(sky.first_grid, sky.stop_grid):
-        if sky.has_separation or sky.approach_at:
+        if sky.has_separation or sky.shows_own_route:
             _file_exogenous(arrays, sky, grid_id, entries, buckets)
         _apply_foreseen(arrays, grid_id)

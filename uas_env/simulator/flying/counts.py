@@ -17,6 +17,27 @@ def arrival_timing(grid: GridRecord, zone: ZoneRecord) -> int:
 
 
 @kernel
+def room_to_come(
+    grid: GridRecord, zones: Array[ZoneRecord], index: int, slots: int
+) -> tuple[int, int]:
+    """A zone's room in so many slots, if all who are flying to the node behind it go straight on.
+
+    Also how many of those would later take its last place, and so lose by an entry then.
+    """
+    zone = zones[index]
+    leaving, following = arrival_timing(grid, zone), arrival_timing(grid, zones[index - grid.up])
+    following &= (1 << (grid.zone_size - 1)) - 1  # Not those that set off in this slot.
+    room = then = zone.capacity - zone.count
+    displaced = 0
+    for slot in range(grid.zone_size):
+        room, follows = room + (leaving >> slot & 1), following >> slot & 1
+        displaced += follows & (room == 1) & (slot >= slots)
+        room -= follows
+        then = room if slot < slots else then
+    return then, displaced
+
+
+@kernel
 def settle(grid: GridRecord, zone: ZoneRecord, tally: Tally) -> None:
     elapsed = grid.surveyed_slots - zone.settled
     tally.congested_slots += elapsed * zone.congested

@@ -8,6 +8,9 @@ from uas_env.simulator.flying.paths import GRID_SPEED, MARGIN, Course, place_aft
 HALF_A_CELL = 0.5
 """The separation between routes, where a scenario sets none."""
 
+SAME_CELL = 0.4
+"""On one grid, two UAS come this close just if they share a cell or pass through each other."""
+
 Gap = tuple[float, float, float]
 """From one UAS to another, or the change of that in a slot: x, y and height, in cells."""
 

@@ -13,9 +13,6 @@ from uas_env.simulator.flying.separation import find_earlier, gap_and_step, is_m
 from uas_env.simulator.state.record_types import F8, I8, Array, Bool, Record
 from uas_env.simulator.state.records import NO_ROUTE, NOBODY, Arrays, Skies, SkyRecord, TrueMove
 
-_SAME_CELL = 0.4
-"""On one grid, two UAS come this close just if they share a cell or pass through each other."""
-
 Pair = Annotated[Array[int], ("i8", 2)]
 
 
@@ -43,7 +40,7 @@ def _separation_of(sky: SkyRecord, move: TrueMove, other: TrueMove, gap: Gap, st
         return sky.separation * is_tested(move, other)
     last = gap[0] + step[0], gap[1] + step[1], gap[2] + step[2]
     meet_at_destination = move.reached_destination and dot(last, last) < MARGIN
-    return _SAME_CELL * (
+    return passing.SAME_CELL * (
         other.grid == move.grid and not (move.on_link or other.on_link or meet_at_destination)
     )
 

@@ -12,6 +12,7 @@ from uas_env.simulator.observing.paths_in_sight import (
     is_deciding,
     mark_meetings,
 )
+from uas_env.simulator.observing.ways.block import begin_ways, observe_ways
 from uas_env.simulator.state.record_types import Array
 from uas_env.simulator.state.records import NO_ROUTE, NOBODY, Arrays, HashEntry, Skies, SkyRecord
 
@@ -78,6 +79,8 @@ def observe_traffic(
     decides = is_deciding(grid, uas)
     if sky.approach_at:
         begin_approaches(sky, out[sky.approach_at :])
+    if sky.ways_at:
+        begin_ways(sky, out[sky.ways_at :])
     if sky.entries == 0 or uas.y < 0 or not (decides or sky.neighbours_at):
         return
     half, across = (
@@ -85,10 +88,12 @@ def observe_traffic(
         cells_across(grid, arrays.zones[grid_id][uas.zone], uas),
     )
     centre = paths.in_sky(grid, uas.x + half * across, uas.y + half * grid.zone_size)
-    left_out = NOBODY if sky.approach_at and decides else grid.route
+    left_out = NOBODY if sky.shows_own_route and decides else grid.route
     count = spatial_hash.find_others(
         sky, entries, skies.buckets[airspace], centre, sky.sight, left_out, found
     )
-    if sky.approach_at or sky.has_separation:
+    if sky.ways_at and decides:
+        observe_ways(arrays, sky, grid_id, index, entries, found[:count], out[sky.ways_at :])
+    if sky.shows_own_route or sky.has_separation:
         count = _sift(arrays, sky, grid_id, index, entries, found[:count], out)
     observe_other_routes(arrays, sky, grid_id, index, entries, found, count, out)

@@ -290,6 +290,7 @@ class SkyRecord(Record):
     has_agents: Bool
     broadcasts: Bool  # somebody observes through the spatial hash
     shows_rows: Bool  # which then has UAS on rows too, and everyone under their present place
+    shows_own_route: Bool  # and exogenous UAS, and services that other routes have not heard of
     has_separation: Bool  # the scenario sets one
     tests_every_pair: Bool  # it sets that, or a position error
     lists_moves: Bool  # for that test, or for a log of encounters
@@ -306,6 +307,7 @@ class SkyRecord(Record):
     neighbours_at: I8  # where that block of features begins, if it is wanted
     approach_at: I8
     rules_mask_at: I8
+    ways_at: I8
     between_route_conflicts: I8
     slots_inside_separation: F8
     most_uas: I8  # exogenous ones included

@@ -1,0 +1,1 @@
+"""The block `ways`. A way is some cells along a UAS's row, and then a service."""
