@@ -19,7 +19,7 @@ from uas_env.measures import Result, Snapshot, measure, take_snapshot
 from uas_env.policy_needs import features_for, scenario_for
 from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed, next_seed
-from uas_env.simulator.engine import NO_ACTIONS, Engine
+from uas_env.simulator.engine import NO_ACTIONS, Engine, ZonePrices
 from uas_env.simulator.state.records import ENDED, NO_ONE, THOSE_WITH_A_CHOICE
 
 SLOTS_BETWEEN_INTERRUPTS = 1_000
@@ -75,6 +75,8 @@ class Batch:
             or a list of such functions.
         terms: give each step its `terms`, even without a `reward`.
         for_policy: a `baselines.Policy`, whose mask, blocks and features it is to have.
+        prices: a function from a scenario to what an entry into each zone takes off the default
+            reward, in the form that `baselines.room_prices` has. The cost stays as it is.
     """
 
     def __init__(
@@ -88,13 +90,14 @@ class Batch:
         features: FeatureFunction | Sequence[FeatureFunction] | None = None,
         terms: bool = False,
         for_policy: object = None,
+        prices: ZonePrices | None = None,
     ) -> None:
         if isinstance(scenarios, str | os.PathLike | Scenario | Mapping) or not len(scenarios):
             raise InputError("a batch needs a list of scenarios, one for each airspace")
         if threads < 1:
             raise InputError(f"threads must be 1 or more, not {threads}")
         self._policy = for_policy
-        self._engine = Engine([self._flown(source) for source in scenarios], threads)
+        self._engine = Engine([self._flown(source) for source in scenarios], threads, prices)
         self._extensions = Extensions(reward, features_for(for_policy, features), terms)
         self._autoreset = autoreset
         self._next_scenario = next_scenario

@@ -147,7 +147,7 @@ class Crossing(Table):
 class Costs(Table):
     """The weights of a flight's cost. Its reward is minus that cost."""
 
-    added_in_format: ClassVar = {2: ("crowding",)}
+    added_in_format: ClassVar = {2: ("crowding",), 3: ("displacing",)}
 
     lateral: Weight = Field(default=0.1, description="For each lateral transition.")
     diagonal: Weight = Field(default=0.02, description="For each diagonal transition.")
@@ -159,6 +159,10 @@ class Costs(Table):
     neighbour_share: Probability = Field(
         default=0.0,
         description="Share of what others in its zone pay that is taken off its reward as well.",
+    )
+    displacing: Weight = Field(
+        default=0.0,
+        description="Off its reward alone, for each UAS behind it whose room an entry takes.",
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uas_env.actions import ACTION_COUNT
+from uas_env.airspace import placed_grids
 from uas_env.errors import InputError
 from uas_env.features import observation_length
 from uas_env.scenarios import Scenario
@@ -19,7 +20,7 @@ from uas_env.simulator.flying.exogenous import list_exogenous
 from uas_env.simulator.flying.route_conflicts import SCRATCH_PER_ENTRY
 from uas_env.simulator.flying.separation import BUCKETS_PER_MOVE
 from uas_env.simulator.forking import forked
-from uas_env.simulator.initial_state import InitialState, initial_state_of
+from uas_env.simulator.initial_state import InitialState, as_grid, initial_state_of
 from uas_env.simulator.observing import close_passes, global_state, listing, observations
 from uas_env.simulator.state.record_types import dtype_of
 from uas_env.simulator.state.records import (
@@ -39,12 +40,17 @@ _COMPILE_THE_REST = f"import {__name__} as engine; engine.compile_all_but_flying
 LEAST_GRIDS_A_THREAD = 24
 """With fewer, handing the work over takes longer than doing it."""
 
+ZonePrices = Callable[[Scenario], Sequence[NDArray[np.float64]]]
+"""For each grid of a scenario, an array that is indexed as its `Graph` is."""
+
 
 class Engine:
     """Airspaces whose observations have one length. Each must be started before it is advanced."""
 
-    def __init__(self, scenarios: Sequence[Scenario], threads: int = 1) -> None:
-        self.scenarios = list(scenarios)
+    def __init__(
+        self, scenarios: Sequence[Scenario], threads: int = 1, prices: ZonePrices | None = None
+    ) -> None:
+        self.scenarios, self._prices = list(scenarios), prices
         self._shape_keys = scenarios[0].look_ahead, scenarios[0].blocks
         self._observation_length = observation_length(*self._shape_keys)
         initials = [self._initial_state(scenario) for scenario in scenarios]
@@ -79,6 +85,8 @@ class Engine:
         grids = self.arrays.grids[first : sky["stop_grid"]]
         grids["seed"] ^= sky["seed"]
         grids["sky_seed"] = sky["seed"]
+        if self._prices:
+            self._set_prices(first, scenario, self._prices(scenario))
         arguments = self.arrays, self.skies, NO_ACTIONS, 1, self._scratch
         with helped_by(_COMPILE_THE_REST):
             thread_pool_of(1, 0).run(stepping.advance, airspace, airspace + 1, *arguments)
@@ -168,6 +176,18 @@ class Engine:
         states = np.zeros((len(skies), skies["state_length"].max()), np.float32)
         global_state.write_states(self.arrays, skies, states)
         return states
+
+    def _set_prices(
+        self, first: int, scenario: Scenario, prices: Sequence[NDArray[np.float64]]
+    ) -> None:
+        grids = placed_grids(scenario)
+        shapes = [grid.graph.open.shape for grid in grids]
+        if [np.shape(each) for each in prices] != shapes or not all(
+            np.isfinite(each).all() for each in prices
+        ):
+            raise InputError(f"`prices` must give a finite array for each grid, in shapes {shapes}")
+        for at, grid in enumerate(grids):
+            as_grid(self.arrays.prices[first + at], grid.scenario)[:] = prices[at]
 
     def _use_threads(self, allowed: int) -> None:
         most = min(len(self._room), sum(self._room) // LEAST_GRIDS_A_THREAD, usable_cores())

@@ -2,7 +2,7 @@
 
 from uas_env.actions import DESCEND, OUTWARD_LEFT, UPSTREAM
 from uas_env.simulator.compiling import kernel
-from uas_env.simulator.flying.counts import change_count
+from uas_env.simulator.flying.counts import change_count, room_to_come
 from uas_env.simulator.flying.flights import pay
 from uas_env.simulator.flying.rules import is_entry_forced, outward_of
 from uas_env.simulator.state.record_types import Array
@@ -22,13 +22,15 @@ from uas_env.simulator.state.records import (
 @kernel
 def enter_service(
     grid: GridRecord, zones: Array[ZoneRecord], tallies: Array[Tally], uas: Uas, ledger: Ledger
-) -> None:
-    """Commit to S transitions that end at the node of Z_UP or, descending, of Z_ID."""
+) -> int:
+    """Commit to S transitions to the node of Z_UP or, descending, of Z_ID. Returns that zone."""
     index = uas.zone + grid.up - (outward_of(uas.x) if uas.action == DESCEND else 0)
     target = zones[index]
     uas.target_x = target.stream * grid.zone_size
     uas.service_left = grid.zone_size
     uas.nodal_arrival = False
+    if grid.displacing > 0:
+        ledger.reward -= grid.displacing * room_to_come(grid, zones, index, 0)[1]
     change_count(grid, zones, tallies, index, +1)
     target.in_service += 1
     target.timing |= 1 << (grid.zone_size - 1)
@@ -39,6 +41,7 @@ def enter_service(
             grid.forced_entries += 1
             tallies[index].forced_entries += 1
     uas.legal = uas.within_rules = 1 << UPSTREAM
+    return index
 
 
 @kernel

@@ -137,7 +137,9 @@ def _leave_rows(arrays: Arrays, grid_id: int) -> None:
     for place in range(grid.on_row):
         uas = fleet[on_row[place]]
         if (uas.action == UPSTREAM) | (uas.action == DESCEND):
-            enter_service(grid, zones, tallies, uas, arrays.ledgers[grid_id][on_row[place]])
+            ledger = arrays.ledgers[grid_id][on_row[place]]
+            entered = enter_service(grid, zones, tallies, uas, ledger)
+            ledger.reward -= arrays.prices[grid_id][entered]
     for place in range(grid.on_row):
         uas = fleet[on_row[place]]
         rules.clear_row(zones[uas.zone])

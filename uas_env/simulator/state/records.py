@@ -174,6 +174,7 @@ class _GridSettings(Record):
     fleet_mask: U4  # a flight's index in the fleet is `flight & fleet_mask`
     weights: Annotated[Array[float], ("f8", PAID_TERMS)]
     neighbour_share: F8
+    displacing: F8
     rows_at: I8  # where the features whose place depends on L begin
     arriving_at: I8
     leaving_at: I8
@@ -357,6 +358,7 @@ class Arrays(NamedTuple):
     tallies: Array[Array[Tally]]  # by zone
     flight_slots: Array[Array[int]]  # by zone
     slot_costs: Array[Array[float]]  # by zone, while costs are being shared
+    prices: Array[Array[float]]  # by zone: what an entry takes off the reward, though it is no cost
     fleet: Array[Array[Uas]]
     ledgers: Array[Array[Ledger]]  # beside the fleet
     histories: Array[Array[FlightHistory]]  # beside the fleet
