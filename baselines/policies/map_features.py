@@ -5,12 +5,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from uas_env import Observed, Scenario, placed_grids
+from baselines.policies.grid_tables import GridTables, Table
+from uas_env import Observed, Scenario
 
 _ASIDE, _FURTHEST = 3, 4
 WIDTH = 3 * (2 * _ASIDE + 1) + 6
-
-Table = NDArray[np.float32]
 
 
 class MapAhead:
@@ -23,31 +22,10 @@ class MapAhead:
     """
 
     def __init__(self) -> None:
-        self._scenarios: dict[int, Scenario] = {}
-        self._all = np.zeros((0, 0, 2, 0, 0, WIDTH), np.float32)
-        """By airspace, grid, whether it is mirrored, level, and distance from stream 0."""
+        self._tables = GridTables(_both_ways)
 
     def __call__(self, observed: Observed) -> Table:
-        own, scenarios = observed.own, observed.scenarios
-        if new := [at for at, each in enumerate(scenarios) if self._scenarios.get(at) is not each]:
-            self._note({at: scenarios[at] for at in new})
-        size = scenarios[0].zone_size
-        stream, row = ((own.positions + size // 2) // size).T
-        at = own.airspaces, own.on_grid, own.positions[:, 0] < 0, np.maximum(row, 0), np.abs(stream)
-        return self._all.reshape(-1, WIDTH).take(np.ravel_multi_index(at, self._all.shape[:-1]), 0)
-
-    def _note(self, scenarios: dict[int, Scenario]) -> None:
-        self._scenarios |= scenarios
-        tables = {
-            (airspace, index): _both_ways(grid.scenario)
-            for airspace, scenario in scenarios.items()
-            for index, grid in enumerate(placed_grids(scenario))
-        }
-        shape = np.max([(*np.add(at, 1), *each.shape) for at, each in tables.items()], axis=0)
-        if (lacking := np.maximum(shape - self._all.shape, 0)).any():
-            self._all = np.pad(self._all, [(0, each) for each in lacking])
-        for at, table in tables.items():
-            self._all[at][:, : table.shape[1], : table.shape[2]] = table
+        return self._tables(observed)
 
 
 @lru_cache(maxsize=64)
