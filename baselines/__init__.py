@@ -3,6 +3,7 @@
 from baselines.loading.load import by_route, load_policy, policy_names
 from baselines.policies.policy import Controller, Policy
 from baselines.theory.bounds.cost import CostBound, cost_bound
+from baselines.theory.bounds.prices import room_prices
 from baselines.theory.estimate import Estimate, estimate, least_streams
 
 __all__ = [
@@ -16,4 +17,5 @@ __all__ = [
     "least_streams",
     "load_policy",
     "policy_names",
+    "room_prices",
 ]

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from baselines.policies.map_features import MapAhead
 from baselines.policies.policy import Actions, Masks, Observations, Policy
+from baselines.policies.priced_ways import PricedWays
 from baselines.policies.tensor_files import pack, unpack
 from uas_env import BatchStep, InputError, Scenario, observation_layout
 from uas_env.actions import ACTION_COUNT
@@ -37,7 +38,10 @@ _CLOSE = 1e-4
 """Some hundred times the rounding error of a score."""
 _ATTENTION_LAYERS = ("keys", "query")
 _HOW_TO_GET_THEM = "; make the environment with for_policy=policy"
-_SHIPPED_FUNCTIONS = {"baselines.policies.map_features:MapAhead": MapAhead}
+SHIPPED_FUNCTIONS: Mapping[str, Callable[[], FeatureFunction]] = {
+    "baselines.policies.map_features:MapAhead": MapAhead,
+    "baselines.policies.priced_ways:PricedWays": PricedWays,
+}
 """By the names that stored weights have for them."""
 
 
@@ -81,14 +85,14 @@ def completed(
         matches = [same_function(name, name_of_function(each)) for each in rest]
         if any(matches):
             needed.append(rest.pop(matches.index(True)))
-        elif name in _SHIPPED_FUNCTIONS:
-            needed.append(_SHIPPED_FUNCTIONS[name]())
+        elif name in SHIPPED_FUNCTIONS:
+            needed.append(SHIPPED_FUNCTIONS[name]())
     return Features(needed, rest)
 
 
 def users_functions(names: str | None) -> str:
     """Those that a user must supply, for a message."""
-    return " and ".join(f"'{name}'" for name in names_in(names) if name not in _SHIPPED_FUNCTIONS)
+    return " and ".join(f"'{name}'" for name in names_in(names) if name not in SHIPPED_FUNCTIONS)
 
 
 class NetworkPolicy(Policy):

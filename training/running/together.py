@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from baselines import Policy
 from baselines.policies.give_way import GiveWayPolicy
-from baselines.policies.map_features import MapAhead
-from baselines.policies.network import NetworkPolicy
+from baselines.policies.network import SHIPPED_FUNCTIONS, NetworkPolicy
 from baselines.policies.policy import adapted
 from baselines.policies.rules import CautiousPolicy, RulesPolicy, UnmitigatedPolicy
 from uas_env import Batch, Result, Scenario
@@ -18,7 +17,9 @@ _WITHOUT_MEMORY = (RulesPolicy, CautiousPolicy, GiveWayPolicy, UnmitigatedPolicy
 def can_fly_together(policy: Policy) -> bool:
     """A user's code may keep state, draw random numbers or raise, so it flies alone."""
     functions = Features(policy.extra_features).functions
-    return type(policy) in _WITHOUT_MEMORY and all(type(each) is MapAhead for each in functions)
+    return type(policy) in _WITHOUT_MEMORY and all(
+        type(each) in SHIPPED_FUNCTIONS.values() for each in functions
+    )
 
 
 def fly_together(

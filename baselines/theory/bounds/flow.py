@@ -32,6 +32,23 @@ def least_detour_cost(leg: Scenario) -> float:
     return int(leg.graph.detour[0, leg.side_streams]) * (leg.look_ahead + 1) * leg.costs.lateral
 
 
+def costs_to_go(leg: Scenario, prices: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The least cost to the end in an empty sky, if each entry also pays its zone's price.
+
+    It is by row and column, from the zone's node and then from its innermost cell.
+    """
+    least = np.full((*leg.graph.open.shape, 2), np.inf)
+    least[-1, :, _NODE] = np.where(leg.graph.open[-1], _cost_on_exit_row(leg), np.inf)
+    costs, paid = least.tolist(), prices.tolist()
+    from_the_end = sorted(
+        _moves(leg), key=lambda arc: (-arc.start[0], -abs(arc.start[1] - leg.side_streams))
+    )
+    for (row, column, place), (to_row, to_column, to_place), cost in from_the_end:
+        cost += costs[to_row][to_column][to_place] + paid[to_row][to_column] * (to_row > row)
+        costs[row][column][place] = min(costs[row][column][place], cost)
+    return np.array(costs)
+
+
 class Flow:
     """The programme for a grid, to be solved for any room in its zones."""
 

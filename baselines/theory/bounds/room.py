@@ -18,7 +18,7 @@ class Room:
     def __init__(self, grid: PlacedGrid) -> None:
         self._leg = leg = grid.scenario
         self._capacity = np.max(leg.capacities, axis=0)
-        self._places = _places(grid, self._capacity)
+        self._places = free_places(grid, self._capacity)
         streams = np.abs(np.arange(-leg.side_streams, leg.side_streams + 1))
         # The longest delay with which a UAS can enter the zone, less the shortest.
         rows = np.arange(leg.levels)[:, None]
@@ -55,7 +55,7 @@ class Room:
         return float(min(shares))
 
 
-def _places(grid: PlacedGrid, capacity: NDArray[np.int64]) -> NDArray[np.float64]:
+def free_places(grid: PlacedGrid, capacity: NDArray[np.int64]) -> NDArray[np.float64]:
     """The mean of M less the exogenous count, at the best moment in S slots."""
     leg = grid.scenario
     places = np.repeat(capacity[:, None], 2 * leg.side_streams + 1, axis=1).astype(float)
