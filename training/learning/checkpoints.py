@@ -26,6 +26,7 @@ class TrainingProgress(BaseModel):
     choices: int = 0
     seconds: float = 0.0
     best_cost: float | None = None
+    resumed_at: list[int] = []
     log: list[dict[str, float | None]] = []
 
     def forget_unlearned_rollout(self) -> None:
@@ -38,7 +39,9 @@ def save_checkpoint(path: Path, progress: TrainingProgress, policy: Any) -> None
     for index, state in policy.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
     arrays = {name: np.array(value.cpu().numpy()) for name, value in tensors.items()}
-    version = 3 if progress.plan.init else max(progress.plan.learner.oldest_format, 2)
+    plan = progress.plan
+    is_new = plan.init or plan.margins or plan.pay_for_room
+    version = 3 if is_new else max(plan.learner.oldest_format, 2)
     with whole_file(path) as draft:
         draft.write_bytes(pack(arrays, version, {"progress": progress.model_dump(mode="json")}))
 

@@ -23,6 +23,7 @@ Keys = Mapping[str, Any]
 _DRAWS_TRIED = 500
 _OVERLOADED_KEPT = 0.25
 _CHANCE_OF_SO_MANY_ROUTES = {2: 0.45, 3: 0.3, 4: 0.15, 5: 0.1}
+_SKY_DRAWS = 4
 _LAYOUTS = {"anyhow": 0.5, "streets": 0.25, "two-way": 0.15, "hub": 0.1}
 
 
@@ -55,12 +56,15 @@ def random_skies(count: int, seed: int = 0) -> list[Scenario]:
 
 
 def scenario_stream(
-    purpose: Purpose, seed: int, fixed: Keys, skies: float = 0
+    purpose: Purpose, seed: int, fixed: Keys, skies: float = 0, margins: float = 0
 ) -> Iterator[Scenario]:
-    """An endless run of valid scenarios, of which the share `skies` are skies, evenly spaced."""
-    of_routes, of_skies = (
+    """An endless run of valid scenarios, of which the share `skies` are skies, evenly spaced.
+
+    The share `margins` of them then get a separation, which changes no other draw.
+    """
+    of_routes, of_skies, of_margins = (
         _Generator(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)), fixed)
-        for key in ((purpose,), (purpose, 0, 0))
+        for key in ((purpose,), (purpose, 0, 0), (purpose, 0, 1))
     )
     drawn = failures = 0
     while True:
@@ -76,7 +80,9 @@ def scenario_stream(
         # Real downtown routes are overloaded, so some are kept.
         if not _is_overloaded(airspace_of(scenario)) or generator.chance(_OVERLOADED_KEPT):
             drawn, failures = drawn + 1, 0
-            yield scenario
+            # Skies are where a margin is hardest to keep.
+            has_margin = of_margins.chance(1 - (1 - margins) ** (_SKY_DRAWS if is_sky else 1))
+            yield of_margins.with_margin(scenario) if has_margin else scenario
 
 
 def _is_overloaded(airspace: Airspace) -> bool:
@@ -121,6 +127,27 @@ class _Generator:
             ],
         }
         return vary(empty, **keys | dict(self.fixed))
+
+    def with_margin(self, scenario: Scenario) -> Scenario:
+        """One cell, perhaps among strangers; half a cell, with errors; or any other separation."""
+        kind, others = (
+            self._one_of({"cell": 0.55, "errors": 0.3, "any": 0.15}),
+            range(1, len(scenario.routes)),
+        )
+        cells = {"cell": 1, "errors": 0.5, "any": self._share(0.2, 1.5)}[kind]
+        error = {"cell": 0, "errors": self._share(0, 0.3), "any": self._share(0, 0.2)}[kind]
+        keys: dict[str, Any] = {
+            "separation_metres": cells * scenario.cell_metres,
+            "position_error_metres": error * scenario.cell_metres,
+        }
+        if others and kind == "cell" and "pilot" not in self.fixed and self.chance(0.35):
+            keys |= {
+                f"routes.{at}.pilot": self._one_of({"rules": 0.5, "unmitigated": 0.5})
+                for at in others
+            }
+        elif others and kind != "cell" and self.chance(0.7):
+            keys["broadcast_loss"] = self._share(0, 0.4)
+        return vary(scenario, **{key: keys[key] for key in keys if key not in self.fixed})
 
     def chance(self, probability: float) -> bool:
         return self.rng.random() < probability

@@ -45,6 +45,8 @@ def train(
     reward: RewardFunction | str | None = None,
     features: FeatureFunction | str | Sequence[FeatureFunction | str] | None = None,
     init: str | os.PathLike[str] | None = None,
+    margins: float | None = None,
+    pay_for_room: float | None = None,
 ) -> TrainingSummary:
     """Train one policy that every UAS shares, as `uas-env train` does.
 
@@ -67,6 +69,10 @@ def train(
             reward and feature functions again.
         init: weights to start from: learned, learned-v2, or a file. The run takes their shape,
             mask, blocks and features, and may add blocks, features or the graph mask.
+        margins: the chance that a random route is flown at a separation, perhaps with position
+            error; 0 by default. A sky has four such chances, and may get pilots or lose broadcasts.
+        pay_for_room: the share of a zone's price, as `baselines.room_prices` gives it, that each
+            entry takes off the default reward; 0 by default.
 
     Returns:
         `weights` (the best, by validation), `best_cost`, `rules_cost`, `choices`, `budget` and
@@ -82,7 +88,9 @@ def train(
     own = [_function("features", each) for each in (features if several else [features])]  # type: ignore[union-attr]
     first = None if init is None else first_weights(init)
     given: dict[str, Any] = {
-        "skies": _checked_share(skies, loaded),
+        "skies": _checked_share("skies", skies, loaded),
+        "margins": _checked_share("margins", margins, loaded),
+        "pay_for_room": _checked_share("pay_for_room", pay_for_room, ()),
         "scenarios": loaded or None,
         "overrides": dict(overrides) if overrides else None,
         "choices": None if budget is None else choices_in(budget),
@@ -131,12 +139,14 @@ def _function(argument: str, given: Any) -> Any:
     return given
 
 
-def _checked_share(skies: float | None, scenarios: tuple[Scenario, ...]) -> float | None:
-    if skies is not None and not (isinstance(skies, int | float) and 0 <= skies <= 1):
-        raise InputError(f"`skies` must be a share from 0 to 1, not {skies!r}")
-    if skies and scenarios:
-        raise InputError("`skies` is a share of the random scenarios, so name no scenario with it")
-    return skies or None
+def _checked_share(name: str, share: float | None, scenarios: tuple[Scenario, ...]) -> float | None:
+    if share is not None and not (isinstance(share, int | float) and 0 <= share <= 1):
+        raise InputError(f"`{name}` must be a share from 0 to 1, not {share!r}")
+    if share and scenarios:
+        raise InputError(
+            f"`{name}` is a share of the random scenarios, so name no scenario with it"
+        )
+    return share or None
 
 
 def _begun(

@@ -5,6 +5,8 @@ import time
 from bisect import insort
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +18,15 @@ from threadpoolctl import threadpool_limits
 from baselines.policies.network import NetworkPolicy, load_network
 from training.learning import run_folder as files
 from training.learning.checkpoints import Tensors, TrainingProgress, restore, save_checkpoint
+from training.learning.networks import precision_of
 from training.learning.ppo import FlightPPO
 from training.learning.random_scenarios import Purpose
 from training.learning.training_plan import UserFunctions
 from training.learning.warm_start import widened
+from uas_env import __version__
 
 _ALGORITHMS = {"ppo": "MaskablePPO", "mappo": "MAPPO"}
+_LIBRARIES = ("numpy", "numba", "scipy", "torch", "sb3-contrib")
 _VALIDATIONS = 30
 _SECONDS_BETWEEN_CHECKPOINTS = 20
 
@@ -72,6 +77,7 @@ class Trainer(BaseCallback):
                 self._folder.clear()
             else:
                 restore(self._ppo.policy, tensors)
+                self._progress.resumed_at += [choices] * (choices < plan.choices)
             self._renew_costs()
             self._started = time.monotonic() - self._progress.seconds
             self._ppo.num_timesteps = choices
@@ -162,6 +168,9 @@ class Trainer(BaseCallback):
                 "choices_made": progress.choices,
                 "validation_cost": None,
                 "rules_cost": progress.rules_cost,
+                "resumed_at": list(progress.resumed_at),
+                "precision": str(precision_of(progress.plan.learner)).removeprefix("torch."),
+                "versions": _versions(),
             }
         )
 
@@ -214,6 +223,11 @@ class Trainer(BaseCallback):
 
     def _save_checkpoint(self) -> None:
         self._folder.update(files.CHECKPOINT, save_checkpoint, self._progress, self._ppo.policy)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"uas-env": __version__} | {name: metadata.version(name) for name in _LIBRARIES}
 
 
 @contextmanager

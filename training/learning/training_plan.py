@@ -5,9 +5,10 @@ from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from baselines import Policy
+from baselines import Policy, room_prices
 from baselines.policies.network import Design
 from training.learning.central_view import CentralView
 from training.learning.random_scenarios import Purpose, scenario_stream
@@ -45,6 +46,8 @@ class TrainingPlan(BaseModel):
     reward: str | None = None
     features: str | None = None
     init: WarmStart | None = None
+    margins: float | None = None
+    pay_for_room: float | None = None
 
     def traffic_seed(self, purpose: Purpose, choices_made: int = 0) -> int:
         """A first seed, from 2**52 up. Later episodes' are hashes of it, anywhere below 2**53."""
@@ -81,7 +84,11 @@ class TrainingPlan(BaseModel):
             next_scenario=lambda _: next(scenarios),
             reward=functions.reward,
             features=Features(functions.features, central),
+            prices=self._prices if self.pay_for_room else None,
         )
+
+    def _prices(self, scenario: Scenario) -> list[NDArray[np.float64]]:
+        return [each * (self.pay_for_room or 0) for each in room_prices(scenario)]
 
     def _stream(self, purpose: Purpose, choices_made: int = 0) -> Iterator[Scenario]:
         init = self.init
@@ -89,7 +96,9 @@ class TrainingPlan(BaseModel):
             return cycle(map(init.fitted, self.scenarios) if init else self.scenarios)
         keys = init.model_dump(include={"look_ahead", "mask", "blocks"}) if init else {}
         seed = self.traffic_seed(purpose, choices_made)
-        return scenario_stream(purpose, seed, self.overrides | keys, self.skies or 0)
+        return scenario_stream(
+            purpose, seed, self.overrides | keys, self.skies or 0, self.margins or 0
+        )
 
     def validation(self, functions: UserFunctions) -> "Validation":
         count = _VALIDATION_EPISODES * len(self.scenarios) or _RANDOM_VALIDATION_EPISODES

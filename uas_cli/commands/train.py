@@ -28,6 +28,13 @@ def train(
     skies: Annotated[
         float | None, typer.Option(help="The share of the random scenarios that are skies.")
     ] = None,
+    margins: Annotated[
+        float | None, typer.Option(help="The chance that a random scenario has a separation.")
+    ] = None,
+    pay_for_room: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Each entry pays this share of its zone's price."),
+    ] = None,
     reward: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="A reward function of your own.")
     ] = None,
@@ -70,6 +77,8 @@ def train(
             reward=reward,
             features=features,
             init=init,
+            margins=margins,
+            pay_for_room=pay_for_room,
         )
     if as_json:
         print_json(summary)

@@ -61,3 +61,26 @@ def test_evaluate_adds_random_routes_and_skies(cli):
     parts = cli(command).json["scenarios"]
     assert [part["name"] for part in parts] == ["random-0", "random-sky-0", "random-sky-1"]
     assert parts[2]["scenario"] == training.random_skies(2)[1].to_dict()
+
+
+def test_margins_add_separations_errors_and_strangers_and_change_no_other_draw():
+    plain, wider = (
+        list(islice(scenario_stream(Purpose.TRAINING, 0, {}, 0.5, margins), 300))
+        for margins in (0, 0.2)
+    )
+    assert [(each.no_fly, geometry(each)) for each in plain] == [
+        (each.no_fly, geometry(each)) for each in wider
+    ]
+    assert not any(each.separation_metres for each in plain)
+    shares = [np.mean([bool(each.separation_metres) for each in wider[at::2]]) for at in (0, 1)]
+    assert shares == pytest.approx([0.2, 1 - 0.8**4], abs=0.1)
+    assert {5, 2.5} < {each.separation_metres for each in wider}
+    assert any(each.position_error_metres and each.broadcast_loss for each in wider)
+    assert any(len(each.routes) > 2 and len(each.measured_routes) == 1 for each in wider)
+    assert max(len(each.routes) for each in wider) < 8
+    assert max(each.levels for each in wider) < 30
+
+
+def test_margins_leave_a_fixed_key_alone():
+    drawn = islice(scenario_stream(Purpose.TRAINING, 0, {"separation_metres": 3}, 0.5, 1), 10)
+    assert {each.separation_metres for each in drawn} == {3}
