@@ -1,12 +1,14 @@
 """Trains and scores the methods of docs/benchmark.md: python benchmarks/methods.py NAME [SEED...]
 
-`long` and then `learned-v2` make the shipped policy, and each of the others differs from `ppo` in
-one way. Runs and scores go to results/methods, and a run that was stopped goes on.
+`learned-v3` makes that policy from nothing, and the `room-` methods are its ablation. `long` and
+then `learned-v2` make that one. Each of the others differs from `ppo` in one way. Runs and scores
+go to results/methods, and a run that was stopped goes on.
 """
 
 import argparse
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -15,6 +17,7 @@ import baselines
 import training
 import uas_env
 from baselines.policies.map_features import MapAhead
+from baselines.policies.priced_ways import PricedWays
 from baselines.policies.tensor_files import pack
 from training.learning.checkpoints import FORMAT_VERSION, load_checkpoint, save_checkpoint
 from training.learning.ppo import FlightPPO
@@ -47,6 +50,29 @@ PPO = {
 LONG = {"airspaces": 256, "rollout": 65_536, "minibatch": 8_192, "learning_rate": 0.002}
 
 
+def paying_for_room(budget: str, share: float, displacing: float) -> dict[str, Any]:
+    """`learned-v3`, or the same with less to pay. The actor sees the prices either way."""
+    costs = {"costs.crowding": 1, "costs.conflict": 7, "costs.displacing": displacing}
+    return {
+        "budget": budget,
+        "skies": 0.3,
+        "margins": 0.12,
+        "pay_for_room": share,
+        "features": PricedWays(),
+        "overrides": {"mask": "graph", "blocks": ["ways"], **costs},
+        "learner": LONG
+        | {
+            "hidden": [256, 256],
+            "critic_hidden": [256, 128],
+            "activation": "silu",
+            "minibatch": 4_096,
+            "learning_rate": 0.0012,
+            "entropy": 0.08,
+            "gae": 0.8,
+        },
+    }
+
+
 def pay_for_both(terms: uas_env.Terms) -> np.ndarray:
     """What its conflicts cost the UAS of the other route is taken off its reward too."""
     return terms.default - PPO["overrides"]["costs.conflict"] * terms.between_route_conflicts
@@ -70,6 +96,11 @@ METHODS = {
         "overrides": PPO["overrides"] | {"costs.conflict": 6, "costs.neighbour_share": 0.15},
         "learner": LONG | {"learning_rate": 0.0007, "entropy": 0.01, "gae": 0.92},
     },
+    "learned-v3": paying_for_room("90M", share=0.5, displacing=0.4),
+    "room-unpaid": paying_for_room("8M", share=0, displacing=0),
+    "room-prices": paying_for_room("8M", share=0.5, displacing=0),
+    "room-displacing": paying_for_room("8M", share=0, displacing=0.4),
+    "room-both": paying_for_room("8M", share=0.5, displacing=0.4),
 }
 
 
