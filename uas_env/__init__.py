@@ -8,7 +8,7 @@ import pettingzoo
 
 from uas_env.actions import Action
 from uas_env.airspace import PlacedGrid, placed_grids
-from uas_env.batch import Batch, BatchStep, fly_rules
+from uas_env.batch import Batch, BatchStep
 from uas_env.envs import benchmarl_task, rllib_env, vec_env
 from uas_env.envs.parallel import aec_env, parallel_env
 from uas_env.envs.single import single_env
@@ -21,6 +21,7 @@ from uas_env.measures import GridState, Result, Snapshot, Traffic, load_result
 from uas_env.scenarios import Scenario
 from uas_env.transitions import Recorder, Transitions
 from uas_env.version import __version__
+from uas_env.watching import fly_rules
 
 __all__ = [
     "Action",

@@ -19,10 +19,8 @@ from uas_env.measures import Result, Snapshot, measure, take_snapshot
 from uas_env.policy_needs import features_for, scenario_for
 from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed, next_seed
-from uas_env.simulator.engine import NO_ACTIONS, Engine, ZonePrices
-from uas_env.simulator.state.records import ENDED, NO_ONE, THOSE_WITH_A_CHOICE
-
-SLOTS_BETWEEN_INTERRUPTS = 1_000
+from uas_env.simulator.engine import Engine, ZonePrices
+from uas_env.simulator.state.records import ENDED, THOSE_WITH_A_CHOICE
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -252,22 +250,6 @@ def checked_actions(actions: ArrayLike, rows: int) -> NDArray[np.uint8]:
         row = np.flatnonzero((given < 0) | (given >= ACTION_COUNT))[0]
         raise InputError(f"action {given[row]} in row {row} is outside 0 to 3")
     return given.astype(np.uint8)
-
-
-def fly_rules(scenario: ScenarioSource, seed: int = 0) -> Result:
-    """One episode of the paper's rules, flown inside the simulator without observations.
-
-    It equals the episode of the `rules` policy on that seed, and is many times faster.
-
-    Args:
-        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
-        seed: fixes the traffic and every random draw.
-    """
-    engine = Engine([as_scenario(scenario)])
-    engine.restart([checked_seed(seed)], NO_ONE)
-    while not engine.sky()["over"]:
-        engine.advance(NO_ACTIONS, SLOTS_BETWEEN_INTERRUPTS)
-    return measure(engine, 0)
 
 
 def _seeds(seed: int | Sequence[int] | None, count: int) -> list[int]:

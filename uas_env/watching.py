@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from uas_env.batch import SLOTS_BETWEEN_INTERRUPTS, Batch, BatchStep
+from uas_env.batch import Batch, BatchStep
 from uas_env.features import WIDEST_SEPARATION
+from uas_env.loading import ScenarioSource, as_scenario
 from uas_env.measures import Result, measure
 from uas_env.scenarios import Scenario
 from uas_env.seeds import checked_seed
@@ -14,6 +15,7 @@ from uas_env.simulator.engine import NO_ACTIONS, Engine
 from uas_env.simulator.flying.paths import MARGIN
 from uas_env.simulator.state.records import NO_ONE
 
+SLOTS_BETWEEN_INTERRUPTS = 1_000
 CURVE_CELLS = np.arange(1, 10 * WIDEST_SEPARATION + 1) / 10
 """The distances that every safety curve has."""
 
@@ -29,6 +31,18 @@ class EngineWatcher(ABC):
 
     @abstractmethod
     def look_at(self, engine: Engine) -> None: ...
+
+
+def fly_rules(scenario: ScenarioSource, seed: int = 0) -> Result:
+    """One episode of the paper's rules, flown inside the simulator without observations.
+
+    It equals the episode of the `rules` policy on that seed, and is many times faster.
+
+    Args:
+        scenario: a built-in name, the path of a TOML file, or a `Scenario`.
+        seed: fixes the traffic and every random draw.
+    """
+    return watch_rules(as_scenario(scenario), seed, ())
 
 
 def watch_rules(scenario: Scenario, seed: int, watchers: Sequence[EngineWatcher]) -> Result:

@@ -18,8 +18,9 @@ from torchrl.envs import EnvBase
 
 from uas_env.actions import ACTION_COUNT
 from uas_env.airspace import airspace_of
-from uas_env.batch import checked_actions, fly_rules
+from uas_env.batch import checked_actions
 from uas_env.envs.slots import SlotEnv, Slots
+from uas_env.watching import fly_rules
 
 GROUP = "slot"
 _ENDS = ("done", "terminated", "truncated")
