@@ -5,7 +5,7 @@ import numbers
 import os
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -155,8 +155,7 @@ class Batch:
                 raise InputError("the batch has moved on since this snapshot; fork from a new one")
             return batch.fork(seeds, airspace)
 
-        vars(snapshot)["_fork"] = fork
-        return snapshot
+        return replace(snapshot, _fork=fork)
 
     def fork(self, seeds: Iterable[int], airspace: int = 0) -> tuple["Batch", BatchStep]:
         """Copies of one airspace, for looking ahead without knowing what will really come.

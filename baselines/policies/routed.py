@@ -1,6 +1,5 @@
 """A policy for each route, flown as one."""
 
-import copy
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -173,9 +172,7 @@ class RoutedController(RoutedPolicy, Controller):
                     share.policy.start(share.scenario, seed)
 
     def decide(self, step: BatchStep, snapshot: Snapshot) -> ArrayLike:
-        snapshot = copy.copy(snapshot)
-        vars(snapshot)["_fork"] = _refuse_to_fork
-        return self._on_step(step, snapshot)
+        return self._on_step(step, replace(snapshot, _fork=_refuse_to_fork))
 
 
 def _refuse_to_fork(seeds: object) -> None:

@@ -41,7 +41,9 @@ def futures(batch, step):
 
 
 def present(snapshot):
-    own = [each.name for each in fields(snapshot) if each.name not in ("airspaces", "grids")]
+    own = [
+        each.name for each in fields(snapshot) if each.name not in ("airspaces", "grids", "_fork")
+    ]
     return [getattr(snapshot, name) for name in own] + [vars(each) for each in snapshot.grids]
 
 

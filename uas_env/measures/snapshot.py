@@ -1,7 +1,7 @@
 """One airspace at one moment: for controllers, pictures, replays and trajectories."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -101,6 +101,7 @@ class Snapshot(Traffic):
     conflicts: Integers
     conflict_metres: NDArray[np.float64]
     grids: tuple[GridState, ...]
+    _fork: Callable[[Iterable[int]], Any] | None = field(default=None, repr=False)
 
     @property
     def congested(self) -> NDArray[np.bool_]:
@@ -137,12 +138,12 @@ class Snapshot(Traffic):
 
     def fork(self, seeds: Iterable[int]) -> tuple["Batch", "BatchStep"]:
         """`Batch.fork` of this airspace, with a copy for each of `seeds`, until the next step."""
-        if "_fork" not in vars(self):
+        if self._fork is None:
             raise InputError("only a snapshot that comes straight from a Batch can fork")
-        return vars(self)["_fork"](seeds)
+        return self._fork(seeds)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_fork"}
+        return vars(self) | {"_fork": None}
 
 
 def take_snapshot(engine: Engine, airspace: int) -> Snapshot:
