@@ -11,7 +11,7 @@ from baselines.policies.reserved.cost_to_go import set_costs_to_go
 from baselines.policies.reserved.new_book import blank, open_book, with_more_seats
 from baselines.policies.reserved.planning import plan
 from baselines.policies.reserved.records import ObservedUas
-from baselines.theory.bounds.cost import MOST_ZONES_IN_A_GRID
+from baselines.theory.bounds.cost import MOST_ZONES_IN_A_GRID, anonymous
 from baselines.theory.bounds.flow import Flow
 from uas_env import BatchStep, Scenario, Snapshot, observation_layout, placed_grids
 from uas_env.actions import DESCEND
@@ -114,8 +114,7 @@ def tolls_of(leg: Scenario, rate: float) -> NDArray[np.float64]:
     is_roomy = rate * leg.zone_size <= np.min(leg.capacities)
     if is_roomy or leg.pilot != "agents" or leg.graph.open.size > MOST_ZONES_IN_A_GRID:
         return np.zeros(leg.graph.open.size)
-    # Routes that differ only in name and place share one solution.
-    return _solved(leg.model_copy(update={"name": "route", "description": "", "place": None}), rate)
+    return _solved(anonymous(leg), rate)
 
 
 @lru_cache(maxsize=256)

@@ -72,15 +72,18 @@ def cost_bound(scenario: ScenarioSource = "corridor") -> CostBound:
             measures do.
     """
     airspace = airspace_of(as_scenario(scenario))
-    # Routes that differ only in name and place share one solution.
-    anonymous = {"name": "route", "description": "", "place": None}
-    routes = {each.name: each.scenario.model_copy(update=anonymous) for each in airspace.routes}
+    routes = {each.name: anonymous(each.scenario) for each in airspace.routes}
     solved = _of_routes(set(routes.values()))
     bounds = {name: solved[route] for name, route in routes.items()}
     if not airspace.lists_routes:
         return bounds[airspace.scenario.name]
     measured = [each.scenario for each in airspace.measured if each.scenario.arrival_rate != 0]
     return replace(_of_sky(measured, [bounds[route.name] for route in measured]), routes=bounds)
+
+
+def anonymous(route: Scenario) -> Scenario:
+    """So that routes that differ only in name and place share one solution."""
+    return route.model_copy(update={"name": "route", "description": "", "place": None})
 
 
 def _missing(reason: str) -> CostBound:

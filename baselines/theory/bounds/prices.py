@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.theory.bounds.cost import MOST_ZONES_IN_A_GRID
+from baselines.theory.bounds.cost import MOST_ZONES_IN_A_GRID, anonymous
 from baselines.theory.bounds.flow import Flow
 from baselines.theory.bounds.loads import demand_of
 from baselines.theory.bounds.room import free_places
@@ -49,11 +49,9 @@ def usual_rate(leg: Scenario) -> float:
 
 
 def prices_on(leg: Scenario, costs: Costs) -> NDArray[np.float64]:
-    """Grids that differ only in what has no part in the programme share one solution."""
+    """Of the `costs`, only those of moving and crowding have a part."""
     moving = Costs(**costs.model_dump(include={"lateral", "diagonal", "offset", "crowding"}))
-    return _solved(
-        leg.model_copy(update={"name": "route", "description": "", "place": None, "costs": moving})
-    )
+    return _solved(anonymous(leg).model_copy(update={"costs": moving}))
 
 
 @lru_cache(maxsize=1024)

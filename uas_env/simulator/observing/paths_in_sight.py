@@ -77,7 +77,7 @@ def mark_meetings(
 
 
 @kernel
-def _spans(first: float, second: float, third: float, low: float, high: float) -> bool:
+def overlaps(first: float, second: float, third: float, low: float, high: float) -> bool:
     """Whether the range of three numbers overlaps that from `low` to `high`."""
     return (min(first, second, third) < high) & (max(first, second, third) > low)
 
@@ -102,10 +102,10 @@ def may_meet(
     x, y, slots, across = x - uas.x, y - uas.y, other.service_left, other.target_x - other.x
     sine, cosine = paths.turned_to_grid(grid, its_grid.forward_x, its_grid.forward_y)
     aside_x, aside_y, gain = x + across * cosine, y - across * sine, cosine - step_y
-    abreast = _spans(
+    abreast = overlaps(
         x, aside_x + abs(across) * sine, aside_x + slots * sine, left - distance, right + distance
     )
-    level = _spans(y, aside_y + abs(across) * gain, aside_y + slots * gain, -distance, distance)
+    level = overlaps(y, aside_y + abs(across) * gain, aside_y + slots * gain, -distance, distance)
     steps_aside = x * x + y * y < (distance + 1 + paths.GRID_SPEED) ** 2
     return abreast & level | steps_aside | (other.y < 0)
 

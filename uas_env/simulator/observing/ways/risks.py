@@ -17,6 +17,7 @@ from uas_env.simulator.flying.paths import MARGIN, Course
 from uas_env.simulator.observing.paths_in_sight import (
     Observation,
     age_rank,
+    overlaps,
     rounded,
 )
 from uas_env.simulator.observing.ways.view import (
@@ -29,7 +30,6 @@ from uas_env.simulator.observing.ways.view import (
     descent_of,
     feature_at,
     node_x,
-    overlaps,
     target_of,
     way_of,
 )

@@ -9,6 +9,7 @@ from uas_env.simulator.flying.counts import room_to_come
 from uas_env.simulator.flying.paths import MARGIN, Course
 from uas_env.simulator.observing.paths_in_sight import (
     Observation,
+    overlaps,
 )
 from uas_env.simulator.observing.ways.view import (
     DISPLACED,
@@ -20,7 +21,6 @@ from uas_env.simulator.observing.ways.view import (
     Observer,
     descent_of,
     feature_at,
-    overlaps,
     target_of,
     way_of,
     zone_ahead,

@@ -100,8 +100,3 @@ def in_view(grid: GridRecord, uas: Uas, course: Course) -> Course:
         course.height,
         course.climb,
     )
-
-
-@kernel
-def overlaps(one: float, two: float, three: float, low: float, high: float) -> bool:
-    return (min(one, two, three) < high) & (max(one, two, three) > low)
