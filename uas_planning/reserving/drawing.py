@@ -82,18 +82,34 @@ class Drawing:
                 # A route often ends within a geozone, so the name moves away from the nearest stop.
                 nearest = stops[np.hypot(*(stops - place).T).argmin()]
                 offset, text = (
-                    (0, -14 if nearest[1] > place[1] else 14),
+                    (0, -24 if nearest[1] > place[1] else 24),
                     " ".join(name.split())[:24],
                 )
                 drawing.write(axes, text, place, offset, c=style["ec"], bbox=box)
 
     def _draw_closed(self, axes: Axes) -> None:
-        """In a sky, one route's dead end may be another's way, so those are left out."""
+        """In a sky, one route's dead end may be another's way, so those are left out.
+
+        Where the ground is drawn it shows why zones are closed, so only those by the traffic are.
+        """
+
+        def shown(zones_of: Callable[[PlacedGrid], shapes.Zones]) -> Iterator[shapes.Zones]:
+            for at, (grid, zones) in enumerate(map(zones_of, self.grids)):
+                yield grid, zones & self._beside_traffic(at) if self.backdrop else zones
+
         if not self.airspace.lists_routes:
-            drawing.fill_zones(axes, map(shapes.dead_ends, self.grids), "dead end", fc="#CC79A730")
-        drawing.fill_zones(axes, map(shapes.no_fly, self.grids), "no-fly", fc="#8070403C")
+            drawing.fill_zones(axes, shown(shapes.dead_ends), "dead end", fc="#CC79A730")
+        drawing.fill_zones(axes, shown(shapes.no_fly), "no-fly", fc="#8070403C")
         dotted = {"fc": "none", "ec": "#B07A0080", "hatch": "..."}
-        drawing.fill_zones(axes, map(_unknown, self.grids), "not known to be clear", **dotted)
+        drawing.fill_zones(axes, shown(_unknown), "not known to be clear", **dotted)
+
+    def _beside_traffic(self, grid: int) -> NDArray[np.bool_]:
+        from scipy.ndimage import binary_dilation  # SciPy is slow to import.
+
+        trials = zip(self.reserved, self.shares, strict=True)
+        return binary_dilation(
+            np.any([zones[grid] | (flown[grid] > 0) for zones, flown in trials], axis=0)
+        )
 
     def _draw_traffic(self, axes: Axes, trial: int) -> None:
         """All of a route's traffic flies each of its links."""

@@ -74,6 +74,15 @@ def test_a_geozone_is_closed_drawn_and_reported(plan, cli, figures):
     assert cli("plan p/scenario.toml --seeds 1 --workers 1 --json").json["safety"]["notes"] == []
 
 
+def test_over_the_ground_only_closed_zones_beside_the_traffic_are_shaded(plan, figures):
+    closed = plan([zone()], "--out", "p", "--set", "no_fly=[[5,2],[-5,8]]").json["scenario"][
+        "no_fly"
+    ]
+    assert len(closed) == 3
+    (shaded,) = [each for each in figures[0].axes[0].patches if each.get_label() == "no-fly"]
+    assert shaded.get_path().get_extents().size == pytest.approx([55, 55], abs=0.1)
+
+
 @pytest.mark.usefixtures("faulty_closing")
 @pytest.mark.parametrize(
     ("keys", "survey", "refused"),
