@@ -79,7 +79,7 @@ def _show_levels(title: str, predicted: "Estimate") -> None:
         )
         for level, (spread, least, flow) in enumerate(levels, 1)
     )
-    columns = ("level", "spread", "least streams", "flow kept", *(f"{each:+}" for each in used))
+    columns = ("level", "extent", "least streams", "flow kept", *(f"{each:+}" for each in used))
     most = MOST_LEVELS if len(airspace_of(route).grids) > 1 else None
     print_table("By level, and mean UAS in service by stream", columns, rows, most)
 
@@ -100,7 +100,7 @@ def _show_routes(title: str, predicted: "Estimate") -> None:
         for name, own in predicted.routes.items()
     )
     columns = (
-        "widest spread",
+        "widest extent",
         "99% band",
         "least streams",
         "stream 0 congested, at most",

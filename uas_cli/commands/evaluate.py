@@ -141,7 +141,7 @@ def _by_level(part: "EvaluatedScenario") -> list[tuple[str, ...]]:
     sources = (*part["policies"], part["estimate"])
     rows = [
         (
-            f"spread, level {at + 1} (bound {least})",
+            f"extent, level {at + 1} (bound {least})",
             *(shown(each["spread"][at]) for each in sources),
         )
         for at, least in enumerate(part["least_streams"])

@@ -121,7 +121,7 @@ def _show_levels(flown: "SingleRun") -> None:
     nominal = (each.in_service[:, each.in_service.shape[1] // 2] for each in both)
     print_table(
         "By level, with the estimate for the rules",
-        ("level", "spread", "estimated", "least streams", "stream 0 in service", "estimated"),
+        ("level", "extent", "estimated", "least streams", "stream 0 in service", "estimated"),
         zip(
             range(1, len(flown.result.spread) + 1),
             *(map(listed_band, each.spread) for each in both),

@@ -60,7 +60,7 @@ class ZoneMeans(Brief):
 
     @property
     def spread(self) -> list[Band | None]:
-        """The paper's spread on each level: the outermost streams with `in_service` ≥ 1."""
+        """The extent, or the paper's spread: by level, the outermost streams with 1 in service."""
         return spread_by_level(self.in_service)
 
     def band(self, share: float = 0.99) -> Band | None:

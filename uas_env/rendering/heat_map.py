@@ -83,7 +83,7 @@ def draw_heat(
             map_axes.draw_spread(axes, grid, spread_by_level(values), c=edge, ls=dashes)
     key = "grey" if airspace.lists_routes else "black"
     if outlined:
-        drawing.explain(axes, "spread (1 or more in service)", c=key, ls="-")
+        drawing.explain(axes, "extent (1 or more in service)", c=key, ls="-")
     if not all(route.has_agents for route in airspace.routes):
         drawing.explain(axes, "with a pilot", c=key, ls="--")
 

@@ -75,7 +75,7 @@ def test_a_tie_hides_neither_policy_and_every_line_has_its_legend(tied):
     assert below.get_linewidth() > above.get_linewidth() + 0.5
     assert legend_of(axes) == ["rules", "same", "lower bound"]
     shown = legend_of(training.run("crossing", flights=9).plot())
-    assert shown == ["exogenous", "spread (1 or more in service)"]
+    assert shown == ["exogenous", "extent (1 or more in service)"]
 
 
 def test_keys_are_put_in_words():

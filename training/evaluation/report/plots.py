@@ -102,7 +102,7 @@ def _by_level(axes: Axes, part: EvaluatedScenario) -> list[Artist]:
     estimated = [width(band) for band in part["estimate"]["spread"]]
     entries += axes.plot(levels, estimated, "k--", lw=1, label="estimate for the rules")
     entries += axes.plot(levels, part["least_streams"], "k:", lw=1, label="least streams within M")
-    axes.set(title="Spread", xlabel="level", ylabel="streams with 1 or more\nin service")
+    axes.set(title="Extent", xlabel="level", ylabel="streams with 1 or more\nin service")
     axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return entries
