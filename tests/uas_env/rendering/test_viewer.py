@@ -10,6 +10,11 @@ from uas_env import parallel_env
 
 
 @pytest.fixture(autouse=True)
+def _no_figure_of_an_earlier_test():
+    pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
 def _no_screen():
     pyplot.switch_backend("agg")
 
