@@ -16,6 +16,7 @@ from training.learning.checkpoints import load_checkpoint
 FORMAT_1 = Path(__file__).with_name("released") / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
 FORMAT_3 = FORMAT_1.with_name("format-3")
+PAYING = FORMAT_1.with_name("format-3-paying-for-room")
 
 
 def age(observed):
@@ -25,8 +26,8 @@ def age(observed):
 
 SAMPLES = pytest.mark.parametrize(
     ("folder", "features"),
-    [(FORMAT_1, None), (FORMAT_2, age), (FORMAT_3, None)],
-    ids=["format-1", "format-2", "format-3"],
+    [(FORMAT_1, None), (FORMAT_2, age), (FORMAT_3, None), (PAYING, None)],
+    ids=["format-1", "format-2", "format-3", "paying"],
 )
 
 
@@ -49,7 +50,7 @@ def test_scenarios(file):
     assert is_within(stored, uas_env.load_scenario(file).to_dict())
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3])
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, PAYING])
 def test_results(folder):
     stored = json.loads((folder / "result.json").read_text(encoding="utf-8"))
     for beside_the_result in ("version", "policy", "delay_p95", "estimate"):
