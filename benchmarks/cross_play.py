@@ -1,10 +1,10 @@
-"""Prints the cross-play table of docs/skies.md. It takes about a minute."""
+"""Prints the cross-play table of docs/results/scenarios.md. It takes a few minutes."""
 
 import baselines
 import training
 from training.evaluation.intervals import as_text
 
-POLICIES = ("rules", "give-way", "learned", "learned-v2", "reserved")
+POLICIES = ("rules", "give-way", "learned", "learned-v2", "learned-v3", "reserved")
 
 if __name__ == "__main__":
     print("| north, by east |", " | ".join(f"`{name}`" for name in POLICIES), "|")

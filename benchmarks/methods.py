@@ -1,4 +1,4 @@
-"""Trains and scores the methods of docs/benchmark.md: python benchmarks/methods.py NAME [SEED...]
+"""Trains and scores the benchmark's methods: python benchmarks/methods.py NAME [SEED...]
 
 `learned-v3` makes that policy from nothing, and the `room-` methods are its ablation. `long` and
 then `learned-v2` make that one. Each of the others differs from `ppo` in one way. Runs and scores
@@ -19,6 +19,7 @@ import uas_env
 from baselines.policies.map_features import MapAhead
 from baselines.policies.priced_ways import PricedWays
 from baselines.policies.tensor_files import pack
+from training.benchmarking.stored import STORED_FILE
 from training.learning.checkpoints import FORMAT_VERSION, load_checkpoint, save_checkpoint
 from training.learning.ppo import FlightPPO
 from training.learning.run_folder import CHECKPOINT
@@ -170,7 +171,13 @@ def main() -> None:
     given = parser.parse_args()
     torch.set_num_threads(1)
     runs = [trained(given.name, seed) for seed in given.seeds]
-    print(training.benchmark({given.name: runs}, out=RUNS / given.name))
+    for suite in (1, 2) if given.name == "learned-v3" else (1,):
+        out = RUNS / "scores" / "-".join(map(str, [given.name, *given.seeds, "suite", suite]))
+        where = {"suite": suite, "validation": given.name.startswith("room-")}
+        if (out / STORED_FILE).exists():
+            print(training.benchmark(results=out, **where))
+        else:
+            print(training.benchmark({given.name: runs}, out=out, **where))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Prints the table of docs/safety.md, and redraws its picture. It takes about four minutes."""
+"""Prints the table of docs/results/safety.md, and redraws its picture, in about five minutes."""
 
 import argparse
 from pathlib import Path
@@ -11,8 +11,7 @@ from uas_env.files import whole_file
 from uas_env.rendering import drawing
 
 SKIES = ("junction", "standoff", "star")
-POLICIES = ("rules", "give-way", "learned-v2", "reserved")
-DRAWN = ("rules", "cautious", "give-way", "learned", "learned-v2", "reserved")
+POLICIES = ("rules", "give-way", "learned-v2", "learned-v3", "reserved")
 EPISODES = {"seeds": 5, "flights": 600}
 SETTINGS = {
     "by default": {},
@@ -39,7 +38,7 @@ def draw_curves() -> Figure:
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     for axes, keys in zip(panels, ({}, SETTINGS["told to keep 5 m"]), strict=True):
-        training.evaluate(SKIES[0], DRAWN, **EPISODES, **keys).plot(axes, "safety_curve")
+        training.evaluate(SKIES[0], POLICIES, **EPISODES, **keys).plot(axes, "safety_curve")
         axes.get_legend().remove()
     panels[0].set_ylim(-50, 1.05 * max(max(line.get_ydata()) for line in panels[0].lines))
     drawing.add_legend(figure, panels[1].lines)

@@ -8,7 +8,7 @@ import typer
 
 SCENARIO_HELP = "A built-in name, or a TOML file."
 POLICY_HELP = (
-    "rules, cautious, give-way, reserved, unmitigated, random, learned, learned-v2, "
+    "rules, cautious, give-way, reserved, unmitigated, random, learned, learned-v2, learned-v3, "
     "a weights file, module:attribute, path/to/file.py:attribute, "
     "or by-route:ROUTE=POLICY,ROUTE=POLICY."
 )

@@ -39,6 +39,7 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "random": RandomPolicy,
     "learned": lambda: load_network(SHIPPED_WEIGHTS, "learned"),
     "learned-v2": lambda: load_network(SHIPPED_WEIGHTS.with_stem("learned-v2"), "learned-v2"),
+    "learned-v3": lambda: load_network(SHIPPED_WEIGHTS.with_stem("learned-v3"), "learned-v3"),
 }
 
 

@@ -53,7 +53,9 @@ def first_weights(init: str | os.PathLike[str]) -> NetworkPolicy:
     is_named = isinstance(init, str | os.PathLike) and not names_an_import(init)
     weights = load_policy(init) if is_named else None
     if not isinstance(weights, NetworkPolicy):
-        raise InputError(f"`init` must be learned, learned-v2 or a file of weights, not {init!r}")
+        raise InputError(
+            f"`init` must be learned, learned-v2, learned-v3 or a file of weights, not {init!r}"
+        )
     return weights
 
 
