@@ -2,6 +2,7 @@
 
 from baselines.loading.load import by_route, load_policy, policy_names
 from baselines.policies.policy import Controller, Policy
+from baselines.policies.priced_ways import PricedWays
 from baselines.theory.bounds.cost import CostBound, cost_bound
 from baselines.theory.bounds.prices import room_prices
 from baselines.theory.estimate import Estimate, estimate, least_streams
@@ -11,6 +12,7 @@ __all__ = [
     "CostBound",
     "Estimate",
     "Policy",
+    "PricedWays",
     "by_route",
     "cost_bound",
     "estimate",

@@ -54,6 +54,7 @@ class PricedWays:
         self._tables = GridTables(_both_ways)
 
     def __call__(self, observed: Observed) -> Table:
+        """A row of 49 features for each UAS of `observed`; zeros unless it is on a row."""
         seen, keys = observed.observations, observed.scenarios[0]
         if "ways" not in keys.blocks:
             raise InputError("it needs the scenario key blocks = ['ways']")

@@ -15,7 +15,7 @@ from training.learning.settings import checked_learner, choices_in
 from training.learning.training_plan import TrainingPlan, UserFunctions
 from training.learning.warm_start import digest_of, first_weights, learner_for, warm_start_of
 from uas_env import InputError, Scenario, ScenarioWarning, load_scenario
-from uas_env.errors import require_extra, users_code
+from uas_env.errors import PolicyWarning, require_extra, users_code
 from uas_env.extending import (
     FeatureFunction,
     Features,
@@ -67,7 +67,7 @@ def train(
         features: a function from `Observed` to more features, or its name; or a list of those.
             The weights say that they need it, and hold none of its code. Resuming needs the
             reward and feature functions again.
-        init: weights to start from: learned, learned-v2, or a file. The run takes their shape,
+        init: weights to start from: learned-v3, an older one, or a file. The run takes their shape,
             mask, blocks and features, and may add blocks, features or the graph mask.
         margins: the chance that a random route is flown at a separation, perhaps with position
             error; 0 by default. A sky has four such chances, and may get pilots or lose broadcasts.
@@ -134,6 +134,7 @@ def _function(argument: str, given: Any) -> Any:
             recipe = Recipe.named(given)
             with recipe.modules.afresh():
                 given = recipe.follow()
+                given = given() if isinstance(given, type) else given
     if given is not None and not callable(given):
         raise InputError(f"`{argument}` must be a function or file.py:name, not {given!r}")
     return given
@@ -161,6 +162,13 @@ def _begun(
 
 
 def _warm(plan: TrainingPlan, first: NetworkPolicy, functions: UserFunctions) -> TrainingPlan:
+    if first.training.get("pay_for_room") and not plan.pay_for_room:
+        warnings.warn(
+            "`init` learned to pay for room, and will grow selfish in a run that does not; "
+            f"pass `pay_for_room={first.training['pay_for_room']}`, and set costs.displacing",
+            PolicyWarning,
+            stacklevel=3,
+        )
     start = warm_start_of(first, plan.scenarios, plan.overrides)
     learner = learner_for(first, plan.learner, plan.choices)
     plan, needed = plan.model_copy(update={"init": start, "learner": learner}), first.design

@@ -44,7 +44,7 @@ def train(
     ] = None,
     init: Annotated[
         str | None,
-        typer.Option(metavar="WEIGHTS", help="Start from learned, learned-v2 or a file."),
+        typer.Option(metavar="WEIGHTS", help="Start from a shipped network, or a file."),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the whole run; 0 by default.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
@@ -53,6 +53,7 @@ def train(
 ) -> None:
     """Train one policy that every UAS shares, with PPO or MAPPO."""
     import training
+    from baselines import load_policy
 
     named = [("features", each) for each in features or ()]
     again = [("out", str(out)), ("reward", reward), *named, ("resume", True)]
@@ -91,6 +92,11 @@ def train(
         ("weights", summary["weights"]),
     ]
     print_table("Trained", ("measure", "value"), rows)
+    if (
+        summary["best_cost"] is not None
+        and not load_policy(summary["weights"]).training["choices_made"]
+    ):  # type: ignore[attr-defined]
+        print_notes(["nothing beat the weights that it started from, so those are still its best"])
     if summary["best_cost"] is None or summary["best_cost"] >= summary["rules_cost"]:
         print_notes(
             ["it does not beat the rules yet; `resume=True` with a larger `budget` goes on"]

@@ -57,3 +57,19 @@ def test_a_resumed_run_goes_on_paying_and_its_weights_say_how_they_were_made(cli
 def test_a_share_that_cannot_be_is_refused(tmp_path, given, message):
     with pytest.raises(InputError, match=message):
         training.train(out=tmp_path, **given)
+
+
+@pytest.mark.slow
+def test_fine_tuning_weights_that_paid_warns_unless_the_run_pays_too(tmp_path):
+    run = {"init": "learned-v3", "learner": SMALL, "budget": 1_000, "overrides": {"flights": 9}}
+    with pytest.warns(UserWarning, match="pass `pay_for_room=0.5`"):
+        training.train("corridor", out=tmp_path / "selfish", **run)
+    training.train("corridor", out=tmp_path / "paying", pay_for_room=0.3, **run)
+
+
+@pytest.mark.slow
+def test_a_run_from_nothing_can_name_the_features_of_learned_v3(cli):
+    words = "train corridor --out o --budget 1k --learner airspaces=2 --set flights=9"
+    assert cli(words, "--set=blocks=['ways']", "--features=baselines:PricedWays").code == 0
+    assert cli("train --out o --resume --budget 2k").code == 0
+    assert cli("run --policy o/last.safetensors --set flights=9").code == 0

@@ -112,7 +112,7 @@ def test_torch_and_numpy_agree_on_moves_beyond_the_rules():
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
-        ({"init": "give-way"}, "must be learned, learned-v2 or a file"),
+        ({"init": "give-way"}, "must be learned, learned-v2, learned-v3 or a file"),
         ({"init": "gone.safetensors"}, "gone.safetensors"),
         ({"init": "learned", "learner": {"hidden": [3]}}, "hidden: `init` settles that"),
         ({"init": "learned", "overrides": {"look_ahead": 4}}, "look_ahead = 5, not 4"),
@@ -133,3 +133,11 @@ def test_the_benchmark_knows_of_training_on_its_test_suite_through_a_warm_start(
     with pytest.warns(UserWarning, match="trained on suite-1/sky-03"):
         (method,) = training.benchmark(new, tracks=["crossings"], workers=1).methods.values()
     assert "not fair" in method.cautions[0]
+
+
+def test_the_command_says_when_nothing_beat_the_first_weights(cli):
+    words = "train standoff --set flights=20 --budget 1k --learner airspaces=2"
+    frozen = cli(f"{words} --out a --init learned --learner critic_first=1000000")
+    assert "nothing beat the weights that it started from" in frozen.out + frozen.err
+    fresh = cli(f"{words} --out b")
+    assert "nothing beat" not in fresh.out + fresh.err
