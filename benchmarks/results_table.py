@@ -1,16 +1,17 @@
-"""Rebuild the results in docs/benchmark.md: python benchmarks/results_table.py [RESULTS...]
+"""Rebuild docs/results/benchmark.md: python benchmarks/results_table.py [RESULTS...]
 
 Each argument is a folder that `uas-env benchmark --out` wrote. Its methods are first kept as
-baselines, in place of any of the same name: the validation suite's, if they were flown on it.
+baselines of the suite that they were flown on, in place of any of the same name.
 """
 
 import json
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
-from training.benchmarking.scores import CONDITIONS, conditions_of
+from training.benchmarking.scores import CONDITIONS, OVERALL, MethodScore, conditions_of
 from training.benchmarking.scoring import scored
 from training.benchmarking.stored import (
     STORED_FILE,
@@ -19,12 +20,17 @@ from training.benchmarking.stored import (
     shipped_baselines,
     stored_text,
 )
-from training.benchmarking.suite import load_suite
-from training.evaluation.intervals import number_text
-from uas_env.files import write_text
+from training.benchmarking.suite import load_suite, suite_versions
+from uas_env.files import write_csv, write_text
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmark.md"
-_GENERATED = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.S)
+PAGE = Path(__file__).parents[1] / "docs" / "results" / "benchmark.md"
+CHANCES = PAGE.with_name("chances.csv")
+ABLATION = {
+    "room-unpaid": "nothing",
+    "room-prices": "the price",
+    "room-displacing": "for displacing",
+    "room-both": "both",
+}
 
 
 def keep(folder: Path) -> None:
@@ -41,61 +47,82 @@ def keep(folder: Path) -> None:
         write_text(baselines_folder(suite) / f"{name}.json", stored_text({name: named}, suite))
 
 
-def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [columns, ["---"] * len(columns), *rows]
-    return f"{title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
-def tables() -> str:
-    suite = load_suite()
+@cache
+def ranked(version: int, validation: bool = False) -> Mapping[str, MethodScore]:
+    suite = load_suite(version, validation)
     found = scored({}, shipped_baselines(suite), suite).baselines
-    methods = dict(sorted(found.items(), key=lambda each: each[1].overall.score))
-    overall = table(
-        "Over the whole suite:",
-        ("method", *CONDITIONS, "score (95% interval)", *found["rules"].overall.cells()),
+    return dict(sorted(found.items(), key=lambda each: -each[1].overall.score))
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [columns, ["---"] * len(columns), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def overall(version: int) -> str:
+    methods = ranked(version)
+    return table(
+        ("method", *CONDITIONS, "score (95% interval)", *methods["rules"].overall.cells()),
         (
             (f"`{name}`", *conditions_of(m), str(m.overall), *m.overall.cells().values())
             for name, m in methods.items()
         ),
     )
-    by_track = table(
-        "The score on each track:",
-        ("method", *CONDITIONS, *suite.tracks),
-        (
-            (f"`{name}`", *conditions_of(m), *(str(m.tracks[track]) for track in suite.tracks))
-            for name, m in methods.items()
-        ),
-    )
-    chances = table(
-        "The chance that the method of a row improves on that of a column:",
-        ("method", *(f"`{name}`" for name in methods)),
-        (
-            (f"`{name}`", *(number_text(m.overall.improves_on.get(rival)) for rival in methods))
-            for name, m in methods.items()
-        ),
-    )
-    return "\n".join(("", overall, by_track, chances, validation_table(), ""))
 
 
-def validation_table() -> str:
-    suite = load_suite(validation=True)
-    found = scored({}, shipped_baselines(suite), suite).baselines
+def by_track(version: int, validation: bool = False) -> str:
+    methods = ranked(version, validation)
+    tracks = [track for track in methods["rules"].tracks if track != OVERALL]
     return table(
-        "On the validation suite, for tuning only:",
-        ("method", *found["rules"].tracks),
+        ("method", "mask", *tracks),
         (
-            (f"`{name}`", *map(str, m.tracks.values()))
-            for name, m in sorted(found.items(), key=lambda each: each[1].overall.score)
+            (f"`{name}`", conditions_of(m)[1], *(str(m.tracks[track]) for track in tracks))
+            for name, m in methods.items()
+            if name not in (*ABLATION, "rules")
         ),
     )
+
+
+def ablation() -> str:
+    methods, tracks = ranked(1, validation=True), list(load_suite().tracks)
+    return table(
+        ("an entry pays", "method", "score (95% interval)", *tracks, "conflicts", "past M"),
+        (
+            (
+                paid,
+                f"`{name}`",
+                str(m.overall),
+                *(f"{m.tracks[each].score:.3f}" for each in tracks),
+                m.overall.cells()["conflicts"],
+                m.overall.cells()["past M"],
+            )
+            for name, paid in ABLATION.items()
+            for m in [methods[name]]
+        ),
+    )
+
+
+def chances() -> list[dict[str, object]]:
+    return [
+        {"suite": version, "method": name, "rival": rival, "chance_of_improving": round(chance, 3)}
+        for version in suite_versions()
+        for name, method in ranked(version).items()
+        for rival, chance in method.overall.improves_on.items()
+    ]
 
 
 def rebuilt(page: str) -> str:
-    before, after = _GENERATED.split(page)
-    return before + tables() + after
+    """Each table stands under a comment that names it."""
+    tables = {"ablation": ablation()}
+    for version in suite_versions():
+        tables[f"suite {version}"] = overall(version)
+        tables[f"suite {version}, by track"] = by_track(version)
+        tables[f"validation {version}"] = by_track(version, validation=True)
+    return re.sub(r"(<!-- (.*) -->\n\n)(\|.*\n)+", lambda old: old[1] + tables[old[2]], page)
 
 
 if __name__ == "__main__":
     for argument in sys.argv[1:]:
         keep(Path(argument))
     write_text(PAGE, rebuilt(PAGE.read_text(encoding="utf-8")))
+    write_csv(CHANCES, chances())

@@ -1,7 +1,7 @@
 """What a researcher waits for, beside the last release. It takes about a quarter of an hour.
 
 Usage: python benchmarks/waiting.py [WORD...], for only the rows that have one of those words.
-Set NYC to the scenario of docs/planning.md to time that too. The two versions take turns.
+Set NYC to the scenario of docs/results/new-york.md to time that too. The two versions take turns.
 """
 
 import os

@@ -22,21 +22,48 @@ from uas_env.scenarios import keys, survey, tables
 PACKAGES = (uas_env, baselines, training, uas_planning)
 
 
-def pages_with_python(slow):
+def pages_with_python(quick):
     return [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in slow))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name not in quick))
         for page in PAGES
         if blocks(page, "python")
     ]
 
 
-@pytest.mark.parametrize("page", pages_with_python(slow=("tutorial.md", "extending.md")))
-def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize("page", pages_with_python(quick=("README.md", "write-a-policy.md")))
+def test_python_blocks_run(page, cli, capsys):
+    assert printed_by_page(page, cli, capsys)
+
+
+def printed_by_page(page, cli, capsys):
+    """A page may begin with a command that writes the files which its code reads."""
+    if text_of(page).partition("```")[2].startswith("sh\nuas-env run"):
+        assert cli(blocks(page, "sh")[0].splitlines()[0].removeprefix("uas-env ")).code == 0
     names = {}
     for block in blocks(page, "python"):
         exec(block, names)
-    assert capsys.readouterr().out
+    return capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_conflict_that_the_guide_explains_was_flagged_and_could_be_avoided(cli, capsys):
+    printed = printed_by_page("docs/guides/explain-a-conflict.md", cli, capsys)
+    taken = re.findall(r"([A-Z_]+) +True", printed)[-1]
+    assert f"{taken} legal: 1 meets a known path: 1.0" in printed
+    assert "legal: 1 meets a known path: 0.0" in printed
+
+
+def test_the_first_page_lists_every_other_and_every_picture_is_shown():
+    docs, everything = ROOT / "docs", "".join(map(text_of, PAGES))
+    listed = re.findall(r"\]\((.*?\.md)\)", text_of("docs/index.md"))
+    assert sorted(docs / each for each in [*listed, "index.md"]) == sorted(docs.rglob("*.md"))
+    assert [each for each in docs.glob("images/*") if f"images/{each.name}" not in everything] == []
+
+
+def test_the_weights_of_the_task_are_the_defaults():
+    stated = [numbers(row["weight"])[0] for row in table("docs/task.md", "term")]
+    costs = uas_env.Scenario().costs
+    assert stated == [costs.lateral, costs.diagonal, costs.offset, costs.conflict, costs.crowding]
 
 
 def test_no_block_is_in_a_language_that_is_not_run():
@@ -80,7 +107,7 @@ def test_the_table_of_features_is_the_codes(block):
     for feature in (*FEATURES, *BLOCKS[block]):
         at = layout[feature.name]
         assert f"| `{feature.name}` | {at.start}:{at.stop} | {feature.meaning} |" in text_of(
-            "docs/environments.md"
+            "docs/reference/observation.md"
         )
 
 
@@ -88,7 +115,7 @@ def test_the_table_of_features_is_the_codes(block):
     ("page", "names"),
     [
         *(
-            ("docs/scenarios.md", each.model_fields)
+            ("docs/reference/scenarios.md", each.model_fields)
             for each in (
                 uas_env.Scenario,
                 tables.Schedule,
@@ -101,19 +128,22 @@ def test_the_table_of_features_is_the_codes(block):
                 keys.Segment,
             )
         ),
-        ("docs/skies.md", keys.RouteKeys.model_fields),
-        ("docs/extending.md", uas_env.Terms._fields),
-        *(
-            ("docs/extending.md", each.__annotations__)
-            for each in (uas_env.Traffic, uas_env.Transitions)
-        ),
-        ("docs/training.md", Learner.model_fields),
-        ("docs/evaluation.md", MEASURES),
-        *(("docs/interface.md", package.__all__) for package in PACKAGES),
+        ("docs/reference/skies.md", keys.RouteKeys.model_fields),
+        ("docs/reference/training.md", Learner.model_fields),
+        ("docs/reference/evaluation.md", MEASURES),
+        *(("docs/reference/python.md", package.__all__) for package in PACKAGES),
     ],
 )
 def test_every_name_is_in_the_manual(page, names):
     assert [name for name in names if f"`{name}`" not in text_of(page)] == []
+
+
+@pytest.mark.parametrize("record", ["Terms", "Traffic", "Transitions", "BatchStep"])
+def test_every_array_of_a_record_is_in_its_docstring(record):
+    kind = getattr(uas_env, record)
+    assert [
+        name for name in kind.__annotations__ if not re.search(rf"{name}[:`]", kind.__doc__)
+    ] == []
 
 
 def public_functions():
@@ -173,7 +203,7 @@ def test_the_pictures_of_the_model_are_the_ones_that_the_code_draws(tmp_path):
 
 
 def test_the_files_that_the_architecture_names_exist():
-    named = re.findall(r"`([\w/]+(?:\.py|/))`", text_of("docs/architecture.md"))
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", text_of("docs/reference/architecture.md"))
     folders = (ROOT, ROOT / "uas_env/simulator")
     assert len(named) > 20
     assert [name for name in named if not any((each / name).exists() for each in folders)] == []
@@ -181,10 +211,14 @@ def test_the_files_that_the_architecture_names_exist():
 
 def test_the_readmes_figures_on_safety_are_the_tables():
     rows = {
-        row["policy"]: row for row in table("docs/safety.md", "sky") if row["sky"] == "junction"
+        row["policy"]: row
+        for row in table("docs/results/safety.md", "sky")
+        if row["sky"] == "junction"
     }
-    columns, policies = ("by default", "the same paths at 5 m"), ("learned-v2", "rules")
-    means = [numbers(rows[policy][column])[0] for column in columns for policy in policies]
-    said = "has # per 1,000 flights where the rules have #; but count passes within 5 m, and it "
-    said += "has # against #."
-    assert stated("README.md", said) == means
+    own, rules = (
+        [numbers(cell)[0] for cell in [*rows[name].values()][2:]]
+        for name in ("learned-v3", "rules")
+    )
+    said = "has # conflicts per 1,000 flights at 2 to 2.5 m, where the rules have #. Counted at "
+    said += "5 m, the same paths have # against #. Told to keep 5 m, it has #."
+    assert stated("README.md", said) == [own[0], rules[0], own[1], rules[1], own[3]]

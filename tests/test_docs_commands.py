@@ -23,8 +23,12 @@ LESS_WORK = {
     "reproduce": "--seeds 2",
 }
 # test_installed.py installs the package, and tests/trainers has the only cluster that we start.
-RUN_ELSEWHERE = re.compile(r"pip install |make test|ray start |python .* --ray ")
+# test_learned.py starts the command that trains learned-v3.
+RUN_ELSEWHERE = re.compile(
+    r"pip install |python3 -m venv |make test|ray start |python .* --ray |python benchmarks/methods"
+)
 MINE = "def policy(observations, action_masks):\n    return action_masks.argmax(axis=1)\n"
+MINE += blocks("docs/guides/write-a-policy.md", "python")[0]
 
 
 def run_block(block, cli):
@@ -48,8 +52,8 @@ def _users_files(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_planning_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_path):
-    run_block(blocks("docs/planning.md", "sh")[0], cli)
+def test_the_planning_guide_goes_from_buildings_to_a_reservation(cli, tmp_path):
+    run_block(blocks("docs/guides/plan-for-a-city.md", "sh")[0], cli)
     assert (tmp_path / "plan/volumes.json").exists()
     planned = uas_env.load_scenario(tmp_path / "plan/scenario.toml")
     assert [bool(each.segments) for each in planned.each_route] == [True, False]
@@ -67,7 +71,7 @@ def test_the_planning_tutorial_goes_from_buildings_to_a_reservation(cli, tmp_pat
         pytest.param(block, id=f"{page.name}-{number}")
         for page in PAGES
         for number, block in enumerate(blocks(page, "sh"), 1)
-        if (page.name, number) != ("planning.md", 1)
+        if (page.name, number) != ("plan-for-a-city.md", 1)
     ],
 )
 def test_commands_run(block, cli, tmp_path, request):

@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     Attributes:
         lateral: its sideways moves, and its slots of waiting for a link.
         diagonal: its diagonal moves.
-        offset: the sum of |X| over the nodes at which it ended a service.
+        offset: the sum of its distances from stream 0 at the ends of its services, in streams.
         internal_conflicts: its conflicts with its own route.
         exogenous_conflicts: those with exogenous UAS.
         between_route_conflicts: those with other routes.

@@ -18,7 +18,7 @@ both_methods = pytest.mark.parametrize("method", ["paper", "conserving"])
 
 
 def stated_error(label, method="conserving"):
-    rows = manual.table("docs/estimator.md", "error")
+    rows = manual.table("docs/results/estimator.md", "error")
     (row,) = [row for row in rows if row["error"].startswith(label)]
     return manual.numbers(row[method])
 
@@ -47,7 +47,7 @@ def test_the_papers_method_matches_a_separate_implementation(
 def test_the_papers_method_loses_traffic_from_level_to_level():
     predicted = estimate("corridor", "paper")
     flows = manual.stated(
-        "docs/estimator.md", "#, #, # and # UAS a slot get through levels 1, 2, 5"
+        "docs/reference/estimator.md", "#, #, # and # UAS a slot get through levels 1, 2, 5"
     )
     assert np.take(predicted.flow, [0, 1, 4, 9]) == pytest.approx(flows, abs=0.005)
     assert predicted.spread[9] == (0, 0)

@@ -1,4 +1,4 @@
-"""Each feature of the observation, by name, from the words of docs/environments.md."""
+"""Each feature of the observation, by name, from the words of docs/reference/observation.md."""
 
 from itertools import pairwise
 

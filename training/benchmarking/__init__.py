@@ -1,1 +1,1 @@
-"""One score for a policy, on a frozen suite of scenarios. docs/benchmark.md has the protocol."""
+"""One score for a policy, on a frozen suite. docs/reference/benchmark.md has the protocol."""

@@ -1,4 +1,4 @@
-"""The shape of `evaluation.json`, which docs/evaluation.md describes, and how to read it."""
+"""The shape of `evaluation.json`, as in docs/reference/evaluation.md, and how to read it."""
 
 from collections.abc import Iterator
 from statistics import fmean

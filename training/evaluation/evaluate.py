@@ -47,7 +47,7 @@ def evaluate(
     """Compare policies with the rules and with theory, as `uas-env evaluate` does.
 
     Args:
-        scenarios: names, paths or `Scenario`s.
+        scenarios: each a name, a path or a `Scenario`.
         policies: what `load_policy` takes, in a list or by label. The rules are always flown.
         seeds: how many. On each, every policy meets the same traffic.
         seed: the first of them.

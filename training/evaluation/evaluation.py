@@ -22,7 +22,7 @@ _CURVE = "safety_curve"
 
 
 class Evaluation(dict[str, Any]):
-    """The content of `evaluation.json`, which docs/evaluation.md describes."""
+    """The content of `evaluation.json`, which docs/reference/evaluation.md describes."""
 
     _notes: Mapping[str, Sequence[EvaluationNote]] = {}
 

@@ -35,7 +35,7 @@ _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{_LONGEST_NAME}}}")
 
 @dataclass(frozen=True, kw_only=True)
 class RouteTableHints(Dialect):
-    """What the user says of a table of routes. docs/planning.md explains each."""
+    """What the user says of a table of routes. docs/reference/routing.md explains each."""
 
     origin_column: str | None = None
     destination_column: str | None = None

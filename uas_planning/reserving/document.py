@@ -25,7 +25,7 @@ class PlannedRoute(RouteSummary):
 
 
 class PlanDocument(TypedDict):
-    """Its keys are explained in docs/reservations.md."""
+    """Its keys are explained in docs/reference/reservations.md."""
 
     format_version: int
     version: str

@@ -66,7 +66,7 @@ def plan(
         on_progress: called with the steps done and the steps in all, up to the last file.
 
     Returns:
-        The content of `plan.json`, as in docs/reservations.md. Its `safety` says what the
+        The content of `plan.json`, as in docs/reference/reservations.md. Its `safety` says what the
         reservation was checked against.
 
     Raises:

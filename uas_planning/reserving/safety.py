@@ -28,7 +28,7 @@ class GeozoneSafety(TypedDict):
 
 
 class Safety(TypedDict, total=False):
-    """It has the keys of what could be checked. docs/reservations.md explains them."""
+    """It has the keys of what could be checked. docs/reference/reservations.md explains them."""
 
     verdict: Required[Literal["clear", "uncertain", "unchecked"]]
     summary: Required[str]

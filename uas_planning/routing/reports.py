@@ -1,4 +1,4 @@
-"""What `import` reports. docs/planning.md explains the keys."""
+"""What `import` reports. docs/reference/routing.md explains the keys."""
 
 from collections.abc import Mapping
 from typing import NamedTuple, TypedDict

@@ -1,1 +1,1 @@
-"""What no policy can beat. docs/estimator.md gives the argument."""
+"""What no policy can beat. docs/reference/estimator.md gives the argument."""

@@ -1,8 +1,8 @@
 """The paper's model: each zone's queuing system (section 4), solved level by level (Algorithm 1).
 
 The paper is "Congestion-Aware Path Re-routing Strategy for Dense Urban Airspace". Each arrival
-is a Bernoulli process and is given by its chance, 1 - A(0). docs/estimator.md lists the places
-where the printed equations had to be read one way or another.
+is a Bernoulli process and is given by its chance, 1 - A(0). docs/reference/estimator.md
+lists the places where the printed equations had to be read one way or another.
 """
 
 import math

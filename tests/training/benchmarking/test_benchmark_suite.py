@@ -5,6 +5,7 @@ import runpy
 from collections import Counter
 
 import numpy as np
+import pandas
 import pytest
 from matplotlib.figure import Figure
 
@@ -113,9 +114,10 @@ def test_no_baseline_is_below_a_bound_by_more_than_luck(suite):
 
 
 def test_the_table_of_results_is_up_to_date():
-    page = text_of("docs/benchmark.md")
-    rebuilt = runpy.run_path(str(ROOT / "benchmarks/results_table.py"))["rebuilt"]
-    assert page == rebuilt(page), "run python benchmarks/results_table.py"
+    page = text_of("docs/results/benchmark.md")
+    script = runpy.run_path(str(ROOT / "benchmarks/results_table.py"))
+    assert page == script["rebuilt"](page), "run python benchmarks/results_table.py"
+    assert pandas.read_csv(script["CHANCES"]).to_dict("records") == script["chances"]()
 
 
 def test_released_raw_results_keep_their_score():
@@ -133,18 +135,22 @@ def test_released_raw_results_keep_their_score():
 
 
 def test_the_readmes_headline_is_the_tables():
-    page = text_of("docs/benchmark.md")
+    page = text_of("docs/results/benchmark.md")
     rows = manual.table("README.md", "policy")
-    assert len(rows) >= 4
+    assert [row["policy"] for row in rows] == ["rules", "learned-v3", "reserved"]
     for row in rows:
-        cells = re.search(rf"^\| `{row['policy']}` \| 1 \|.*", page, re.M)[0].split(" | ")
-        assert list(row.values())[2:] == [*cells[2:6], cells[9]]
+        lines = re.findall(rf"^\| `{row['policy']}` \| 1 \|.*", page, re.M)
+        first, second = (line.split(" | ") for line in lines)
+        figures = [[cells[5].split()[0], cells[11], cells[9]] for cells in (first, second)]
+        assert list(row.values())[2:] == [first[2], *figures[0], *figures[1]]
 
 
 def test_a_score_is_said_to_be_in_distribution_and_no_policy_may_foresee_the_traffic():
     assert "in-distribution" in text_of("README.md")
-    assert "in-distribution" in text_of("docs/benchmark.md")
-    assert "No policy, central or not, may" in text_of("docs/benchmark.md")
+    assert "in-distribution" in text_of("docs/reference/benchmark.md")
+    assert "No policy, central or not, may" in " ".join(
+        text_of("docs/guides/score-a-policy.md").split()
+    )
 
 
 def test_raw_results_of_format_2_keep_their_score_and_conditions():
@@ -174,10 +180,11 @@ def test_the_script_that_draws_suites_still_runs():
 
 def test_a_track_that_is_flown_alone_has_the_score_and_interval_that_are_published():
     report = training.benchmark("cautious", tracks="crossings", workers=1)
-    page = text_of("docs/benchmark.md").partition("The score on each track:")[2]
+    page = text_of("docs/results/benchmark.md").partition("<!-- suite 1, by track -->")[2]
     for name, method in (("cautious", report.methods["cautious"]), *report.baselines.items()):
-        cells = re.search(rf"^\| `{name}` \|.*", page, re.M)[0].split(" | ")
-        assert str(method.tracks["crossings"]) == cells[7]
+        if name != "rules":
+            cells = re.search(rf"^\| `{name}` \|.*", page, re.M)[0].split(" | ")
+            assert str(method.tracks["crossings"]) == cells[4]
 
 
 def test_raw_results_of_format_3_stay_partial_and_of_validation():

@@ -105,7 +105,7 @@ def test_moves_are_drawn_with_the_actors_chances_among_the_legal_ones():
 
 def test_saved_weights_have_the_manuals_gains_folded_in_and_nothing_unseen():
     layout, gains = observation_layout(blocks=BLOCKS), np.ones(230)
-    for row in manual.table("docs/training.md", "gain"):
+    for row in manual.table("docs/reference/training.md", "gain"):
         for name in row["features"].split(", "):
             gains[layout[name]] = int(row["gain"])
     gains[layout["rows"]] = 0

@@ -9,7 +9,7 @@ from tests import manual
 @pytest.mark.slow
 def test_reproduce_draws_every_figure_and_judges_every_claim_as_the_manual_does(cli, tmp_path):
     claims = cli("reproduce --out paper --json").json["claims"]
-    for claim, row in zip(claims, manual.table("docs/paper.md", "figure"), strict=True):
+    for claim, row in zip(claims, manual.table("docs/results/paper.md", "figure"), strict=True):
         assert (claim["claim"], claim["holds"]) == (row["claim"], row["holds"] == "yes")
         assert manual.numbers(claim["measured"]) == pytest.approx(
             manual.numbers(row["measured"]), rel=0.02, abs=0.005

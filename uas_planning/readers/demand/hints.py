@@ -29,7 +29,7 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Hints(Dialect):
-    """Each is a flag of `uas-env demand`, and docs/demand.md explains them.
+    """Each is a flag of `uas-env demand`, and docs/reference/demand.md explains them.
 
     `where` gives the values to keep for each column; a heading that ends in ! drops them instead.
     """

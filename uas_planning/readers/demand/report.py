@@ -1,4 +1,4 @@
-"""What `uas-env demand` reports. docs/demand.md explains the fields, which are its JSON's keys."""
+"""What `uas-env demand` reports. docs/reference/demand.md explains the keys of its JSON."""
 
 from dataclasses import asdict, dataclass
 
