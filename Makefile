@@ -11,14 +11,14 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 PYTEST := -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 INPUTS := pyproject.toml constraints.txt
 
-.PHONY: demo install test test-slow test-lowest lint test-browser test-trainers test-benchmarl bench
+.PHONY: demo install test test-slow test-lowest lint test-browser test-trainers test-benchmarl bench docs
 
 demo: install
 	@out=$$(mkdir -p results && mktemp -d results/demo-$$(date +%Y%m%d-%H%M%S)-XXX) && \
 	$(BIN)/uas-env run star --set flights=100 --animate-from 60 --frames 60 \
 		--out $$out/run > /dev/null && \
-	$(BIN)/uas-env evaluate obstacle standoff --policy give-way --policy learned-v2 --seeds 4 \
-		--set flights=600 --out $$out/comparison && \
+	$(BIN)/uas-env evaluate obstacle standoff --policy give-way --policy learned-v3 --seeds 4 \
+		--set flights=600 --set costs.crowding=1 --out $$out/comparison && \
 	echo "Wrote $$out/run/flight.gif, an animation of three routes under the rules"
 
 install: $(VENV)/.has-core
@@ -42,6 +42,11 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# A broken link is a warning, and so fails it.
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "Wrote build/docs/index.html"
+
 test-browser: $(VENV)/.has-browser
 	$(BIN)/pytest tests/browser
 
@@ -61,6 +66,7 @@ FLAGS_core := --no-compile
 FLAGS_test := --no-compile
 EXTRAS_test := [train,geo,test]
 EXTRAS_lint := [train,geo,test,lint]
+EXTRAS_docs := [docs,geo]
 EXTRAS_browser := [browser,test]
 EXTRAS_bench := [bench,geo,train]
 
