@@ -70,7 +70,8 @@ def train(
         init: weights to start from: learned-v3, an older one, or a file. The run takes their shape,
             mask, blocks and features, and may add blocks, features or the graph mask.
         margins: the chance that a random route is flown at a separation, perhaps with position
-            error; 0 by default. A sky has four such chances, and may get pilots or lose broadcasts.
+            error; 0 by default. A sky's chance is 1 - (1 - margins)⁴, and it may get pilots or
+            lose broadcasts too.
         pay_for_room: the share of a zone's price, as `baselines.room_prices` gives it, that each
             entry takes off the default reward; 0 by default.
 
@@ -88,7 +89,7 @@ def train(
     own = [_function("features", each) for each in (features if several else [features])]  # type: ignore[union-attr]
     first = None if init is None else first_weights(init)
     given: dict[str, Any] = {
-        "skies": _checked_share("skies", skies, loaded),
+        "skies": _checked_share("skies", skies, loaded) or None,
         "margins": _checked_share("margins", margins, loaded),
         "pay_for_room": _checked_share("pay_for_room", pay_for_room, ()),
         "scenarios": loaded or None,
@@ -147,7 +148,7 @@ def _checked_share(name: str, share: float | None, scenarios: tuple[Scenario, ..
         raise InputError(
             f"`{name}` is a share of the random scenarios, so name no scenario with it"
         )
-    return share or None
+    return share
 
 
 def _begun(
@@ -200,7 +201,7 @@ def _continued(plan: TrainingPlan, given: dict[str, Any], folder: Path) -> Train
     for key, value in given.items():
         if key == "learner":  # What is left out need not be today's default.
             value = plan.learner.model_copy(update=value.model_dump(exclude_unset=True))
-        if value != getattr(plan, key):
+        if (value or None) != (getattr(plan, key) or None):
             what = {"choices": "a larger budget", "overrides": "other `overrides`"}
             raise InputError(
                 f"{folder} was started with {what.get(key, f'different {key}')}; "

@@ -29,7 +29,7 @@ def train(
         float | None, typer.Option(help="The share of the random scenarios that are skies.")
     ] = None,
     margins: Annotated[
-        float | None, typer.Option(help="The chance that a random scenario has a separation.")
+        float | None, typer.Option(help="A random route's chance of a separation; a sky's is more.")
     ] = None,
     pay_for_room: Annotated[
         float | None,

@@ -33,7 +33,8 @@ def test_the_learner_is_told_of_the_prices_and_validation_is_not(tmp_path, monke
 def test_a_resumed_run_goes_on_paying_and_its_weights_say_how_they_were_made(cli):
     words = "train --out o --learner airspaces=2 --learner rollout=1024 --set flights=9"
     assert cli(f"{words} --budget 1k --pay-for-room 0.5 --margins 1").code == 0
-    assert "different pay_for_room" in cli("train --out o --resume --pay-for-room 0.2").err
+    for other in (0.2, 0):
+        assert "different pay_for_room" in cli(f"train --out o --resume --pay-for-room {other}").err
     stopped_at = load_policy("o/last.safetensors").training["choices_made"]
     assert cli("train --out o --resume --budget 3k").code == 0
     record = load_policy("o/last.safetensors").training
