@@ -222,3 +222,6 @@ def test_the_readmes_figures_on_safety_are_the_tables():
     said = "has # conflicts per 1,000 flights at 2 to 2.5 m, where the rules have #. Counted at "
     said += "5 m, the same paths have # against #. Told to keep 5 m, it has #."
     assert stated("README.md", said) == [own[0], rules[0], own[1], rules[1], own[3]]
+    every = [row for row in table("docs/results/safety.md", "sky") if row["policy"] == "learned-v3"]
+    harder = [numbers(row["told to keep 5 m"])[0] for row in every[1:]]
+    assert stated("README.md", "harder skies it then has # and #.") == harder
