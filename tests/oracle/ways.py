@@ -55,7 +55,7 @@ class SkyWithWays(SeparatedSky):
         known, choosers, counted = self._in_sight(leg, uas)
         ways = ways_of(leg, uas)
         risks = [self._risks(leg, way, known) if way else (0, 0) for way in ways]
-        rooms = [self._room(leg, way, counted) if way else (0, 0) for way in ways]
+        rooms = [self._room(leg, way, counted, sign(uas.x) or 1) if way else (0, 0) for way in ways]
         names = "ways_committed", "ways_expected", "ways_room", "ways_displaced"
         seen |= zip(names, [*zip(*risks, strict=True), *zip(*rooms, strict=True)], strict=True)
         return seen | self._with_choosers(leg, uas, choosers)
@@ -126,13 +126,14 @@ class SkyWithWays(SeparatedSky):
                     expected = max(expected, risk * each.weight)
         return committed, expected
 
-    def _room(self, leg, way, counted):
+    def _room(self, leg, way, counted, outward):
         if not leg.is_open(*way.target):
             return 0, 0
         stream, level = way.target
 
         def visitors(slots):
-            cells = (leg.cell(path[slots + leg.reach][0]) for path in counted)
+            nudge = 1e-8 * outward * leg.right  # The view is mirrored, so halves round outward.
+            cells = (leg.cell(path[slots + leg.reach][0] + nudge) for path in counted)
             return sum(leg.zone(*cell) == way.target for cell in cells)
 
         leaving, following = (
