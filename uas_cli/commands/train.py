@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,7 +54,7 @@ def train(
 ) -> None:
     """Train one policy that every UAS shares, with PPO or MAPPO."""
     import training
-    from baselines import load_policy
+    from baselines.policies.network import load_network
 
     named = [("features", each) for each in features or ()]
     again = [("out", str(out)), ("reward", reward), *named, ("resume", True)]
@@ -92,10 +93,8 @@ def train(
         ("weights", summary["weights"]),
     ]
     print_table("Trained", ("measure", "value"), rows)
-    if (
-        summary["best_cost"] is not None
-        and not load_policy(summary["weights"]).training["choices_made"]
-    ):  # type: ignore[attr-defined]
+    best = Path(summary["weights"])
+    if best.exists() and load_network(best, best.name).training.get("choices_made") == 0:
         print_notes(["nothing beat the weights that it started from, so those are still its best"])
     if summary["best_cost"] is None or summary["best_cost"] >= summary["rules_cost"]:
         print_notes(
